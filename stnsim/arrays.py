@@ -1,0 +1,25 @@
+"""Array types shared by all packages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Array = NDArray[Any]
+
+
+def freeze(record: object) -> None:
+    """Give a dataclass read-only views of its arrays, so no policy can change another's world."""
+    for name, value in vars(record).items():
+        if isinstance(value, np.ndarray):
+            view = value.view()
+            view.flags.writeable = False
+            object.__setattr__(record, name, view)
+
+
+def sums(index: Array, amounts: Array, size: int) -> Floats:
+    """The total amount at each index."""
+    return np.bincount(index, amounts, size).astype(np.float64, copy=False)

@@ -1,0 +1,12 @@
+"""The scenarios and data that come with stnsim."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries both folders inside the package; a checkout has them beside it.
+_ROOT = _PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent
+DATA = _ROOT / "data"
+
+
+def scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((_ROOT / "scenarios").glob("*.toml"))}
