@@ -1,0 +1,1 @@
+"""Users' element, station, trace and slot files, read into records."""

@@ -1,0 +1,1 @@
+"""What to simulate: a strict, frozen schema, read from TOML."""

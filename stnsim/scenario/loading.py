@@ -1,0 +1,134 @@
+"""A scenario from its TOML file and overrides."""
+
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from stnsim import bundled, limits
+from stnsim.errors import InputError, suggestion
+from stnsim.scenario.schema import Scenario
+from stnsim.scenario.validation import Location, validate
+from stnsim.text.files import check_nesting, read_text
+
+Source = str | os.PathLike[str]
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a TOML file or a bundled scenario. Overrides have dotted keys: {"time.slots": 10}."""
+    path = _find(source)
+    notes: list[str] = []
+    text = read_text(path, notes, most_bytes=limits.SCENARIO_BYTES)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    data = {"name": " ".join(path.stem.split())} | _parse(path, text)
+    overrides = overrides or {}
+    for key, value in overrides.items():
+        _assign(data, key, deepcopy(value))
+
+    def place(location: Location) -> str:
+        for key in overrides:
+            if location and all(a == str(b) for a, b in zip(_parts(key), location, strict=False)):
+                return f"{source}, override {key}"
+        line = _line(text, location)
+        return f"{source} line {line}" if line else str(source)
+
+    scenario = validate(Scenario, data, place)
+    scenario._folder = path.resolve().parent
+    return scenario
+
+
+def parse_value(text: str) -> Any:
+    """A command-line value: TOML if it is, and plain text otherwise."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def parse_values(text: str) -> list[Any]:
+    """Command-line values between commas; a value may itself be a list or a table."""
+    values = parse_value(f"[{text}]")
+    return values if isinstance(values, list) else [parse_value(part) for part in text.split(",")]
+
+
+def _find(source: Source) -> Path:
+    path, known = Path(source), bundled.scenarios()
+    if str(source) in known and not path.is_file():
+        return known[str(source)]
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
+        hint = suggestion(str(source), known)
+        raise InputError(f"{source}: no such file or bundled scenario; {hint}")
+    return path
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    check_nesting(path, text)
+    if re.search(rf"^[ \t[]*(?:[\w\"' -]+\.){{{limits.NESTING}}}", text, re.MULTILINE):
+        raise InputError(f"{path}: a key is nested more than {limits.NESTING} deep")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        found = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if not found:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        line = text.split("\n")[int(found[1]) - 1].strip()
+        hints = {
+            r"[“”‘’]": "use straight quotes",
+            r'".*\\': "write paths with /",
+            r"= *-?\d+,\d": "use a decimal point",
+        }
+        hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
+        cause = str(error).replace(found[0], "")
+        raise InputError(
+            f"{path} line {found[1]}: not valid TOML: {cause}: {line[:80]}{hint}"
+        ) from None
+
+
+def _parts(key: str) -> list[str]:
+    return [part.strip('"') for part in re.findall(r'"[^"]*"|[^][.]+', key.strip())]
+
+
+def _assign(data: Any, key: str, value: Any) -> None:
+    parts = _parts(key)
+    if not 0 < len(parts) <= limits.NESTING:
+        raise InputError(f"override '{key[:80]}': expected a dotted key such as time.slots")
+    for depth, part in enumerate(parts):
+        index: int | str = part
+        above = ".".join(parts[:depth])
+        if isinstance(data, list):
+            if not part.isdecimal() or int(part) >= len(data):
+                raise InputError(
+                    f"override {key}: {above} is a list of {len(data)}; "
+                    f"number its items from 0, as in {above}.0.{parts[-1]}"
+                )
+            index = int(part)
+        elif not isinstance(data, dict):
+            raise InputError(f"override {key}: {above} is a value, with no keys of its own")
+        elif depth < len(parts) - 1:
+            data.setdefault(part, {})
+        if depth == len(parts) - 1:
+            data[index] = value
+        data = data[index]
+
+
+def _line(text: str, location: Location) -> int | None:
+    """Where a key stands. TOML parsers do not say, so look for its parts one after another."""
+    position, pattern = None, ""
+    for part in location:
+        if isinstance(part, str):
+            pattern = rf"^(?:[^#\n]*?[\[{{,.])?[ \t]*{re.escape(part)}[ \t]*[]=.]"
+            found = re.compile(pattern, re.MULTILINE).search(text, position or 0)
+        elif text.startswith("[[", position or 0):
+            tables = list(re.compile(pattern, re.MULTILINE).finditer(text, position or 0))
+            found = tables[part] if part < len(tables) else None
+        elif part:
+            break  # An item of an inline list: name the list's own line.
+        if not found:
+            break
+        position = found.start()
+    return None if position is None else text.count("\n", 0, position) + 1

@@ -1,0 +1,79 @@
+"""Pydantic's findings as messages that name the place, the value and the way out."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from stnsim.errors import InputError, suggestion
+
+Model = TypeVar("Model", bound=BaseModel)
+Location = tuple[int | str, ...]
+
+_UNION_TAGS = ("walker-star", "walker-delta", "elements", "str", "int")
+_MOST_SHOWN = 5
+_PLAIN = {
+    "model_type": "should be a table of keys",
+    "model_attributes_type": "should be a table of keys",
+    "dict_type": "should be a table of keys",
+    "tuple_type": "should be a list",
+    "float_type": "should be a number",
+    "int_type": "should be a whole number",
+}
+
+
+def validate(model: type[Model], data: Any, place: Callable[[Location], str]) -> Model:
+    """`place` names the file, and the line if it can, for a key."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        faults = error.errors()
+    # A list that lost its only item to another fault is not also too short.
+    faults = [f for f in faults if f["type"] != "too_short" or not f["input"]] or faults
+    faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
+    messages: dict[Location, str] = {}
+    for fault in faults[: 2 * _MOST_SHOWN]:
+        location = tuple(part for part in fault["loc"] if part not in _UNION_TAGS)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
+        parts = place(location), key.lstrip("."), _cause(model, fault)
+        messages.setdefault(location, ": ".join(filter(None, parts)))
+    more = ["… and more"] if len(messages) > _MOST_SHOWN else []
+    raise InputError("\n".join([*list(messages.values())[:_MOST_SHOWN], *more]))
+
+
+def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
+    kind, context = fault["type"], fault.get("ctx", {})
+    if kind == "extra_forbidden":
+        return f"unknown key; {suggestion(str(fault['loc'][-1]), _keys(model, fault['loc'][:-1]))}"
+    if kind == "missing":
+        return "is missing"
+    if kind == "union_tag_not_found":
+        return f"'kind' is missing; choose from {', '.join(_UNION_TAGS[:3])}"
+    if kind == "union_tag_invalid":
+        return f"unknown kind '{context['tag']}'; {suggestion(context['tag'], _UNION_TAGS[:3])}"
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "less_than_equal":
+        return f"{fault['input']} is above the limit of {context['le']:,}"
+    cause = _PLAIN.get(kind, fault["msg"].removeprefix("Input "))
+    return f"{cause}, not {repr(fault['input'])[:60]}"
+
+
+def _keys(model: type[BaseModel], location: Location) -> list[str]:
+    """The keys allowed in the table at `location`."""
+    models = [model]
+    for part in location:
+        if isinstance(part, str) and part not in _UNION_TAGS:
+            fields = [one.model_fields[part] for one in models if part in one.model_fields]
+            models = [inner for field in fields for inner in _models_in(field.annotation)]
+        elif isinstance(part, str):
+            models = [m for m in models if part in get_args(m.model_fields["kind"].annotation)]
+    return [key for one in models for key in one.model_fields]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

@@ -1,0 +1,119 @@
+"""Bytes to text, however the file was saved, and text to JSON."""
+
+import codecs
+import json
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from charset_normalizer import from_bytes
+
+from stnsim import limits
+from stnsim.errors import InputError, listing
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\x89HDF": "an HDF5 file, such as a stored run",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_CONTROLS = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f]")
+_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
+
+
+def read_text(
+    path: Path, notes: list[str], encoding: str | None = None, most_bytes: int = limits.FILE_BYTES
+) -> str:
+    """The file with plain spaces and line ends. A guessed code page is told in `notes`."""
+    try:
+        with path.open("rb") as file:
+            # The size refuses a large file unread; the bounded read covers pipes and devices.
+            too_large = path.stat().st_size > most_bytes
+            data = b"" if too_large else file.read(most_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if too_large or len(data) > most_bytes:
+        raise InputError(f"{path}: larger than the limit of {most_bytes // 10**6} MB")
+    for start, kind in _ARCHIVES.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: not text but {kind}")
+    try:
+        text = data.decode(encoding or _encoding(path, data, notes))
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{path}: cannot be decoded: {error}") from None
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file (it holds zero bytes)")
+    text = re.sub("\r\r\n|\r\n|\r|\f|\x85|\u2028", "\n", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return unicodedata.normalize("NFC", _CONTROLS.sub("\ufffd", text))
+
+
+def label(value: object) -> str:
+    """A name that is safe to print and to store, even if JSON escapes spelled it."""
+    return "".join(c if c.isprintable() else "\ufffd" for c in " ".join(str(value).split()))
+
+
+def _encoding(path: Path, data: bytes, notes: list[str]) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    else:
+        return "utf-8"
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head):
+        return declared[1].decode()
+    # Digits and separators are the same in every code page, so only names can come out wrong.
+    # A detector misjudges a few accents among ASCII; it is asked only about whole foreign words.
+    guess = "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "latin-1"
+    if re.search(rb"[\x80-\xff]{3}", data):
+        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+        guess = best.encoding if best else guess
+    notes.append(
+        f"{path.name} line {line}: not UTF-8, so read as {guess}; if names look wrong, "
+        "save the file as UTF-8 or give its 'encoding'"
+    )
+    return guess
+
+
+def check_nesting(path: Path, text: str) -> None:
+    """Refuse brackets deep enough to overflow a recursive parser."""
+    depth = 0
+    for bracket in re.findall(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?|([][{}])', text):
+        depth = max(0, depth + (bracket in ("[", "{")) - (bracket in ("]", "}")))
+        if depth > limits.NESTING:
+            raise InputError(f"{path}: brackets are nested more than {limits.NESTING} deep")
+
+
+def parse_json(path: Path, text: str) -> Any:
+    def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(pairs)
+        if len(found) < len(pairs):
+            twice = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+            raise ValueError(f"one object gives {listing(twice)} twice")
+        return found
+
+    check_nesting(path, text)
+    try:
+        return json.loads(text, object_pairs_hook=record)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno} column {error.colno}"
+        raise InputError(f"{path} {place}: not valid JSON: {error.msg}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
