@@ -1,0 +1,1 @@
+"""From positions to a slot's links and capacities."""

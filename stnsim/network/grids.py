@@ -1,0 +1,97 @@
+"""Which satellites of a shell would link, sight allowing: rings in planes, rungs between them."""
+
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from stnsim.arrays import Floats, Ints
+from stnsim.orbits.planes import Planes, phase_rad
+from stnsim.orbits.propagation import Track
+from stnsim.scenario.schema import WalkerShell
+
+NO_PAIRS: Ints = np.empty((2, 0), np.int64)
+
+
+class Neighbours(NamedTuple):
+    in_plane: Ints
+    cross_plane: Ints
+
+
+class Grid(Protocol):
+    def neighbours(self, track: Track) -> Neighbours: ...
+
+
+class WalkerGrid:
+    """Neighbours never change, except across a seam."""
+
+    def __init__(self, shell: WalkerShell, satellites: Ints, seam: bool) -> None:
+        self.planes = planes = satellites.reshape(shell.planes, -1)
+        self.seam = seam and shell.kind == "walker-star" and shell.planes > 2
+        # Each plane leads the last by phasing/planes of a spacing, so past a half the nearest
+        # satellite is one place back. Round a whole delta the leads add up to `phasing` places.
+        back = int(2 * shell.phasing > shell.planes)
+        rungs = [np.array([planes[:-1].ravel(), np.roll(planes[1:], back, axis=1).ravel()])]
+        if shell.kind == "walker-delta" and shell.planes > 2:
+            rungs.append(np.array([planes[-1], np.roll(planes[0], back - shell.phasing)]))
+        self.fixed = Neighbours(np.hstack([_ring(plane) for plane in planes]), np.hstack(rungs))
+
+    def neighbours(self, track: Track) -> Neighbours:
+        if not self.seam:
+            return self.fixed
+        last, first = (_placed(track, self.planes[index]) for index in (-1, 0))
+        across = _rungs(last, first.mirrored())
+        return self.fixed._replace(cross_plane=np.hstack([self.fixed.cross_plane, across]))
+
+
+class RecoveredGrid:
+    """Real planes are uneven and slide past each other, so neighbours are found in each slot."""
+
+    def __init__(self, planes: Planes, seam: bool) -> None:
+        self.planes, self.seam = planes, seam
+
+    def neighbours(self, track: Track) -> Neighbours:
+        placed = [_placed(track, plane) for plane in self.planes.members]
+        sides = list(pairwise(placed))
+        if len(placed) > 2 and self.planes.spread == "delta":
+            sides.append((placed[-1], placed[0]))
+        elif len(placed) > 2 and self.planes.spread == "star" and self.seam:
+            sides.append((placed[-1], placed[0].mirrored()))
+        return Neighbours(
+            np.hstack([_ring(plane.satellites) for plane in placed]),
+            np.hstack([NO_PAIRS, *(_rungs(west, east) for west, east in sides)]),
+        )
+
+
+class _Placed(NamedTuple):
+    """A plane's flying satellites, in order round the orbit."""
+
+    satellites: Ints
+    phase_rad: Floats
+
+    def mirrored(self) -> "_Placed":
+        """As seen from across the seam, where they fly the other way."""
+        return self._replace(phase_rad=np.pi - self.phase_rad)
+
+
+def _placed(track: Track, plane: Ints) -> _Placed:
+    plane = plane[np.isfinite(track.inertial_km[0, 0, plane])]
+    phase = phase_rad(track, plane) if len(plane) else np.empty(0)
+    order = np.argsort(phase)
+    return _Placed(plane[order], phase[order])
+
+
+def _ring(satellites: Ints) -> Ints:
+    pairs = np.array([satellites, np.roll(satellites, -1)])
+    return pairs if len(satellites) > 2 else pairs[:, :-1]
+
+
+def _rungs(west: _Placed, east: _Placed) -> Ints:
+    """Pair two planes' satellites one to one, as near in phase as can be."""
+    # Planes staggered by half a spacing, as Iridium's are, would flip between the partner ahead
+    # and the one behind; a slight preference holds them steady.
+    preferred = 0.1 * 2 * np.pi / max(len(west.satellites), len(east.satellites), 1)
+    offset = east.phase_rad - west.phase_rad[:, None] - preferred
+    left, right = linear_sum_assignment(((offset + np.pi) % (2 * np.pi) - np.pi) ** 2)
+    return np.array([west.satellites[left], east.satellites[right]])

@@ -1,0 +1,1 @@
+"""Where satellites are: Walker shells, batch SGP4, orbital planes and sunlight."""

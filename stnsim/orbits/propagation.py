@@ -1,0 +1,141 @@
+"""Whole fleets through SGP4 at once, into Skyfield's Earth-fixed frame.
+
+Vectors keep x, y and z on their first axis, so that each component is contiguous.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import cache
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+from sgp4.api import WGS72, Satrec, SatrecArray
+from skyfield.api import load
+from skyfield.sgp4lib import theta_GMST1982
+
+from stnsim.arrays import Floats, Mask
+from stnsim.inputs.records import Elements, epoch_days
+
+EARTH_RADIUS_KM = 6378.137
+ATMOSPHERE_KM = 80.0
+MU_KM3_S2 = 398600.8
+SAMPLE_S = 30.0
+"""Geometry is tested at instants at most this far apart."""
+
+_SGP4_EPOCH_JD = 2433281.5
+_BATCH_STATES = 20_000
+
+
+class Track(NamedTuple):
+    """The fleet through one slot. A satellite that has decayed is NaN throughout."""
+
+    position_km: Floats
+    """ITRS, by axis, instant and satellite."""
+    inertial_km: Floats
+    """The same in TEME."""
+    velocity_km_s: Floats
+    """TEME at the slot's start, by axis and satellite."""
+    julian_date: Floats
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
+def semi_major_axis_km(elements: Elements) -> float:
+    """SGP4's own mean axis."""
+    return float(satrec(elements).a * 6378.135)
+
+
+def satrec(elements: Elements) -> Any:
+    model = Satrec()
+    model.sgp4init(
+        WGS72,
+        "i",
+        0,  # The catalogue number plays no part, and large ones would be refused.
+        elements.epoch_days,
+        elements.bstar,
+        0.0,
+        0.0,
+        elements.eccentricity,
+        math.radians(elements.perigee_deg),
+        math.radians(elements.inclination_deg),
+        math.radians(elements.mean_anomaly_deg),
+        elements.mean_motion_rev_per_day * math.tau / 1440,
+        math.radians(elements.raan_deg),
+    )
+    return model
+
+
+@cache
+def _timescale() -> Any:
+    return load.timescale(builtin=True)
+
+
+class Fleet:
+    def __init__(self, satellites: Sequence[Elements], start: datetime) -> None:
+        models = [satrec(one) for one in satellites]
+        self.models, self.start = SatrecArray(models), start
+        self.axis_km = np.array([model.a * model.radiusearthkm for model in models])
+        self.epoch_s = (
+            np.array([one.epoch_days for one in satellites]) - epoch_days(start)
+        ) * 86400
+        # Long after a decay SGP4 reports success again, at any distance.
+        self._ceiling_km = 1.1 * self.axis_km * (1 + np.array([model.ecco for model in models]))
+        self._midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+
+    def __len__(self) -> int:
+        return len(self.axis_km)
+
+    def _days(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """Whole days since the start's midnight, and seconds into the day."""
+        return np.divmod(time_s + (self.start - self._midnight).total_seconds(), 86400)
+
+    def _inertial(self, time_s: Floats) -> tuple[Floats, Floats, Mask, Floats]:
+        days, seconds = self._days(time_s)
+        whole = _SGP4_EPOCH_JD + epoch_days(self._midnight) + days
+        code, position, velocity = self.models.sgp4(whole, seconds / 86400)
+        position = np.ascontiguousarray(position.T)
+        squared = dot(position, position)
+        flying = (squared > (EARTH_RADIUS_KM + ATMOSPHERE_KM) ** 2) & (
+            squared < self._ceiling_km**2
+        )
+        return position, velocity.T, flying & (code.T == 0), whole + seconds / 86400
+
+    def _earth_fixed(self, position: Floats, time_s: Floats) -> Floats:
+        days, seconds = self._days(time_s)
+        day = self.start
+        time = _timescale().utc(day.year, day.month, day.day + days.astype(int), 0, 0, seconds)
+        theta = theta_GMST1982(time.whole, time.ut1_fraction)[0][:, None]
+        cos, sin, (x, y, z) = np.cos(theta), np.sin(theta), position
+        return np.array([x * cos + y * sin, y * cos - x * sin, z])
+
+    def decayed_by(self, time_s: float) -> Mask:
+        """Which objects SGP4 fails on at some time between their epoch and `time_s`."""
+        first_s = min(self.epoch_s.min(), time_s)
+        instants = np.linspace(time_s, first_s, min(100, 1 + int((time_s - first_s) / 10_800)))
+        decayed = np.zeros(len(self), bool)
+        for instant in instants:
+            failed = ~self._inertial(np.array([instant]))[2][0]
+            decayed |= failed & ((instant >= self.epoch_s) | (instant == time_s))
+        return decayed
+
+    def tracks(self, slot_s: float) -> Iterator[Track]:
+        """Slot after slot, without end."""
+        steps = math.ceil(slot_s / SAMPLE_S)
+        batch = max(1, _BATCH_STATES // (steps * len(self)))
+        alive = ~self.decayed_by(0.0)
+        for first in count(0, batch):
+            time_s = np.arange(first * steps, (first + batch) * steps + 1) * slot_s / steps
+            inertial, velocity, flying, julian_date = self._inertial(time_s)
+            fixed = self._earth_fixed(inertial, time_s)
+            for at in range(0, batch * steps, steps):
+                span = slice(at, at + steps + 1)
+                alive = alive & flying[span].all(axis=0)
+                vectors = fixed[:, span], inertial[:, span], velocity[:, at]
+                position, teme, speed = (
+                    v if alive.all() else np.where(alive, v, np.nan) for v in vectors
+                )
+                yield Track(position, teme, speed, julian_date[span])

@@ -1,0 +1,158 @@
+"""A scenario with all its files read: everything a run depends on."""
+
+import hashlib
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from stnsim import limits
+from stnsim.arrays import Ints
+from stnsim.errors import InputError, listing
+from stnsim.inputs.elements import nearest_sets, read_elements
+from stnsim.inputs.records import SGP4_EPOCH, Elements, Trace, epoch_days
+from stnsim.inputs.stations import read_stations
+from stnsim.inputs.trace import Directory, read_trace
+from stnsim.orbits.propagation import EARTH_RADIUS_KM, semi_major_axis_km
+from stnsim.orbits.walker import walker_elements
+from stnsim.scenario.schema import ElementsShell, Scenario, Station, WalkerShell
+
+WALKER_START = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    scenario: Scenario
+    """With its start filled in."""
+    satellites: list[Elements]
+    shell: Ints
+    """The shell of each satellite."""
+    stations: list[Station]
+    trace: Trace
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def start(self) -> datetime:
+        assert self.scenario.time.start
+        return self.scenario.time.start
+
+    def inputs_digest(self) -> str:
+        """Changes when the content of an input file does."""
+        digest = hashlib.sha256(repr([tuple(one) for one in self.satellites]).encode())
+        for station in self.stations:
+            digest.update(station.model_dump_json(exclude_defaults=True).encode())
+        for column in self.trace:
+            digest.update(column.tobytes())
+        return digest.hexdigest()
+
+
+def shell_name(scenario: Scenario, index: int) -> str:
+    return scenario.shells[index].name or f"shell{index}"
+
+
+def altitude_km(elements: Elements) -> float:
+    return semi_major_axis_km(elements) - EARTH_RADIUS_KM
+
+
+def prepare(scenario: Scenario) -> Setup:
+    notes: list[str] = []
+    read = {
+        index: _selected(scenario, shell, notes)
+        for index, shell in enumerate(scenario.shells)
+        if isinstance(shell, ElementsShell)
+    }
+    start = scenario.time.start or WALKER_START
+    if read and not scenario.time.start:
+        latest_days = max(one.epoch_days for sets in read.values() for one in sets)
+        start = SGP4_EPOCH + timedelta(seconds=round(latest_days * 86400))
+    scenario = scenario.model_copy(
+        update={"time": scenario.time.model_copy(update={"start": start})}
+    )
+
+    shells: list[list[Elements]] = []
+    for index, shell in enumerate(scenario.shells):
+        if isinstance(shell, WalkerShell):
+            shells.append(walker_elements(shell, shell_name(scenario, index), epoch_days(start)))
+        else:
+            shells.append(nearest_sets(read[index], epoch_days(start)))
+            if repeats := len(read[index]) - len(shells[-1]):
+                notes.append(
+                    f"{shell.file}: {repeats:,} element sets repeat an object; "
+                    "each object uses its set nearest the start"
+                )
+        if sum(map(len, shells)) > limits.SATELLITES:
+            raise InputError(f"{scenario.name}: over the limit of {limits.SATELLITES:,} satellites")
+    _note_overlap(shells, notes)
+    satellites = [one for shell_sets in shells for one in shell_sets]
+    shell_of = np.repeat(np.arange(len(shells)), [len(sets) for sets in shells])
+    trace = _trace(scenario, satellites, start, notes)
+    return Setup(scenario, satellites, shell_of, _stations(scenario, notes), trace, notes)
+
+
+def _selected(scenario: Scenario, shell: ElementsShell, notes: list[str]) -> list[Elements]:
+    path, select = scenario.locate(shell.file), shell.select
+    chosen = everything = read_elements(path, notes, shell.encoding)
+    if select.name is not None:
+        chosen = [one for one in chosen if fnmatchcase(one.name.casefold(), select.name.casefold())]
+    if span := select.inclination_deg:
+        chosen = [one for one in chosen if span[0] <= one.inclination_deg <= span[1]]
+    if span := select.altitude_km:
+        chosen = [one for one in chosen if span[0] <= altitude_km(one) <= span[1]]
+    if not chosen:
+        altitudes = [altitude_km(one) for one in everything]
+        inclinations = [one.inclination_deg for one in everything]
+        raise InputError(
+            f"{path}: 'select' leaves none of {len(everything):,} objects. They have names like "
+            f"{listing([one.name for one in everything], 2)} (a pattern may use * and ?), "
+            f"altitudes {min(altitudes):.0f} to {max(altitudes):.0f} km "
+            f"and inclinations {min(inclinations):.1f}° to {max(inclinations):.1f}°"
+        )
+    return chosen
+
+
+def _note_overlap(shells: list[list[Elements]], notes: list[str]) -> None:
+    owner: dict[int, int] = {}
+    twice = [
+        one.name
+        for index, sets in enumerate(shells)
+        for one in sets
+        if one.catalogue_number >= 0 and owner.setdefault(one.catalogue_number, index) != index
+    ]
+    if twice:
+        notes.append(f"in more than one shell, and so flown more than once: {listing(twice)}")
+
+
+def _stations(scenario: Scenario, notes: list[str]) -> list[Station]:
+    ground = scenario.ground
+    stations = list(ground.stations)
+    if ground.file:
+        stations += read_stations(scenario.locate(ground.file), notes, ground.encoding)
+    if len(stations) > limits.STATIONS:
+        raise InputError(f"{scenario.name}: over the limit of {limits.STATIONS:,} stations")
+    return stations
+
+
+def _trace(
+    scenario: Scenario, satellites: list[Elements], start: datetime, notes: list[str]
+) -> Trace:
+    demand = scenario.demand
+    for model, key in (("hotspots", "regions"), ("trace", "file")):
+        if demand.model != model and getattr(demand, key):
+            notes.append(f"demand.{key} is not used, as demand.model is not '{model}'")
+    if demand.model != "trace" or not demand.file:
+        return Trace(np.empty(0), np.empty(0, np.int64), np.empty(0))
+    path = scenario.locate(demand.file)
+    trace = read_trace(path, Directory(satellites), start, notes, demand.encoding)
+    outside = (trace.time_s < 0) | (trace.time_s >= scenario.time.slots * scenario.time.slot_s)
+    if outside.all():
+        raise InputError(
+            f"{path}: no row falls within the run, which starts at {start:%Y-%m-%d %H:%M:%S} UTC; "
+            f"the rows lie {trace.time_s[0]:,.0f} to {trace.time_s[-1]:,.0f} s from then"
+        )
+    if outside.any():
+        notes.append(
+            f"{path.name}: {outside.sum():,} rows ({trace.gbit[outside].sum():,.6g} Gbit) "
+            "fall outside the run and are not used"
+        )
+    return trace

@@ -1,0 +1,91 @@
+"""Orbits, links, outages and demand, put together slot by slot."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.errors import InputError
+from stnsim.inputs.trace import Directory
+from stnsim.network.ground import GroundNetwork, per_station
+from stnsim.network.isl import IslNetwork
+from stnsim.orbits.propagation import Fleet
+from stnsim.text.values import at
+from stnsim.world.demand import Workload
+from stnsim.world.frame import Frame
+from stnsim.world.outages import Outages, scheduled_failures
+from stnsim.world.power import sunlight_and_floors
+from stnsim.world.setup import Setup
+from stnsim.world.shells import element_notes, lay_out, layout_notes
+
+
+class World:
+    def __init__(self, setup: Setup) -> None:
+        scenario = setup.scenario
+        if scenario.energy.enabled and scenario.time.slot_s < 1:
+            raise InputError(f"{scenario.name}: the energy model needs time.slot_s of 1 or more")
+        self.setup, self.fleet = setup, Fleet(setup.satellites, setup.start)
+        self.scheduled = scheduled_failures(setup)
+        self.compute_gbit = _compute_gbit(setup)
+        track = next(self.fleet.tracks(scenario.time.slot_s))
+        self.layouts = [lay_out(setup, k, self.fleet, track) for k in range(len(scenario.shells))]
+        self.notes = setup.notes + element_notes(setup, self.fleet)
+        for index, layout in enumerate(self.layouts):
+            self.notes += layout_notes(setup, index, layout, track)
+
+    def frames(self) -> Iterator[Frame]:
+        """What happens."""
+        return self._frames(random=True)
+
+    def forecast(self) -> Iterator[Frame]:
+        """What can be known beforehand: expected demand, no clouds, scheduled failures only."""
+        return self._frames(random=False)
+
+    def _frames(self, random: bool) -> Iterator[Frame]:
+        setup, scenario = self.setup, self.setup.scenario
+        slot_s = scenario.time.slot_s
+        grids = [layout.grid for layout in self.layouts if layout.grid]
+        nearest = np.array([layout.topology == "nearest" for layout in self.layouts])[setup.shell]
+        space = IslNetwork(scenario.isl, grids, np.flatnonzero(nearest), slot_s)
+        ground = GroundNetwork(scenario.ground, setup.stations, slot_s)
+        outages, workload = Outages(setup, self.scheduled, random), Workload(setup)
+        station_gbit = (
+            per_station(setup.stations, "compute_gbps", scenario.ground.compute_gbps) * slot_s
+        )
+        satellites, stations = np.arange(len(self.fleet)), np.arange(len(setup.stations))
+        power: Iterator[tuple[Floats | None, Floats | None]] = repeat((None, None))
+        if scenario.energy.enabled:
+            power = sunlight_and_floors(scenario, self.fleet)
+
+        for slot, track in zip(range(scenario.time.slots), self.fleet.tracks(slot_s), strict=False):
+            position_km = track.position_km[:, 0]
+            working = np.isfinite(position_km[0]) & ~outages.down("satellites", slot, satellites)
+            closed = outages.down("stations", slot, stations) | outages.down(
+                "clouds", slot, stations
+            )
+            generated_gbit = workload.expected_gbit(slot, position_km) * working
+            yield Frame(
+                slot,
+                position_km.T.copy(),
+                working,
+                workload.drawn_gbit(slot, generated_gbit) if random else generated_gbit,
+                self.compute_gbit * working,
+                outages.working_isls(slot, space.links(track, working)),
+                ground.links(track.position_km, working, ~closed),
+                station_gbit,
+                *next(power),
+            )
+
+
+def _compute_gbit(setup: Setup) -> Floats:
+    scenario, compute = setup.scenario, setup.scenario.compute
+    by_shell = [
+        compute.cycles_per_s if s.cycles_per_s is None else s.cycles_per_s for s in scenario.shells
+    ]
+    cycles_per_s: Floats = np.array(by_shell)[setup.shell]
+    directory = Directory(setup.satellites if compute.satellites else [])
+    for label, cycles in compute.satellites.items():
+        with at(f"{scenario.name}: compute.satellites"):
+            cycles_per_s[directory.find(label)] = cycles
+    return cycles_per_s / compute.cycles_per_gbit * scenario.time.slot_s
