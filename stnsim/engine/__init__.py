@@ -1,0 +1,1 @@
+"""Advance the slots, keep buffers and batteries, and record what happens."""

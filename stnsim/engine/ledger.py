@@ -1,0 +1,87 @@
+"""One policy's buffers and batteries. Arrays are replaced, never changed, so states can be kept."""
+
+from typing import Any
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints
+from stnsim.offload.plan import Plan
+from stnsim.scenario.schema import Scenario
+from stnsim.store.layout import LAYERS, Record
+from stnsim.world.frame import Frame
+from stnsim.world.power import initial_wh, net_wh, wh_per_gbit
+
+_STATE = {
+    "queue_gbit": "queue_gbit",
+    "queue_slot": "queue_slot",
+    "backlog_gbit": "backlog_gbit",
+    "battery_wh": "battery_wh",
+    "generated_gbit": "whole_run/generated_gbit",
+    "delivered_gbit": "whole_run/delivered_gbit",
+}
+
+
+class Ledger:
+    def __init__(self, scenario: Scenario, satellites: int) -> None:
+        self.scenario = scenario
+        self.queue_gbit: Floats = np.zeros((0, satellites))
+        """By age, oldest first, and satellite."""
+        self.queue_slot: Ints = np.zeros(0, np.int64)
+        self.backlog_gbit: Floats = np.zeros(satellites)
+        self.battery_wh = initial_wh(scenario, satellites)
+        self.generated_gbit = self.delivered_gbit = self.backlog_gbit
+
+    def state(self) -> Record:
+        found = {path: getattr(self, name) for name, path in _STATE.items()}
+        return {path: array for path, array in found.items() if array is not None}
+
+    def restore(self, state: Record) -> None:
+        for name, path in _STATE.items():
+            setattr(self, name, state.get(path))
+
+    def receive(self, frame: Frame) -> None:
+        self.queue_gbit = np.vstack([self.queue_gbit, frame.generated_gbit])
+        self.queue_slot = np.append(self.queue_slot, frame.slot)
+        self.generated_gbit = self.generated_gbit + frame.generated_gbit
+
+    def settle(self, frame: Frame, plan: Plan) -> dict[str, Any]:
+        """Serve, expire and overflow, each from the oldest data. Returns the slot's accounts."""
+        scenario, queue, sent = self.scenario, self.queue_gbit, plan.sent_gbit()
+        newer = np.zeros_like(queue)
+        newer[:-1] = np.cumsum(queue[:0:-1], axis=0)[::-1]
+
+        def newest(gbit: Floats) -> Floats:
+            return np.clip(gbit - newer, 0, queue)
+
+        waiting = self.backlog_gbit + frame.generated_gbit
+        left = waiting - sent.sum(axis=0)
+        left = np.where(left > 1e-13 * waiting, left, 0.0)  # Rounding is not data.
+        unserved, age_slots = newest(left), frame.slot - self.queue_slot
+        too_old = age_slots >= scenario.max_wait_slots
+        young = np.where(unserved[too_old].any(axis=0), queue[~too_old].sum(axis=0), np.inf)
+        in_time = np.minimum(left, young)
+        self.backlog_gbit = np.minimum(in_time, frame.buffer_gbit(scenario))
+        volumes = dict(zip(LAYERS, sent, strict=True))
+        volumes |= {"expired": left - in_time, "overflow": in_time - self.backlog_gbit}
+        volumes |= {"backlog": self.backlog_gbit}
+
+        kept = newest(self.backlog_gbit)
+        still_held = kept.any(axis=1) & ~too_old
+        self.queue_gbit, self.queue_slot = kept[still_held], self.queue_slot[still_held]
+        self.delivered_gbit = self.delivered_gbit + sent.sum(axis=0)
+        if self.battery_wh is not None and frame.sunlit is not None:
+            spent_wh = plan.computed_gbit() * wh_per_gbit(scenario)
+            charge_wh = self.battery_wh + net_wh(scenario, frame.sunlit) - spent_wh
+            self.battery_wh = charge_wh.clip(0, scenario.energy.battery_wh)
+
+        served = (queue - unserved).sum(axis=1)
+        real = served > 1e-12 * waiting.sum()
+        totals = {f"{name}_gbit": gbit.sum() for name, gbit in volumes.items()}
+        return {
+            **totals,
+            **{f"by_satellite/{name}_gbit": gbit for name, gbit in volumes.items()},
+            "dropped_gbit": totals["expired_gbit"] + totals["overflow_gbit"],
+            "by_satellite/battery_wh": self.battery_wh,
+            "waiting_s/value": age_slots[real] * scenario.time.slot_s,
+            "waiting_s/gbit": served[real],
+        }

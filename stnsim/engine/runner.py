@@ -1,0 +1,94 @@
+"""Run policies in a world and store the result, afresh or from the last checkpoint."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from stnsim.engine.simulation import Simulation
+from stnsim.errors import InputError, suggestion
+from stnsim.policies.context import Outlook
+from stnsim.policies.registry import BUILT_IN, Entrant, PolicySpec, enter
+from stnsim.store.codec import Header
+from stnsim.store.layout import Record
+from stnsim.store.reader import Run
+from stnsim.store.recorder import Recorder, recording
+from stnsim.world.frame import Frame
+from stnsim.world.world import World
+
+Progress = Callable[[int, int], None]
+"""Told the slots done and the slots in all."""
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: Path | None
+    """None keeps the run only as long as its `Run` lives."""
+    resume: bool = False
+    force: bool = False
+
+
+def execute(
+    world: World,
+    policies: Mapping[str, PolicySpec],
+    destination: Destination,
+    measures_gaps: bool,
+    progress: Progress | None = None,
+    stored: Run | None = None,
+) -> Run:
+    """With `stored`, the slots come from that run's file instead of being simulated."""
+    setup, frames = world.setup, stored._frames if stored else world.frames
+    if destination.resume and (destination.force or not destination.path):
+        raise InputError("--resume needs the run's file, and cannot be combined with --force")
+    for name in setup.scenario.policies:
+        hint = suggestion(name, [*BUILT_IN, *policies])
+        if name not in (*BUILT_IN, *policies) and hint.startswith("did you mean"):
+            raise InputError(f"{setup.scenario.name}: [policies.{name}] names no policy; {hint}")
+    entrants = [enter(name, spec, setup, frames) for name, spec in policies.items()]
+    digests = {entrant.name: entrant.source_digest for entrant in entrants}
+    header = Header(setup, digests, stored.notes if stored else world.notes, measures_gaps)
+
+    scratch, path = None, destination.path
+    if path is None:
+        scratch = _Scratch()
+        path = Path(scratch.name) / "run.h5"
+    with recording(path, header, destination.resume, destination.force) as recorder:
+        if not recorder.finished:
+            _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None))
+    run = Run(path)
+    run._keep = scratch
+    return run
+
+
+class _Scratch(tempfile.TemporaryDirectory[str]):
+    def __del__(self) -> None:
+        self.cleanup()
+
+
+def _simulate(
+    world: World,
+    entrants: list[Entrant],
+    frames: Iterator[Frame],
+    recorder: Recorder,
+    progress: Progress,
+) -> None:
+    setup, saved = world.setup, recorder.slots
+    slots, outlook = setup.scenario.time.slots, Outlook(world.forecast())
+    progress(saved, slots)
+    if saved == slots:
+        return
+    simulation = Simulation(setup, entrants, outlook, recorder.header.measures_gaps)
+    if saved:
+        # A policy's own state cannot be stored without storing code, so it is rebuilt: such
+        # policies live through the saved slots again. The world is cheap, and does the same.
+        remembering = [entrant for entrant in entrants if entrant.remembers]
+        Simulation(setup, remembering, outlook, False).advance(
+            frames, range(saved), lambda *_: None
+        )
+        simulation.restore(recorder.state)
+
+    def sink(record: Record, state: Record) -> None:
+        recorder.add(record, state)
+        progress(recorder.slots, slots)
+
+    simulation.advance(frames, range(saved, slots), sink)

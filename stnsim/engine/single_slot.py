@@ -1,0 +1,66 @@
+"""One slot on its own, with no world around it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from stnsim.engine.simulation import certify, checked
+from stnsim.errors import InputError, suggestion
+from stnsim.offload.backends import BACKENDS
+from stnsim.offload.plan import Plan, relative_gap
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.registry import BUILT_IN, ONE_SLOT
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Made by `solve`."""
+
+    problem: SlotProblem
+    plan: Plan
+    objective: float
+    upper_bound: float
+    solve_s: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `stnsim solve --json` prints."""
+        plan = self.plan
+        assert plan.certificate
+        duals = plan.certificate.duals
+        return {
+            "objective": self.objective,
+            "upper_bound": self.upper_bound,
+            "gap": relative_gap(self.objective, self.upper_bound),
+            "volume_gbit": plan.volume_gbit._asdict(),
+            "local_gbit": plan.local_gbit.tolist(),
+            "routes": [
+                route._asdict() | {"satellites": list(route.satellites)} for route in plan.routes
+            ],
+            "duals": {
+                kind: duals[rows].tolist() for kind, rows in self.problem.rows._asdict().items()
+            },
+            "columns": plan.columns,
+            "iterations": plan.iterations,
+            "solve_s": self.solve_s,
+        }
+
+
+def solve_slot(problem: SlotProblem, policy: str, backend: str) -> Solution:
+    """The bound is the slot's own, so it shows how far any policy is from the best."""
+    if backend not in BACKENDS:
+        raise InputError(f"unknown back end '{backend}'; {suggestion(backend, BACKENDS)}")
+    if policy in BUILT_IN and policy not in ONE_SLOT:
+        raise InputError(
+            f"'{policy}' needs a whole run; for one slot, choose from {', '.join(ONE_SLOT)}"
+        )
+    if policy not in ONE_SLOT:
+        raise InputError(
+            f"unknown policy '{policy}' for one slot; {suggestion(str(policy), ONE_SLOT)}"
+        )
+    plan, solve_s = checked(
+        f"policy '{policy}'", problem, lambda: ONE_SLOT[policy](problem, backend)
+    )
+    certificate = plan.certificate or certify(problem, backend)
+    objective = plan.objective(problem.weights)
+    return Solution(
+        problem, replace(plan, certificate=certificate), objective, certificate.upper_bound, solve_s
+    )

@@ -1,0 +1,1 @@
+"""Policies: from a slot's problem and its context to a plan."""

@@ -1,0 +1,126 @@
+"""Join checkpoints into one ordinary HDF5 file, with the dimensions that xarray needs."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import h5py
+import numpy as np
+
+from stnsim.arrays import Array
+from stnsim.store import layout
+from stnsim.store.checkpoints import Checkpoints
+from stnsim.store.codec import decode_header
+from stnsim.store.disk import CHUNK_BYTES
+from stnsim.store.layout import ENTRY, Record, Variable, sibling
+
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+_INPUT_DIMS = {"satellites": "satellite", "stations": "station", "trace": ENTRY}
+_INPUT_UNITS = {
+    "deg": "degree",
+    "m": "m",
+    "gbps": "Gbit/s",
+    "gbit": "Gbit",
+    "s": "s",
+    "days": "d",
+    "day": "1/d",
+}
+
+
+def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], None]) -> None:
+    parts = checkpoints.parts()
+    attributes, inputs = checkpoints.read_head()
+    header = decode_header(attributes, inputs)
+    setup, policies = header.setup, list(header.policies)
+    file.attrs.update(attributes | {"checksum": layout.attributes_checksum(attributes)})
+    sizes = {"satellite": len(setup.satellites), "station": len(setup.stations), "axis": 3}
+    start = setup.start.replace(tzinfo=None).isoformat(" ")
+    growing = {"time": Variable(("time",), f"seconds since {start}")}
+    growing |= layout.variables(setup.scenario, policies)
+    columns = {path: _Column(file, path, variable, sizes) for path, variable in growing.items()}
+
+    def write_once(path: str, variable: Variable, array: Array) -> None:
+        columns[path] = _Column(file, path, variable, sizes, array)
+
+    for name in ("satellite", "station"):
+        write_once(name, Variable((name,), "1", "i4"), np.arange(sizes[name]))
+    write_once("axis", Variable(("axis",), "1", "O"), np.array(list("xyz"), object))
+    for path, array in inputs.items():
+        units = _INPUT_UNITS.get(path.rpartition("_")[2].rpartition("/")[2], "1")
+        write_once(
+            path, Variable((_INPUT_DIMS[path.split("/")[1]],), units, array.dtype.str), array
+        )
+
+    state: Record = {}
+    for slots, state in checkpoints.read_parts(parts):  # noqa: B007 (the last state is kept)
+        first = columns["time"].size
+        slots["time"] = (first + np.arange(len(slots["world/digest"]))) * setup.scenario.time.slot_s
+        for path in growing:
+            if path.endswith("/offset"):
+                counts = slots[sibling(path, "count")]
+                slots[path] = columns[sibling(path, "count")].total + np.cumsum(counts) - counts
+            columns[path].append(slots[path])
+        stop_if_needed()
+    for name in policies:
+        for path, variable in layout.under(f"policies/{name}", layout.CLOSING).items():
+            write_once(path, variable, state[path])
+    _label(file, columns)
+
+
+class _Column:
+    """A dataset with the checksum of all that was written to it."""
+
+    def __init__(
+        self,
+        file: Any,
+        path: str,
+        variable: Variable,
+        sizes: dict[str, int],
+        whole: Array | None = None,
+    ) -> None:
+        self.variable, self.size, self.total = variable, 0, 0
+        self.checksum, self.counts = hashlib.sha256(), path.endswith("/count")
+        dtype = np.dtype(variable.dtype)
+        stored = h5py.string_dtype() if dtype.kind == "O" else dtype
+        if whole is not None:
+            self.dataset = file.create_dataset(path, data=whole.astype(dtype), dtype=stored)
+            self.checksum.update(layout.content(whole.astype(dtype)))
+            return
+        row = [sizes[name] for name in variable.dims[1:]]
+        rows = CHUNK_BYTES // (dtype.itemsize * math.prod(row))
+        self.dataset = file.create_dataset(
+            path,
+            (0, *row),
+            stored,
+            maxshape=(None, *row),
+            chunks=(max(1, rows if variable.dims == (ENTRY,) else min(rows, 512)), *row),
+            compression="gzip",
+            compression_opts=1,
+            shuffle=True,
+        )
+
+    def append(self, rows: Array) -> None:
+        rows = rows.astype(self.variable.dtype, copy=False)
+        self.dataset.resize(self.size + len(rows), axis=0)
+        self.dataset[self.size :] = rows
+        self.checksum.update(layout.content(rows))
+        self.size += len(rows)
+        self.total += int(rows.sum()) if self.counts else 0
+
+
+def _label(file: Any, columns: dict[str, _Column]) -> None:
+    scales = {name: columns[name].dataset for name in ("time", "satellite", "station", "axis")}
+    for name, scale in scales.items():
+        scale.make_scale(name)
+    for path, column in columns.items():
+        dataset = column.dataset
+        dataset.attrs["checksum"] = column.checksum.hexdigest()
+        if column.variable.dtype not in ("O", "|O"):
+            dataset.attrs["units"] = column.variable.units
+        for axis, name in enumerate(() if path in scales else column.variable.dims):
+            key = sibling(path, ENTRY) if name == ENTRY else name
+            if key not in scales:  # Never written, so it takes no room.
+                scales[key] = file.create_dataset(key, dataset.shape, "f4")
+                scales[key].make_scale(f"{_BARE_DIMENSION}{len(dataset):10}")
+            dataset.dims[axis].attach_scale(scales[key])

@@ -1,0 +1,121 @@
+"""Where everything lies in a run file. `docs/file-format.md` says what it means."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stnsim.arrays import Array
+from stnsim.scenario.schema import Scenario
+
+FORMAT_VERSION = 1
+
+Record = dict[str, Array]
+"""Arrays by path. In the record of one slot, they lack the time axis."""
+
+LAYERS = ("local", "satellite", "ground")
+VOLUMES = (*LAYERS, "dropped", "overflow", "expired", "backlog")
+SPREADS = ("waiting_s", "hops", "delay_ms")
+ENTRY = "entry"
+"""The axis of a list that varies by slot. Its group also holds each slot's `offset` and `count`."""
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    dtype: str = "f8"
+
+
+def _slot(units: str, dtype: str = "f8") -> Variable:
+    return Variable(("time",), units, dtype)
+
+
+def _each(units: str, dtype: str = "f8") -> Variable:
+    return Variable(("time", "satellite"), units, dtype)
+
+
+def _list(group: str, **columns: tuple[str, str]) -> dict[str, Variable]:
+    entries = {f"{group}/{name}": Variable((ENTRY,), *kind) for name, kind in columns.items()}
+    return {f"{group}/offset": _slot("1", "i8"), f"{group}/count": _slot("1", "i8"), **entries}
+
+
+_INDEX, _GBIT = ("1", "i4"), ("Gbit", "f8")
+
+
+def world_variables(scenario: Scenario) -> dict[str, Variable]:
+    found = {"digest": _slot("1", "u8")}
+    found |= {f"total/{name}_gbit": _slot("Gbit") for name in ("generated", "isl", "sgl")}
+    if scenario.output.level == "full":
+        found |= {
+            "position_km": Variable(("time", "satellite", "axis"), "km"),
+            "working": _each("1", "i1"),
+            "generated_gbit": _each("Gbit"),
+            "compute_gbit": _each("Gbit"),
+            "station_gbit": Variable(("time", "station"), "Gbit"),
+            **_list("isls", source=_INDEX, target=_INDEX, gbit=_GBIT),
+            **_list("sgls", source=_INDEX, target=_INDEX, gbit=_GBIT),
+        }
+        if scenario.energy.enabled:
+            found |= {"sunlit": _each("1"), "floor_wh": _each("W h")}
+    return found
+
+
+def policy_variables(scenario: Scenario) -> dict[str, Variable]:
+    found = {f"{name}_gbit": _slot("Gbit") for name in (*VOLUMES, "isl")}
+    found |= {"objective": _slot("Gbit"), "upper_bound": _slot("Gbit"), "gap": _slot("1")}
+    found |= {"columns": _slot("1", "i8"), "iterations": _slot("1", "i8"), "decision_s": _slot("s")}
+    for name, units in zip(SPREADS, ("s", "1", "ms"), strict=True):
+        found |= _list(name, value=(units, "f8"), gbit=_GBIT)
+    if scenario.output.level == "full":
+        found |= {
+            f"by_satellite/{name}_gbit": _each("Gbit") for name in VOLUMES if name != "dropped"
+        }
+        found |= _list("routes", length=_INDEX, station_index=_INDEX, gbit=_GBIT)
+        found |= _list("route_satellites", index=_INDEX)
+        found |= _list("duals", price=("1", "f8"))
+        if scenario.energy.enabled:
+            found["by_satellite/battery_wh"] = _each("W h")
+    return found
+
+
+CLOSING = {
+    "whole_run/generated_gbit": Variable(("satellite",), "Gbit"),
+    "whole_run/delivered_gbit": Variable(("satellite",), "Gbit"),
+    "whole_run/upper_bound": Variable((), "Gbit"),
+}
+"""What a policy has once, rather than in every slot."""
+
+
+def under(group: str, items: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{group}/{path}": item for path, item in items.items()}
+
+
+def within(group: str, items: Mapping[str, Any]) -> dict[str, Any]:
+    prefix = f"{group}/"
+    return {path[len(prefix) :]: item for path, item in items.items() if path.startswith(prefix)}
+
+
+def variables(scenario: Scenario, policies: list[str]) -> dict[str, Variable]:
+    """Everything that grows slot by slot."""
+    found = under("world", world_variables(scenario))
+    for name in policies:
+        found |= under(f"policies/{name}", policy_variables(scenario))
+    return found
+
+
+def sibling(path: str, name: str) -> str:
+    return f"{path.rpartition('/')[0]}/{name}"
+
+
+def content(array: Array) -> bytes:
+    """The bytes that a checksum covers."""
+    if array.dtype.kind in "OU":
+        return b"".join((v if isinstance(v, bytes) else v.encode()) + b"\0" for v in array.flat)
+    return np.ascontiguousarray(array).tobytes()
+
+
+def attributes_checksum(attributes: Mapping[str, Any]) -> str:
+    covered = {key: str(value) for key, value in attributes.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()
