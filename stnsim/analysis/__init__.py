@@ -1,0 +1,1 @@
+"""Questions put to scenarios and runs."""

@@ -1,0 +1,95 @@
+"""Policies side by side."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stnsim.analysis.metrics import Metrics, gaps, metrics
+from stnsim.arrays import Floats
+from stnsim.engine.simulation import certify
+from stnsim.errors import InputError, listing
+from stnsim.offload.plan import MAX_GAP, relative_gap
+from stnsim.store.reader import Run
+
+_NOT_THE_WORLD = ("name", "description", "solver.", "output.", "policies")
+_RULES = ("offloading.", "buffer.", "energy.")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Made by `compare`."""
+
+    runs: list[Run]
+    rows: dict[str, Metrics]
+    """Each policy's figures for the whole run."""
+    timelines: dict[str, dict[str, Floats]]
+    same_world: bool
+    notes: list[str]
+
+
+def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
+    """With `solve_missing`, a run stored without its slots' optima has them solved now."""
+    if not runs:
+        raise InputError("give at least one run to compare")
+    entries = [(run, policy) for run in runs for policy in run.policies]
+    labelled = dict(zip(_labels(entries), entries, strict=True))
+    rows, timelines = {}, {}
+    for label, (run, policy) in labelled.items():
+        rows[label] = metrics(run, policy) | {"run_gap": math.nan}
+        series = timelines[label] = run.timeline(policy)
+        if (
+            solve_missing
+            and math.isnan(rows[label]["slot_gap"])
+            and run.scenario.output.level == "full"
+        ):
+            backend = run.scenario.solver.backend
+            bounds = [certify(step.problem, backend).upper_bound for step in run._steps(policy)]
+            series["upper_bound"] = np.array(bounds)
+            series["gap"] = np.array(list(map(relative_gap, series["objective"], bounds)))
+            rows[label] |= gaps(series["objective"], series["upper_bound"])
+
+    notes = [note for other in runs[1:] for note in _mismatch(runs[0], other)]
+    same_world = not notes
+    for label, (run, policy) in labelled.items():
+        if policy == "clairvoyant" and run.complete and same_world:
+            bound = float(run.read("policies/clairvoyant/whole_run/upper_bound"))
+            for row in rows.values():
+                row["run_gap"] = relative_gap(row["objective"], bound)
+            if rows[label]["run_gap"] > MAX_GAP:
+                notes.append(
+                    f"the gap to the best run is measured to an upper bound ({bound:,.6g}), which "
+                    "clairvoyant's own plan does not reach: base load alone drains the batteries"
+                )
+    notes += [
+        f"{run.path} is unfinished: {run.slots:,} of {run.scenario.time.slots:,} slots"
+        for run in runs
+        if not run.complete
+    ]
+    return Comparison(list(runs), rows, timelines, same_world, notes)
+
+
+def _labels(entries: list[tuple[Run, str]]) -> list[str]:
+    """The shortest labels that tell all apart."""
+    for labels in (
+        [policy for _, policy in entries],
+        [f"{run.path.stem}:{policy}" for run, policy in entries],
+        [f"{run.path}:{policy}" for run, policy in entries],
+    ):
+        if len(set(labels)) == len(labels):
+            return labels
+    return [f"{label} ({number})" for number, label in enumerate(labels, 1)]
+
+
+def _mismatch(first: Run, other: Run) -> list[str]:
+    keys = [
+        k for k in first.scenario.differences(other.scenario) if not k.startswith(_NOT_THE_WORLD)
+    ]
+    pair = f"{first.path} and {other.path}"
+    if not np.array_equal(first.read("world/digest"), other.read("world/digest")):
+        cause = listing(keys) or "their inputs, their length or the libraries that made them"
+        return [f"the worlds of {pair} differ ({cause}), so this is not a paired comparison"]
+    if rules := [key for key in keys if key.startswith(_RULES)]:
+        return [f"{pair} have the same links and demand, but their rules differ: {listing(rules)}"]
+    return []

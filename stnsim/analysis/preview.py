@@ -1,0 +1,85 @@
+"""What a scenario amounts to, shown back before a long run."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from stnsim.network.ground import per_station
+from stnsim.orbits.propagation import EARTH_RADIUS_KM
+from stnsim.scenario.schema import WalkerShell
+from stnsim.world.shells import Layout
+from stnsim.world.world import World
+
+_SAMPLE_SATELLITE_SLOTS = 100_000
+
+
+def preview(world: World) -> dict[str, Any]:
+    setup, scenario = world.setup, world.setup.scenario
+    satellites, time, ground = len(setup.satellites), scenario.time, scenario.ground
+    sample = min(time.slots, 200, max(2, _SAMPLE_SATELLITE_SLOTS // satellites))
+    isls = generated_gbit = compute_gbit = 0.0
+    seen = np.zeros(len(setup.stations))
+    for frame in islice(world.frames(), sample):
+        isls += len(frame.isls) / sample
+        seen += np.bincount(frame.sgls.target, minlength=len(seen)) / sample
+        generated_gbit += float(frame.generated_gbit.sum()) / sample
+        compute_gbit += float(frame.compute_gbit.sum()) / sample
+    masks_deg = per_station(setup.stations, "min_elevation_deg", ground.min_elevation_deg)
+    return {
+        "name": scenario.name,
+        "start": setup.start.isoformat().replace("+00:00", "Z"),
+        "slots": time.slots,
+        "slot_s": time.slot_s,
+        "satellites": satellites,
+        "stations": len(setup.stations),
+        "shells": [_shell(world, index, layout) for index, layout in enumerate(world.layouts)],
+        "sites": [
+            site.model_dump(exclude_none=True) | {"min_elevation_deg": mask, "mean_links": links}
+            for site, mask, links in zip(
+                setup.stations, masks_deg.tolist(), seen.tolist(), strict=True
+            )
+        ],
+        "sampled_slots": sample,
+        "mean_isls": isls,
+        "mean_ground_links": float(seen.sum()),
+        "mean_generated_gbps": generated_gbit / time.slot_s,
+        "mean_compute_gbps": compute_gbit / time.slot_s,
+        "expected_file_mb": _file_bytes(world, isls, float(seen.sum())) / 1e6,
+        "notes": world.notes,
+    }
+
+
+def _shell(world: World, index: int, layout: Layout) -> dict[str, Any]:
+    shell, members = world.setup.scenario.shells[index], layout.satellites
+    altitude_km = world.fleet.axis_km[members] - EARTH_RADIUS_KM
+    age_days = np.abs(world.fleet.epoch_s[members]) / 86400
+    inclination_deg = [world.setup.satellites[member].inclination_deg for member in members]
+    generated = isinstance(shell, WalkerShell)
+    return {
+        "name": layout.name,
+        "kind": shell.kind,
+        "satellites": len(members),
+        "topology": layout.topology,
+        "planes": len(layout.planes),
+        "per_plane": [len(plane) for plane in layout.planes],
+        "spares": len(layout.spares),
+        "altitude_km": [shell.altitude_km] * 2
+        if isinstance(shell, WalkerShell)
+        else _span(altitude_km),
+        "inclination_deg": _span(inclination_deg),
+        "element_age_days": None if generated else _span(age_days),
+    }
+
+
+def _span(values: Any) -> list[float]:
+    return [float(np.min(values)), float(np.max(values))]
+
+
+def _file_bytes(world: World, isls: float, ground_links: float) -> float:
+    """For one policy. The rates are fitted to compressed runs of the bundled scenarios."""
+    scenario, satellites = world.setup.scenario, len(world.setup.satellites)
+    per_slot = 150 + 14 * min(satellites / 2, 500)
+    if scenario.output.level == "full":
+        per_slot += (50 + 20 * scenario.energy.enabled) * satellites + 5 * (isls + ground_links)
+    return 150_000 + 150 * satellites + per_slot * scenario.time.slots

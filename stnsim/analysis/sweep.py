@@ -1,0 +1,135 @@
+"""A study: every combination of some settings, over several seeds."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stnsim import limits
+from stnsim.analysis.intervals import mean_and_interval
+from stnsim.analysis.metrics import metrics
+from stnsim.analysis.workers import Job, Outcome
+from stnsim.errors import InputError
+from stnsim.policies.registry import BUILT_IN, named, users_policy
+from stnsim.scenario.loading import load_scenario
+from stnsim.store.reader import Run
+from stnsim.world.setup import prepare
+from stnsim.world.world import World
+
+Workers = Callable[[Sequence[Job]], Iterator[Outcome]]
+# Timings differ from run to run, and gaps are not measured in a sweep.
+_LEFT_OUT = ("decision_s", "slot_gap", "largest_gap")
+
+
+@dataclass(frozen=True)
+class Grid:
+    scenario: str
+    overrides: Mapping[str, Any]
+    vary: Mapping[str, Sequence[Any]]
+    seeds: int
+    policies: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Study:
+    runs: list[dict[str, Any]]
+    """A row for each run and policy."""
+    summary: list[dict[str, Any]]
+    """A row for each setting, metric, and policy or pair of policies."""
+    failures: list[str]
+    notes: list[str]
+    reused: int
+
+
+def sweep(
+    grid: Grid, folder: Path, workers: Workers, progress: Callable[[int, int], None]
+) -> Study:
+    planned, notes = _plan(grid, folder)
+    jobs = {job.path: job for _, job in planned}
+    pending = [job for job in jobs.values() if not job.path.exists()]
+    errors: dict[Path, str] = {}
+    progress(len(jobs) - len(pending), len(jobs))
+    for done, (job, error) in enumerate(workers(pending) if pending else (), 1):
+        if error:
+            errors[job.path] = error
+        progress(len(jobs) - len(pending) + done, len(jobs))
+
+    rows, failures = [], []
+    for setting, job in planned:
+        keys = setting | {"seed": job.setup.scenario.seed}
+        try:
+            if job.path not in errors:
+                run = Run(job.path)
+                for policy in run.policies:
+                    figures = {k: v for k, v in metrics(run, policy).items() if k not in _LEFT_OUT}
+                    rows.append(
+                        keys | {"policy": policy, "file": f"runs/{job.path.name}"} | figures
+                    )
+        except InputError as error:
+            errors[job.path] = f"{error}; delete it to have it run again"
+        if job.path in errors:
+            where = ", ".join(f"{key}={value}" for key, value in keys.items())
+            failures.append(f"{where}: {errors[job.path]}")
+    return Study(rows, _summarise(rows, list(grid.vary)), failures, notes, len(jobs) - len(pending))
+
+
+def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], list[str]]:
+    """Every setting is checked before any is run. A run's file is named by all it depends on."""
+    if "seed" in grid.vary:
+        raise InputError("use --seeds to vary the seed, and --set seed=N for the first")
+    if not 0 < grid.seeds * math.prod(map(len, grid.vary.values())) <= limits.SWEEP_RUNS:
+        raise InputError(f"a sweep has 1 to {limits.SWEEP_RUNS:,} runs")
+    for key, values in grid.vary.items():
+        if any(values.count(value) > 1 for value in values):
+            raise InputError(f"--vary {key} gives a value twice")
+    policies = {name: str(spec) for name, spec in named(grid.policies).items()}
+    planned, notes = [], []
+    for values in itertools.product(*grid.vary.values()):
+        setting = dict(zip(grid.vary, values, strict=True))
+        setup = prepare(load_scenario(grid.scenario, {**grid.overrides, **setting}))
+        notes += World(setup).notes
+        options = setup.scenario.policies
+        sources = [
+            spec in BUILT_IN or users_policy(name, spec, options.get(name, {})).source_digest
+            for name, spec in policies.items()
+        ]
+        identity = [setup.inputs_digest(), list(policies), sources]
+        shown = {k: v if isinstance(v, int | float) else str(v) for k, v in setting.items()}
+        for seed in range(setup.scenario.seed, setup.scenario.seed + grid.seeds):
+            scenario = setup.scenario.model_copy(update={"seed": seed})
+            text = json.dumps([scenario.model_dump_json(exclude_defaults=True), identity])
+            path = folder / "runs" / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.h5"
+            planned.append((shown, Job(replace(setup, scenario=scenario), policies, path)))
+    return planned, list(dict.fromkeys(notes))
+
+
+def _summarise(rows: list[dict[str, Any]], varied: list[str]) -> list[dict[str, Any]]:
+    """A run holds all policies or fails whole, so the policies' samples pair up seed by seed."""
+    groups: dict[tuple[Any, ...], dict[str, list[dict[str, Any]]]] = defaultdict(dict)
+    for row in rows:
+        groups[tuple(row[key] for key in varied)].setdefault(row["policy"], []).append(row)
+    names = (
+        [key for key in rows[0] if key not in (*varied, "seed", "policy", "file")] if rows else []
+    )
+    summary = []
+    for (values, by_policy), metric in itertools.product(groups.items(), names):
+        sample = {
+            policy: np.array([row[metric] for row in found]) for policy, found in by_policy.items()
+        }
+        samples = [(policy, "", numbers) for policy, numbers in sample.items()]
+        samples += [(b, a, sample[b] - sample[a]) for a, b in itertools.combinations(sample, 2)]
+        for policy, minus, numbers in samples:
+            mean, ci95 = mean_and_interval(numbers)
+            summary.append(
+                dict(zip(varied, values, strict=True))
+                | {"metric": metric, "policy": policy, "minus": minus}
+                | {"seeds": len(numbers), "mean": mean, "ci95": ci95}
+            )
+    return summary
