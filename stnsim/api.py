@@ -1,0 +1,205 @@
+"""The public functions. Each accepts paths as well as objects, and mirrors a command."""
+
+import os
+import tomllib
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stnsim import bundled
+from stnsim.analysis.bottlenecks import find_bottlenecks
+from stnsim.analysis.comparison import Comparison, compare_runs
+from stnsim.analysis.preview import preview
+from stnsim.analysis.verify import verify_run
+from stnsim.engine.runner import Destination, Progress, execute
+from stnsim.engine.single_slot import Solution, solve_slot
+from stnsim.errors import InputError, suggestion
+from stnsim.inputs.slot_json import parse_problem, read_problem
+from stnsim.offload.plan import Plan as Plan
+from stnsim.offload.problem import SlotProblem as SlotProblem
+from stnsim.policies.builder import PlanBuilder as PlanBuilder
+from stnsim.policies.context import Context as Context
+from stnsim.policies.registry import PolicySpec, named
+from stnsim.scenario.loading import load_scenario as load_scenario
+from stnsim.scenario.schema import Scenario as Scenario
+from stnsim.store.disk import atomic_file
+from stnsim.store.reader import Run as Run
+from stnsim.store.reader import open_run as open_run
+from stnsim.views.exports import export_run
+from stnsim.views.report import write_report
+from stnsim.world.setup import prepare
+from stnsim.world.world import World
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+File = str | os.PathLike[str]
+FIGURES = ("layers", "policies", "map", "contacts", "sweep")
+
+
+def _world(scenario: Scenario | File, tell: bool = True) -> World:
+    world = World(prepare(scenario if isinstance(scenario, Scenario) else load_scenario(scenario)))
+    for note in world.notes if tell else ():
+        warnings.warn(note, stacklevel=3)
+    return world
+
+
+def _run(source: Run | File) -> Run:
+    return source if isinstance(source, Run) else open_run(source)
+
+
+def _destination(output: File | None, resume: bool, force: bool) -> Destination:
+    return Destination(None if output is None else Path(output), resume, force)
+
+
+def run(
+    scenario: Scenario | File,
+    output: File | None = None,
+    *,
+    policy: PolicySpec = "optimal",
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate one policy. Without `output`, the run lasts only as long as the result does."""
+    policies = named([policy])
+    return execute(_world(scenario), policies, _destination(output, resume, force), False, progress)
+
+
+def compare(
+    source: Scenario | Run | File | Sequence[Run | File],
+    policies: Iterable[PolicySpec] | Mapping[str, PolicySpec] | None = None,
+    output: File | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Simulate `policies` in one scenario's world or, without them, compare stored runs."""
+    if policies is None:
+        if isinstance(source, Scenario) or output is not None:
+            raise InputError("name the policies to compare in the scenario")
+        several = [source] if isinstance(source, Run | str | os.PathLike) else source
+        return compare_runs([_run(one) for one in several])
+    if not isinstance(source, Scenario | str | os.PathLike):
+        raise InputError("policies are compared in one scenario; for stored runs, name no policies")
+    if isinstance(policies, str):
+        policies = [name.strip() for name in policies.split(",")]
+    chosen, destination = named(policies), _destination(output, resume, force)
+    return compare_runs([execute(_world(source), chosen, destination, True, progress)])
+
+
+def replay(
+    run: Run | File,
+    policy: PolicySpec,
+    output: File | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run another policy on a stored world."""
+    stored, destination = _run(run), _destination(output, resume, force)
+    stored._require_full()
+    if not stored.complete:
+        raise InputError(f"{stored.path} is unfinished; finish it with --resume first")
+    if destination.path and destination.path.resolve() == stored.path.resolve():
+        raise InputError(f"{stored.path} is the run being replayed; write to another file")
+    if altered := stored._altered():
+        raise InputError(f"{stored.path}: altered since it was written: {altered[0]}")
+    return execute(World(stored._setup), named([policy]), destination, True, progress, stored)
+
+
+def solve(
+    problem: SlotProblem | Mapping[str, Any] | File,
+    policy: str = "optimal",
+    *,
+    backend: str = "linprog",
+) -> Solution:
+    """Solve one slot, given as a `SlotProblem`, a JSON file, or that file's content."""
+    if isinstance(problem, Mapping):
+        problem = parse_problem(dict(problem), "the slot")
+    elif not isinstance(problem, SlotProblem):
+        problem = read_problem(Path(problem))
+    return solve_slot(problem, policy, backend)
+
+
+def verify(run: Run | File) -> str:
+    """Re-check a stored run. Returns what was checked, or raises `RunError`."""
+    return verify_run(_run(run))
+
+
+def check(scenario: Scenario | File) -> dict[str, Any]:
+    """What a scenario amounts to, without running it."""
+    return preview(_world(scenario, tell=False))
+
+
+def bottlenecks(
+    run: Run | File, policy: str | None = None, *, top: int = 5
+) -> list[dict[str, Any]]:
+    """The `top` resources of each kind that limited a run, the most valuable first."""
+    return find_bottlenecks(_run(run), policy, top)
+
+
+def export(
+    run: Run | File,
+    format: str,
+    output: File,
+    *,
+    slot: int | None = None,
+    policy: str | None = None,
+    force: bool = False,
+) -> None:
+    """Write "problem" or "graphml" for a slot, "csv" for a slot or the run, or "czml"."""
+    export_run(_run(run), format, Path(output), slot, policy, force)
+
+
+def report(run: Run | File, output: File, *, force: bool = False) -> None:
+    """Write the run as one HTML page that works offline."""
+    write_report(_run(run), Path(output), force)
+
+
+def plot(
+    source: Run | Comparison | File,
+    kind: str | None = None,
+    *,
+    slot: int = 0,
+    policy: str | None = None,
+) -> "Figure":
+    """A Matplotlib figure of a run, a comparison or a sweep's folder."""
+    from stnsim.views import figures, slot_map, study_figures  # Matplotlib is slow to import.
+
+    if kind is not None and kind not in FIGURES:
+        raise InputError(f"unknown figure '{kind}'; {suggestion(kind, FIGURES)}")
+    if isinstance(source, Comparison):
+        if kind in (None, "policies"):
+            return figures.policies(source.runs[0], source.timelines)
+        source = source.runs[0]
+    if not isinstance(source, Run) and Path(source).is_dir() and kind in (None, "sweep"):
+        return study_figures.sweep_curves(Path(source))
+    run = _run(source)
+    match kind or ("policies" if len(run.policies) > 1 and not policy else "layers"):
+        case "layers":
+            return figures.layers(run, policy)
+        case "policies":
+            return figures.policies(run, {name: run.timeline(name) for name in run.policies})
+        case "map":
+            return slot_map.slot_map(run, slot, policy)
+        case "contacts":
+            return figures.contacts(run, policy)
+    raise InputError(f"{run.path} is a run; the figure 'sweep' needs a sweep's folder")
+
+
+def scenarios() -> dict[str, str]:
+    """The bundled scenarios' names and descriptions."""
+    files = bundled.scenarios().items()
+    return {name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in files}
+
+
+def init(output: File = "scenario.toml", *, force: bool = False) -> None:
+    """Write a commented scenario to start from."""
+    if os.path.lexists(output) and not force:
+        raise InputError(f"{output} exists; choose another name, or use --force to replace it")
+    with atomic_file(Path(output), force) as scratch:
+        scratch.write_bytes((bundled.DATA / "template.toml").read_bytes())

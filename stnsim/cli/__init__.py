@@ -1,0 +1,70 @@
+"""Arguments in, tables out. Commands import the simulator late, so that --help is quick."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import stnsim
+from stnsim.cli import reading, running, studies
+from stnsim.cli.terminal import note, say_error
+
+app = typer.Typer(
+    help="Simulate satellite-terrestrial edge computing, with certified optimal offloading.",
+    epilog="Start with: stnsim run iridium. Add --debug to any command for a traceback.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    *(running.run, running.compare, reading.replay, reading.report, reading.plot),
+    *(reading.bottlenecks, reading.export, studies.sweep, studies.paper),
+    *(running.solve, running.check, running.init, running.scenarios),
+):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"stnsim {stnsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _with_plot_default(arguments: list[str]) -> list[str]:
+    """Typer has no option whose value is optional, as that of --plot is."""
+    following = [*arguments[1:], ""]
+    is_figure = [
+        after.lower().endswith((".png", ".pdf", ".svg", ".jpg", ".eps")) for after in following
+    ]
+    return [
+        "--plot=" if word == "--plot" and not named else word
+        for word, named in zip(arguments, is_figure, strict=False)
+    ]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Old consoles lack → and °.
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(str(message))
+            app(_with_plot_default([word for word in arguments if word != "--debug"]), "stnsim")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        known = isinstance(error, stnsim.InputError | stnsim.RunError)
+        say_error(str(error) if known else f"{type(error).__name__}: {error} (--debug shows where)")
+        sys.exit(2 if isinstance(error, stnsim.InputError) else 1)

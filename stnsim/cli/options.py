@@ -1,0 +1,56 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from stnsim.errors import InputError
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")
+]
+RunFile = Annotated[Path, Argument(metavar="RUN.h5", help="A stored run.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key, as in time.slots=10."),
+]
+StoredPolicy = Annotated[
+    str | None, Option(metavar="NAME", help="Which stored policy; by default the first.")
+]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on from the last checkpoint, if there is one.")
+]
+Force = Annotated[bool, Option("--force", help="Replace an existing run.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Plot = Annotated[
+    str | None, Option(metavar="[FILE]", help="Also draw a figure: .png, .pdf or .svg.")
+]
+
+
+def split_setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"'{text}' is not KEY=VALUE, as in time.slots=10")
+    return key.strip(), value
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from stnsim.scenario.loading import parse_value
+
+    return {key: parse_value(value) for key, value in map(split_setting, settings or [])}
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def figure_path(plot: str | None, default: Path) -> Path | None:
+    """Checked before a run starts, not after."""
+    if plot is None:
+        return None
+    from stnsim.views.style import check_suffix
+
+    path = Path(plot) if plot else default.parent / f"{default.stem}.png"
+    check_suffix(path)
+    return path

@@ -1,0 +1,151 @@
+"""Commands that start from a stored run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import stnsim
+from stnsim.cli.options import Force, Json, Resume, RunFile, StoredPolicy
+from stnsim.cli.running import summarise
+from stnsim.cli.terminal import note, print_json, progress, show, wrote
+
+Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+
+
+def replay(
+    file: RunFile,
+    slot: Annotated[int | None, Option(metavar="K", help="Show this slot's routes.")] = None,
+    verify: Annotated[
+        bool, Option("--verify", help="Re-check every plan, certificate and balance.")
+    ] = False,
+    policy: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Run this policy on the stored world. Without -o, a stored one is only shown.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="NEW.h5", help="Keep the new run.")
+    ] = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show or verify a stored run, or try a policy on its world."""
+    from stnsim.views import tables
+
+    run = stnsim.open_run(file)
+    if output and not policy:
+        raise stnsim.InputError("-o stores the run of another policy; name it with --policy")
+    if not run.complete:
+        note(f"{file} is unfinished, with {run.slots:,} slots saved; --resume goes on")
+    if slot is not None:
+        run.problem(slot)  # A wrong slot is told before any long work.
+    verified = stnsim.verify(run) if verify else None
+    if verified and not as_json:
+        print(f"Verified {verified}.")
+    if policy and (output or policy not in run.policies):
+        with progress("slots") as update:
+            run = stnsim.replay(run, policy, output, resume=resume, force=force, progress=update)
+        if slot is None:
+            summarise(run, as_json, saved=bool(output))
+            return
+        policy = None
+
+    shown = [policy] if policy else run.policies
+    document = {
+        "file": str(file),
+        "slots": run.slots,
+        "complete": run.complete,
+        "verified": bool(verified),
+    }
+    if slot is not None and as_json:
+        routes = {
+            name: [route._asdict() for route in run.plan(slot, name).routes] for name in shown
+        }
+        print_json(document | {"slot": slot, "routes": routes})
+    elif slot is not None:
+        for name in shown:
+            problem, plan = run.problem(slot, name), run.plan(slot, name)
+            show(
+                *tables.plan_tables(
+                    f"Slot {slot}, {name}", problem, plan, run.satellites, run.stations
+                )
+            )
+    elif as_json:
+        print_json(document | {"timelines": {name: run.timeline(name) for name in shown}})
+    elif not verified:
+        show(*(tables.timeline_table(name, run.timeline(name)) for name in shown))
+        summarise(run, as_json=False, saved=False)
+
+
+def report(file: RunFile, output: Output = None, force: Force = False) -> None:
+    """Write a run as one HTML page that works offline."""
+    run = stnsim.open_run(file)
+    output = output or file.with_suffix(".html")
+    stnsim.report(run, output, force=force)
+    wrote(output)
+
+
+def plot(
+    source: Annotated[
+        Path, Argument(metavar="RUN.h5 | SWEEP", help="A stored run, or a sweep's folder.")
+    ],
+    kind: Annotated[
+        str | None, Option(metavar="NAME", help="layers, policies, map, contacts or sweep.")
+    ] = None,
+    slot: Annotated[
+        int | None, Option(metavar="K", help="The slot of the map; implies --kind map.")
+    ] = None,
+    policy: StoredPolicy = None,
+    output: Output = None,
+    force: Force = False,
+) -> None:
+    """Draw a figure as PNG, PDF or SVG."""
+    from stnsim.views.style import save
+
+    kind = kind or (None if slot is None else "map")
+    figure = stnsim.plot(source, kind, slot=slot or 0, policy=policy)
+    beside = source / "summary" if source.is_dir() else source
+    output = output or beside.with_name(f"{beside.stem}{f'-{kind}' if kind else ''}.png")
+    save(figure, output, force)
+    wrote(output)
+
+
+def bottlenecks(
+    file: RunFile,
+    policy: StoredPolicy = None,
+    top: Annotated[int, Option(min=1, metavar="N", help="How many of each kind.")] = 5,
+    as_json: Json = False,
+) -> None:
+    """Show which stations, links and processors limited a run."""
+    from stnsim.analysis.bottlenecks import CAVEAT
+    from stnsim.views import tables
+
+    run = stnsim.open_run(file)
+    found = stnsim.bottlenecks(run, policy, top=top)
+    if as_json:
+        print_json({"bottlenecks": found, "caveat": CAVEAT})
+    else:
+        show(tables.bottleneck_table(run, found))
+
+
+def export(
+    file: RunFile,
+    kind: Annotated[str, Option("--format", metavar="NAME", help="problem, graphml, csv or czml.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
+    slot: Annotated[
+        int | None,
+        Option(
+            metavar="K",
+            help="For problem and graphml (by default 0); gives csv that slot's routes.",
+        ),
+    ] = None,
+    policy: StoredPolicy = None,
+    force: Force = False,
+) -> None:
+    """Write a slot or a run for other tools."""
+    stnsim.export(file, kind, output, slot=slot, policy=policy, force=force)
+    wrote(output)

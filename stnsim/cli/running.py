@@ -1,0 +1,168 @@
+"""Commands that start from a scenario or a slot."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import stnsim
+from stnsim.cli import options
+from stnsim.cli.options import Force, Json, Plot, Resume, ScenarioName, Settings
+from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
+
+if TYPE_CHECKING:
+    from stnsim.store.reader import Run
+
+_POLICIES = (
+    "optimal, enumerate, dfs, greedy, local, ground, backpressure, lookahead, clairvoyant, "
+    "or your own as my_file.py:MyPolicy."
+)
+
+
+def summarise(result: "Run", as_json: bool, saved: bool) -> None:
+    from stnsim.analysis.metrics import metrics
+    from stnsim.views import tables
+
+    rows = {policy: metrics(result, policy) for policy in result.policies}
+    if as_json:
+        file = str(result.path) if saved else None
+        print_json({"file": file, "slots": result.slots, "policies": rows, "notes": result.notes})
+        return
+    show(tables.totals_table(tables.heading(result), rows))
+    if saved:
+        wrote(result.path)
+
+
+def run(
+    scenario: ScenarioName,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="RUN.h5", help="By default SCENARIO.h5.")
+    ] = None,
+    policy: Annotated[str, Option(metavar="NAME", help=_POLICIES)] = "optimal",
+    settings: Settings = None,
+    resume: Resume = False,
+    force: Force = False,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate one policy, and store the run."""
+    loaded = stnsim.load_scenario(scenario, options.overrides(settings))
+    output = output or Path(f"{Path(scenario).stem}.h5")
+    figure = options.figure_path(plot, output)
+    with progress("slots") as update:
+        result = stnsim.run(
+            loaded, output, policy=policy, resume=resume, force=force, progress=update
+        )
+    summarise(result, as_json, saved=True)
+    draw(result, figure, as_json)
+
+
+def compare(
+    sources: Annotated[
+        list[str], Argument(metavar="SCENARIO | RUN.h5...", help="One scenario, or stored runs.")
+    ],
+    policies: Annotated[str | None, Option(metavar="A,B,C", help=_POLICIES)] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="RUN.h5", help="Keep the run.")
+    ] = None,
+    settings: Settings = None,
+    resume: Resume = False,
+    force: Force = False,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Compare policies in one world, or stored runs."""
+    from stnsim.views import tables
+
+    figure = options.figure_path(plot, output or Path(f"{Path(sources[0]).stem}-comparison.png"))
+    if policies is None:
+        if settings or output or sources[0].endswith(".toml") or sources[0] in stnsim.scenarios():
+            raise stnsim.InputError(
+                "a scenario, --set and -o need --policies, as in --policies optimal,greedy"
+            )
+        found = stnsim.compare(sources)
+    elif len(sources) > 1 or sources[0].endswith(".h5"):
+        raise stnsim.InputError(
+            "--policies goes with one scenario; for a stored run, use replay --policy"
+        )
+    else:
+        loaded = stnsim.load_scenario(sources[0], options.overrides(settings))
+        with progress("slots") as update:
+            found = stnsim.compare(
+                loaded, options.names(policies), output, resume=resume, force=force, progress=update
+            )
+    for message in found.notes:
+        note(message)
+    if as_json:
+        document = {"policies": found.rows, "timelines": found.timelines}
+        print_json(document | {"same_world": found.same_world, "notes": found.notes})
+    else:
+        title = (
+            tables.heading(found.runs[0])
+            if found.same_world
+            else "Not comparable: worlds or rules differ"
+        )
+        show(
+            tables.policies_over_time_table(found.timelines), tables.totals_table(title, found.rows)
+        )
+    if output:
+        wrote(output, as_json)
+    draw(found, figure, as_json)
+
+
+def solve(
+    slot: Annotated[
+        Path, Argument(metavar="SLOT.json", help="One slot's demand, compute and links.")
+    ],
+    policy: Annotated[
+        str, Option(metavar="NAME", help="optimal, enumerate, dfs, greedy, local or ground.")
+    ] = "optimal",
+    backend: Annotated[str, Option(metavar="NAME", help="linprog or highspy.")] = "linprog",
+    as_json: Json = False,
+) -> None:
+    """Solve one slot given as JSON."""
+    from stnsim.views import tables
+
+    solution = stnsim.solve(slot, policy, backend=backend)
+    if as_json:
+        print_json(solution.to_dict())
+        return
+    problem = solution.problem
+    satellites = [str(index) for index in range(problem.satellites)]
+    stations = [f"station {index}" for index in range(len(problem.station_gbit))]
+    show(*tables.plan_tables(f"{slot}, {policy}", problem, solution.plan, satellites, stations))
+
+
+def check(scenario: ScenarioName, settings: Settings = None, as_json: Json = False) -> None:
+    """Show what a scenario amounts to, without running it."""
+    from stnsim.views import tables
+
+    found = stnsim.check(stnsim.load_scenario(scenario, options.overrides(settings)))
+    if as_json:
+        print_json(found)
+    else:
+        show(*tables.preview_tables(found))
+    for message in found["notes"]:
+        note(message)
+
+
+def init(
+    file: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path(
+        "scenario.toml"
+    ),
+    force: Annotated[bool, Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    stnsim.init(file, force=force)
+    print(f"Wrote {file}. Edit it, then: stnsim check {file}")
+
+
+def scenarios(as_json: Json = False) -> None:
+    """List the bundled scenarios."""
+    from stnsim.views.tables import Table
+
+    found = stnsim.scenarios()
+    if as_json:
+        print_json(found)
+    else:
+        show(Table("", ["", ""], [list(pair) for pair in found.items()], text_columns=2))

@@ -1,0 +1,140 @@
+"""Everything that is printed. Results go to stdout; notes, progress and errors to stderr."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stnsim.views.tables import Table
+
+_LOG_EVERY_S = 15
+
+
+def note(message: str) -> None:
+    print(f"note: {message}", file=sys.stderr)
+
+
+def say_error(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+
+
+def wrote(path: Path, as_json: bool = False) -> None:
+    print(f"Wrote {path}", file=sys.stderr if as_json else sys.stdout)
+
+
+def draw(source: Any, path: Path | None, as_json: bool) -> None:
+    if path:
+        from stnsim import api
+        from stnsim.views.style import save
+
+        save(api.plot(source), path)
+        wrote(path, as_json)
+
+
+def print_json(document: Any) -> None:
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        if hasattr(value, "tolist"):
+            return plain(value.tolist())
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(plain(document)))
+
+
+def show(*tables: "Table") -> None:
+    from rich import box, console, table
+
+    # Names are text, never markup. A pipe gets whole lines, however long.
+    width = None if sys.stdout.isatty() else 1000
+    out = console.Console(markup=False, highlight=False, emoji=False, width=width)
+
+    def render(source: "Table", columns: list[int]) -> table.Table:
+        found = table.Table(
+            box=box.SIMPLE_HEAD,
+            show_header=any(source.header),
+            show_edge=False,
+            padding=(0, 1, 0, 0),
+        )
+        for k in columns:
+            found.add_column(
+                source.header[k],
+                justify="left" if k < source.text_columns else "right",
+                overflow="fold",
+            )
+        for row in source.rows:
+            found.add_row(*(row[k] for k in columns))
+        return found
+
+    for source in tables:
+        if source.title:
+            out.print(source.title, style="bold")
+        for columns in _fitting(source, out.width) if source.rows else ():
+            out.print(render(source, columns))
+        if source.caption:
+            out.print(source.caption, style="dim")
+        out.print()
+
+
+def _fitting(table: "Table", width: int) -> list[list[int]]:
+    """Columns in groups that fit the terminal, each led by the first; numbers are never cut."""
+    widths = [2 + max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    groups = [list(range(min(len(widths), table.text_columns + 1)))]
+    for column in range(len(groups[0]), len(widths)):
+        if sum(widths[k] for k in groups[-1]) + widths[column] > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
+
+
+@contextmanager
+def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time remaining; in a log, a line now and then."""
+    from rich import console
+    from rich import progress as bars
+
+    columns = (
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        unit,
+        bars.TimeRemainingColumn(),
+        "remaining",
+    )
+    bar = bars.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, speed_estimate_period=120
+    )
+    task = bar.add_task("", total=None)
+    logged_at = time.monotonic()
+
+    def update(done: int, total: int) -> None:
+        nonlocal logged_at
+        if bar.tasks[0].total is None:
+            bar.reset(task, total=total, completed=done)
+            if sys.stderr.isatty():
+                bar.start()
+        bar.update(task, completed=done)
+        if not sys.stderr.isatty() and time.monotonic() > logged_at + _LOG_EVERY_S:
+            logged_at, left_s = time.monotonic(), bar.tasks[0].time_remaining
+            left = f", {timedelta(seconds=left_s)} remaining" if left_s else ""
+            print(f"{done}/{total} {unit}{left}", file=sys.stderr)
+
+    try:
+        with redirect_stdout(sys.stderr):  # A user's policy may print.
+            try:
+                yield update
+            finally:
+                if bar.live.is_started:
+                    bar.stop()
+    except KeyboardInterrupt:
+        say_error(
+            f"interrupted; saved {unit} are kept" + "; add --resume to go on" * (unit == "slots")
+        )
+        raise SystemExit(130) from None

@@ -1,0 +1,145 @@
+"""Figures of a run over time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from stnsim.arrays import Floats
+from stnsim.store.layout import LAYERS
+from stnsim.store.reader import Run
+from stnsim.views.palette import GREEN, LAYER_COLOURS, LAYER_LABELS, MAP_COLOURS
+from stnsim.views.style import line_style, styled
+
+_MOST_POINTS = 300
+_MOST_STATIONS = 60
+
+
+def time_axis(run: Run) -> tuple[float, str]:
+    """A slot's length in the unit that suits the run, and the axis's label."""
+    time = run.scenario.time
+    length_s = run.slots * time.slot_s
+    unit, seconds = (
+        ("h", 3600) if length_s > 18_000 else ("min", 60) if length_s > 600 else ("s", 1)
+    )
+    return time.slot_s / seconds, f"Time since {time.start:%Y-%m-%d %H:%M:%S} UTC ({unit})"
+
+
+class _Timeline:
+    """Steps of one slot, or of several where single slots would blur."""
+
+    def __init__(self, run: Run) -> None:
+        self.slot_s, self.size = run.scenario.time.slot_s, math.ceil(run.slots / _MOST_POINTS)
+        self.per_slot, self.label = time_axis(run)
+        self.label += f"; means of {self.size} slots" if self.size > 1 else ""
+
+    def steps(self, values: Floats) -> tuple[Floats, Floats]:
+        edges = np.append(np.arange(0, len(values), self.size), len(values))
+        return np.add.reduceat(values, edges[:-1]) / np.diff(edges), edges * self.per_slot
+
+    def rate(self, gbit: Floats) -> tuple[Floats, Floats]:
+        return self.steps(gbit / self.slot_s)
+
+    def finish(self, figure: Figure, panels: Any) -> Figure:
+        for panel in panels:
+            panel.set_xlim(0, panels[0].dataLim.x1)
+        panels[-1].set_xlabel(self.label)
+        figure.align_ylabels()
+        return figure
+
+
+def _panels(heights: list[float]) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(7, 1 + 1.15 * sum(heights)))
+    return figure, figure.subplots(len(heights), sharex=True, height_ratios=heights)
+
+
+@styled
+def layers(run: Run, policy: str | None) -> Figure:
+    series, time = run.timeline(policy), _Timeline(run)
+    waits = bool(series["backlog_gbit"].any())
+    figure, panels = _panels([2, 1, 1] if waits else [2, 1])
+    below: Any = 0.0
+    for layer in LAYERS:
+        gbps, edges = time.rate(series[f"{layer}_gbit"])
+        style = {"color": LAYER_COLOURS[layer], "label": LAYER_LABELS[layer], "linewidth": 0}
+        panels[0].stairs(below + gbps, edges, baseline=below, fill=True, **style)
+        below = below + gbps
+    panels[0].set(ylabel="Computed (Gbit/s)", ylim=(0, 1.05 * below.max() or 1))
+    panels[0].set_title(f"{run.scenario.name}, {run._policy(policy)}")
+    panels[0].legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    panels[1].stairs(*time.rate(series["dropped_gbit"]), fill=True, color=LAYER_COLOURS["dropped"])
+    panels[1].set(ylabel="Dropped (Gbit/s)", ylim=(0, None))
+    if waits:
+        panels[2].stairs(
+            *time.steps(series["backlog_gbit"]), fill=True, color=LAYER_COLOURS["backlog"]
+        )
+        panels[2].set_ylabel("Backlog (Gbit)")
+    return time.finish(figure, panels)
+
+
+@styled
+def policies(run: Run, timelines: Mapping[str, Mapping[str, Floats]]) -> Figure:
+    time, first = _Timeline(run), next(iter(timelines))
+    waits = any(series["backlog_gbit"].any() for series in timelines.values())
+    figure, panels = _panels([1.5, 1.5, 1.2, 1.2][: 3 + waits])
+    reference = timelines[first]["objective"]
+    for index, series in enumerate(timelines.values()):
+        slots = min(len(reference), len(series["objective"]))
+        lead = np.cumsum(series["objective"][:slots] - reference[:slots]) / (reference.sum() or 1)
+        curves = [time.rate(series["objective"]), time.steps(100 * lead)]
+        curves += [time.rate(series["dropped_gbit"]), time.steps(series["backlog_gbit"])]
+        for panel, (values, edges) in zip(panels, curves, strict=False):
+            middles = (edges[1:] + edges[:-1]) / 2
+            panel.plot(middles, values, marker="o" * (len(values) < 2), **line_style(index))
+    labels = ["Objective\n(weighted Gbit/s)", f"Cumulative lead over\n{first} (% of its total)"]
+    for panel, label in zip(panels, [*labels, "Dropped (Gbit/s)", "Backlog (Gbit)"], strict=False):
+        panel.set_ylabel(label)
+    panels[0].set_title(run.scenario.name)
+    figure.legend(
+        panels[0].lines, list(timelines), loc="outside upper center", ncols=min(5, len(timelines))
+    )
+    return time.finish(figure, panels)
+
+
+@styled
+def contacts(run: Run, policy: str | None) -> Figure:
+    linked, busy = np.zeros((2, len(run.stations), run.slots), bool)
+    for step in run._steps(policy):
+        station = step.plan.routes.station
+        linked[step.frame.sgls.target, step.frame.slot] = True
+        busy[station[station >= 0], step.frame.slot] = True
+    shown = np.sort(np.argsort(-linked.sum(axis=1), kind="stable")[:_MOST_STATIONS])
+    per_slot, label = time_axis(run)
+    figure = Figure(figsize=(7, 1.2 + 0.19 * len(shown)))
+    panel = figure.subplots()
+    for row, index in enumerate(shown):
+        for slots, colour in ((linked[index], MAP_COLOURS["idle"]), (busy[index], GREEN)):
+            starts, ends = (
+                np.flatnonzero(np.diff(slots, prepend=False, append=False)).reshape(-1, 2).T
+            )
+            spells = list(zip(starts * per_slot, (ends - starts) * per_slot, strict=True))
+            panel.broken_barh(spells, (row - 0.35, 0.7), facecolor=colour, linewidth=0)
+    panel.set_yticks(range(len(shown)), [run.stations[index][:40] for index in shown])
+    panel.set(
+        xlim=(0, run.slots * per_slot),
+        ylim=(len(shown) - 0.4, -0.6),
+        xlabel=label,
+        ylabel="Station",
+    )
+    panel.grid(axis="y", visible=False)
+    some = (
+        f" ({len(shown)} of {len(run.stations)} stations)" if len(shown) < len(run.stations) else ""
+    )
+    panel.set_title(f"{run.scenario.name}, {run._policy(policy)}{some}")
+    names = ["In contact, idle", "Receiving"]
+    panel.legend(
+        panel.collections[:2],
+        names,
+        ncols=2,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+    )
+    return figure

@@ -1,0 +1,23 @@
+"""One palette for figures and page: Okabe and Ito's, which colour-blind readers can tell apart."""
+
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, BLACK, GREY, YELLOW = "#CC79A7", "#56B4E9", "#222222", "#8C8C8C", "#F0E442"
+
+LAYER_COLOURS = {
+    "local": BLUE,
+    "satellite": ORANGE,
+    "ground": GREEN,
+    "dropped": VERMILION,
+    "backlog": PURPLE,
+}
+LAYER_LABELS = {"local": "Local", "satellite": "Other satellites", "ground": "Ground"}
+POLICY_COLOURS = [BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY, YELLOW]
+MAP_COLOURS = {
+    "sea": "#F7FAFC",
+    "land": "#E4E6E2",
+    "coast": "#B4B9B3",
+    "idle": "#C5CDD4",
+    "ink": BLACK,
+}
+LOAD_RAMP = ["#FFFFFF", SKY, BLUE, "#00304D"]
+"""From idle to full; it darkens steadily, so it also reads in grey."""

@@ -1,0 +1,111 @@
+"""One slot on a world map."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stnsim.arrays import Floats
+from stnsim.network.ground import site_km, station_km
+from stnsim.offload.checker import check_plan
+from stnsim.store.reader import Run
+from stnsim.views import geography
+from stnsim.views.palette import GREEN, LOAD_RAMP, MAP_COLOURS, ORANGE, PURPLE, VERMILION
+from stnsim.views.style import styled
+from stnsim.world.demand import MEAN_EARTH_RADIUS_KM
+
+
+def _around(paths_deg: Any) -> list[Floats]:
+    """With copies a turn to either side, so what leaves one edge enters at the other."""
+    copies = [path + np.array([shift, 0]) for path in paths_deg for shift in (-360, 0, 360)]
+    return [path for path in copies if path[:, 0].min() < 180 and path[:, 0].max() > -180]
+
+
+def _share(used: Floats, limit: Floats) -> Floats:
+    return np.asarray(np.divide(used, limit, out=np.zeros(len(used)), where=limit > 0))
+
+
+@styled
+def slot_map(run: Run, slot: int, policy: str | None) -> Figure:
+    frame, problem, plan, _ = run._step(slot, policy)
+    use = _share(check_plan(problem, plan), problem.limits_gbit)
+    position, sites = frame.position_km, station_km(run._setup.stations).T
+    scale = float(np.clip((66 / problem.satellites) ** 0.3, 0.2, 1))
+    figure = Figure(figsize=(7.2, 4.05))
+    panel: Any = figure.subplots()
+    key = _backdrop(panel, run)
+
+    def draw(start_km: Floats, end_km: Floats, colour: str, width: float, layer: int) -> None:
+        arcs = _around(geography.arcs_deg(start_km, end_km))
+        panel.add_collection(LineCollection(arcs, colors=colour, linewidths=width, zorder=layer))
+
+    isls, sgls, isl_use = problem.isls, problem.sgls, use[problem.rows.isl]
+    full = isl_use > 0.999
+    for which, colour, width, label in [
+        (isl_use == 0, MAP_COLOURS["idle"], 0.5, "ISL, idle"),
+        ((isl_use > 0) & ~full, ORANGE, 0.8, "in use"),
+        (full, VERMILION, 1.3, "full"),
+    ]:
+        draw(position[isls.source[which]], position[isls.target[which]], colour, width * scale, 2)
+        key.append(Line2D([], [], color=colour, linewidth=width * 1.3, label=label))
+    busy = use[problem.rows.sgl] > 0
+    draw(position[sgls.source[busy]], sites[sgls.target[busy]], GREEN, 1.3 * scale**0.5, 3)
+    key.append(Line2D([], [], color=GREEN, label="Downlink"))
+
+    ink, points = MAP_COLOURS["ink"], geography.lon_lat_deg(position)
+    dots = panel.scatter(
+        *points[frame.working].T,
+        c=100 * use[problem.rows.compute][frame.working],
+        cmap=LinearSegmentedColormap.from_list("load", LOAD_RAMP),
+        vmin=0,
+        vmax=100,
+        s=22 * scale**2,
+        edgecolors=ink,
+        linewidths=0.4 * scale,
+        zorder=4,
+    )
+    stations = geography.lon_lat_deg(sites).T
+    key.append(
+        panel.scatter(
+            *stations, 24, GREEN, marker="^", edgecolors=ink, lw=0.4, zorder=5, label="Station"
+        )
+    )
+    if not frame.working.all():
+        key.append(
+            panel.scatter(*points[~frame.working].T, 24, ink, marker="x", zorder=5, label="Failed")
+        )
+    figure.colorbar(dots, label="Processor load (%)", shrink=0.6, pad=0.015, aspect=25)
+    figure.legend(
+        handles=key, loc="outside lower center", ncols=len(key), columnspacing=1.2, handlelength=1.5
+    )
+    panel.set_title(f"{run.scenario.name}, {run._policy(policy)}, slot {slot}")
+    return figure
+
+
+def _backdrop(panel: Any, run: Run) -> list[Any]:
+    """Land and hot spots; returns their part of the legend."""
+    colours = MAP_COLOURS
+    for rings, colour in ((slice(1), colours["land"]), (slice(1, None), colours["sea"])):
+        shapes = [
+            geography.outline_deg(ring) for polygon in geography.land() for ring in polygon[rings]
+        ]
+        panel.add_collection(
+            PolyCollection(_around(shapes), facecolors=colour, edgecolors=colours["coast"], lw=0.3)
+        )
+    panel.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal", facecolor=colours["sea"])
+    panel.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
+    panel.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    panel.spines[:].set_visible(True)
+    demand = run.scenario.demand
+    if demand.model != "hotspots":
+        return []
+    for region in demand.regions:
+        centre_km = site_km(np.array(region.latitude_deg), np.array(region.longitude_deg))
+        rim = geography.circle_deg(centre_km, region.radius_km / MEAN_EARTH_RADIUS_KM)
+        shapes = _around([geography.outline_deg(rim)])
+        panel.add_collection(PolyCollection(shapes, facecolors=PURPLE, alpha=0.3, lw=0))
+    return [Patch(color=PURPLE, alpha=0.3, lw=0, label="Hot spot")]
