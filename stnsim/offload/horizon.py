@@ -11,9 +11,11 @@ from stnsim.offload.backends import Columns
 from stnsim.offload.column_generation import generate, seed
 from stnsim.offload.master import UNLIMITED, Coupling, Master, Worth, to_plan
 from stnsim.offload.optimum import widest
-from stnsim.offload.plan import Plan
+from stnsim.offload.plan import MAX_GAP, Plan
 from stnsim.offload.pricing import NONE
 from stnsim.offload.problem import Links, SlotProblem
+
+_MARGIN, _COST_SCALE = 2e-8, 1e4
 
 
 class Batteries(NamedTuple):
@@ -53,36 +55,42 @@ def schedule(
     """Maximise the discounted objective. Each slot's demand is the data that is new in it.
 
     `carry_gbit` limits what each buffer holds after each slot. A Gbit still held after the last
-    is worth `leftover_worth` of the largest weight.
+    is worth `leftover_worth` of the largest weight. Only the plain objective is given a bound.
     """
     problem, slot_of_row, own_row = _side_by_side(slots)
     top_weight = max(problem.weights) or 1.0
-    factor = discount**slot_of_row
     weights = np.divide(problem.weights, top_weight)
-
-    def worth(layers: Floats, hop_cost: float) -> Worth:
-        plain = Worth.of(problem, layers, hop_cost)
-        return Worth(plain.rows * factor, plain.local * factor[problem.rows.demand])
 
     coupling = _coupling(problem, carry_gbit, batteries, leftover_worth * discount ** len(slots))
     master = Master(problem, backend, (widest(problem).max() or 1.0) / 1e3, coupling)
     seed(master)
-    # A hair's worth on volume and a smaller charge on hops settle most ties the usual way.
-    solution = generate(master, worth(weights + 1e-7, 1e-9), 2e-8, 1e4)
-
-    duals = master.feasible(worth(weights, 0.0), solution.duals)
-    columns = coupling.columns
-    owner = np.repeat(np.arange(len(columns.upper)), np.diff(columns.starts))
-    profit = coupling.worth - sums(owner, duals[columns.rows] * columns.values, len(columns.upper))
-    bound = duals @ np.minimum(coupling.limits_gbit, UNLIMITED) + profit.clip(0) @ columns.upper
-    routes = master.routes[solution.gbit > 0]
+    # Hairs of worth settle ties: sooner rather than later, more volume, fewer hops.
+    factor = min(discount, 1 - 3e-7) ** slot_of_row
+    dosed = Worth.of(problem, weights + 1e-7, 1e-9)
+    dosed = Worth(dosed.rows * factor, dosed.local * factor[problem.rows.demand])
+    gbit, bound = generate(master, dosed, _MARGIN, _COST_SCALE).gbit, np.nan
+    if discount == 1 and not leftover_worth:
+        plain = Worth.of(problem, weights)
+        best = generate(master, plain, _MARGIN, _COST_SCALE)
+        bound = _upper_bound(master, master.feasible(plain, best.duals))
+        if master.route_worth(plain)[: len(gbit)] @ gbit < bound * (1 - MAX_GAP / 10):
+            gbit = best.gbit
+    routes = master.routes[np.flatnonzero(gbit > 0)]
     return Schedule(
         np.append(own_row, NONE)[routes],
-        solution.gbit[solution.gbit > 0],
+        gbit[gbit > 0],
         slot_of_row[routes[:, 0]],
-        float(bound) * top_weight,
+        bound * top_weight,
         master.iterations,
     )
+
+
+def _upper_bound(master: Master, duals: Floats) -> float:
+    """From duals under which no route pays; a coupling variable that does is set to its most."""
+    columns, worth, limits_gbit = master.coupling
+    owner = np.repeat(np.arange(len(worth)), np.diff(columns.starts))
+    profit = worth - sums(owner, duals[columns.rows] * columns.values, len(worth))
+    return float(duals @ np.minimum(limits_gbit, UNLIMITED) + profit.clip(0) @ columns.upper)
 
 
 def _side_by_side(slots: Sequence[SlotProblem]) -> tuple[SlotProblem, Ints, Ints]:

@@ -39,7 +39,7 @@ def sweep_curves(folder: Path) -> Figure:
     first = rows[0]["policy"]
     shown = {("objective", ""): "Objective (weighted Gbit)"}
     if any(row["minus"] for row in rows):
-        shown["objective", first] = f"Objective less {first}'s (weighted Gbit)"
+        shown["objective", first] = f"Objective less {first}'s\n(weighted Gbit)"
     shown["delivered_share", ""] = "Share delivered (%)"
     curves: dict[str, dict[tuple[str, str], list[list[float]]]] = defaultdict(
         lambda: defaultdict(list)
@@ -96,6 +96,7 @@ def objective_by_demand(table: Table) -> Figure:
         xlabel="Mean demand per satellite (Gbit)",
         ylabel="Objective (weighted Gbit)",
         xlim=(0, None),
+        ylim=(0, None),
     )
     panel.legend(title="Means with 95% intervals", loc="lower right")
     return figure
