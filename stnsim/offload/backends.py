@@ -12,6 +12,15 @@ from stnsim.errors import RunError
 
 BackendName = Literal["linprog", "highspy"]
 
+_HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,  # Devex.
+    # The tie rule's doses already part the costs. HiGHS's own noise drowns them, and cleaning up
+    # after it doubles the time of a large slot.
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+
 
 class Columns(NamedTuple):
     """Sparse columns, compressed. Plain arrays, as SciPy's checks outweigh a small slot's LP."""
@@ -64,13 +73,12 @@ class Linprog:
 class Highspy:
     """HiGHS itself, which keeps its basis from round to round."""
 
-    PRIMAL_SIMPLEX = 4
-
     def __init__(self, limits: Floats) -> None:
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self.worth = np.empty(0)
         size, none = len(limits), np.empty(0, np.int32)
-        _require(self.highs.setOptionValue("output_flag", False))
+        for option, value in _HIGHS_OPTIONS.items():
+            _require(self.highs.setOptionValue(option, value))
         _require(
             self.highs.addRows(
                 size, np.full(size, -np.inf), limits, 0, np.zeros(size, np.int32), none, np.empty(0)
@@ -99,8 +107,6 @@ class Highspy:
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise RunError(f"the LP solver failed: {highs.modelStatusToString(status)}")
-        # New columns and new costs leave this basis primal feasible; the first solve had none.
-        _require(highs.setOptionValue("simplex_strategy", self.PRIMAL_SIMPLEX))
         solution = highs.getSolution()
         return np.array(solution.col_value), -np.array(solution.row_dual)
 

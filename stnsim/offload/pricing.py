@@ -83,6 +83,8 @@ class Pricer:
         self, price: Floats, source_price: Floats, exit_price: Floats, exits: Ints, hops: int
     ) -> Ints:
         """Paying routes of 1 to `hops` ISLs that leave the network by one of `exits`."""
+        if source_price.min() + exit_price.min() >= 0:  # Even over free links, nothing pays.
+            return np.empty((0, self.width), np.int64)
         isls, first_row = self.problem.isls, self.problem.rows.isl.start
         link_price = price[self.problem.rows.isl]
         onward, steps = exit_price, [np.full(len(exit_price), NONE)]

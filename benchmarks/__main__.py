@@ -1,0 +1,27 @@
+"""python -m benchmarks [NAME]... Run it on an otherwise idle machine."""
+
+import platform
+import sys
+from importlib.metadata import version
+
+from benchmarks import breakdown, links, lookahead, scaling, solver
+
+ALL = {
+    "torus": solver.torus_slot,
+    "paper": solver.paper_graph,
+    "links": links.per_instant,
+    "satellites": scaling.satellites,
+    "slots": scaling.slots,
+    "help": scaling.start_up,
+    "breakdown": breakdown.starlink,
+    "lookahead": lookahead.gap_closed,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(ALL):
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(ALL)}")
+    libraries = (f"{name} {version(name)}" for name in ("numpy", "scipy", "highspy", "sgp4"))
+    print(platform.machine(), f"Python {platform.python_version()}", *libraries, sep=", ")
+    for name in sys.argv[1:] or ALL:
+        print(f"\n{name}: {ALL[name].__doc__}", flush=True)
+        ALL[name]()

@@ -1,0 +1,45 @@
+"""Clocks and gauges."""
+
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+def fastest_s(*works: Callable[[], object], repeats: int = 3) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell hits all alike."""
+    best = [float("inf")] * len(works)
+    for _ in range(repeats):
+        for index, work in enumerate(works):
+            started = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - started)
+    return best
+
+
+def process_cost(*command: object) -> Cost:
+    """Through a small go-between, as a child starts with its parent's peak memory on its bill."""
+    said = subprocess.check_output([sys.executable, __file__, *map(str, command)])
+    return Cost(*map(float, said.split()))
+
+
+def report(what: str, ratio: float, sign: str, target: float, detail: str) -> None:
+    met = ratio >= target if sign == "≥" else ratio <= target
+    verdict = "met" if met else "MISSED"
+    print(f"  {what:24} {ratio:6.2f}×  target {sign} {target:<4g} {verdict:7} {detail}", flush=True)
+
+
+if __name__ == "__main__":
+    started = time.perf_counter()
+    done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    peak_kib = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # As Linux counts it.
+    print(time.perf_counter() - started, peak_kib / 1024)

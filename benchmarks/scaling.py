@@ -1,0 +1,55 @@
+"""Whole commands, each in a process of its own."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import Cost, process_cost, report
+
+STNSIM = Path(sys.executable).with_name("stnsim")
+
+
+def _report_growth(what: str, small: Cost, large: Cost, most_time: float, most_memory: float):
+    detail = f"{small.seconds:.2f} s → {large.seconds:.2f} s"
+    report(f"{what}, time", large.seconds / small.seconds, "≤", most_time, detail)
+    detail = f"{small.peak_mb:.0f} MB → {large.peak_mb:.0f} MB"
+    report(f"{what}, memory", large.peak_mb / small.peak_mb, "≤", most_memory, detail)
+
+
+def satellites() -> None:
+    """a slot of `starlink` with 1,000 and 10,000 satellites, less the cost of a 100-satellite run"""
+    slots, costs = 10, []
+    with tempfile.TemporaryDirectory() as folder:
+        for count, planes in ((100, 2), (1000, 40), (10_000, 125)):
+            shell = {"satellites": count, "planes": planes, "phasing": 1}
+            settings = [f"--set=shells.0.{key}={value}" for key, value in shell.items()]
+            settings.append(f"--set=time.slots={slots if count > 100 else 1}")
+            costs.append(
+                process_cost(STNSIM, "run", "starlink", *settings, "-o", f"{folder}/{count}.h5")
+            )
+    start, *runs = costs
+    net = [Cost((r.seconds - start.seconds) / slots, r.peak_mb - start.peak_mb) for r in runs]
+    _report_growth("10× satellites", *net, 25, 12)
+
+
+def slots() -> None:
+    """`iridium` over 300 and 3,000 slots"""
+    costs: dict[str, list[Cost]] = {"run": [], "replay": [], "compare": []}
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (300, 3000):
+            scenario, file = ["iridium", f"--set=time.slots={count}"], f"{folder}/{count}.h5"
+            costs["run"].append(process_cost(STNSIM, "run", *scenario, "-o", file))
+            costs["replay"].append(process_cost(STNSIM, "replay", file, "--verify"))
+            costs["compare"].append(
+                process_cost(STNSIM, "compare", *scenario, "--policies=optimal,greedy,dfs")
+            )
+    for command, (small, large) in costs.items():
+        _report_growth(command, small, large, 11, 1.2)
+
+
+def start_up() -> None:
+    """`stnsim --help` against importing scipy.optimize"""
+    commands = [STNSIM, "--help"], [sys.executable, "-c", "import scipy.optimize"]
+    turns = [[process_cost(*command).seconds for command in commands] for _ in range(7)]
+    ours_s, scipy_s = map(min, zip(*turns, strict=True))
+    report("--help", ours_s / scipy_s, "≤", 1, f"{ours_s:.2f} s against {scipy_s:.2f} s")
