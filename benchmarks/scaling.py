@@ -17,7 +17,7 @@ def _report_growth(what: str, small: Cost, large: Cost, most_time: float, most_m
 
 
 def satellites() -> None:
-    """a slot of `starlink` with 1,000 and 10,000 satellites, less the cost of a 100-satellite run"""
+    """a slot of `starlink` with 1,000 and 10,000 satellites, less the cost of a tiny run"""
     slots, costs = 10, []
     with tempfile.TemporaryDirectory() as folder:
         for count, planes in ((100, 2), (1000, 40), (10_000, 125)):

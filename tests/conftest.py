@@ -1,0 +1,49 @@
+import json
+from typing import NamedTuple
+
+import pytest
+from helpers import scenario
+
+import stnsim
+from stnsim.cli import main
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command line in this process; the first argument is split at spaces."""
+
+    def call(line, *more):
+        with pytest.raises(SystemExit) as stopped:
+            main([*line.split(), *map(str, more)])
+        return Result(stopped.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(params=["linprog", "highspy"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def stored(tmp_path_factory):
+    """Two policies under failures, deadlines and energy limits. Copy it before changing it."""
+    path = tmp_path_factory.mktemp("stored") / "run.h5"
+    settings = scenario("failures", 12, energy__initial_charge=0.45)
+    return stnsim.compare(settings, ["optimal", "greedy"], path).runs[0]

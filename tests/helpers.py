@@ -1,0 +1,78 @@
+"""Small scenarios and files that many tests share."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from sgp4.io import fix_checksum
+
+import stnsim
+from stnsim.world.setup import prepare
+from stnsim.world.world import World
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+REAL_DATA = Path(os.environ.get("STNSIM_REAL_DATA", ROOT.parent / "shared" / "data")).resolve()
+COMMAND = [sys.executable, "-m", "stnsim"]
+
+needs_real_data = pytest.mark.skipif(
+    not REAL_DATA.is_dir(), reason="the published input files are absent; see docs/architecture.md"
+)
+
+
+def walker(satellites=66, planes=6, kind="walker-star", **keys):
+    orbit = {"altitude_km": 780, "inclination_deg": 86.4}
+    return {"kind": kind, "satellites": satellites, "planes": planes, **orbit, **keys}
+
+
+def elements(path, **keys):
+    return {"kind": "elements", "file": str(path), **keys}
+
+
+def site(latitude_deg, longitude_deg, name="site", **keys):
+    return {"name": name, "latitude_deg": latitude_deg, "longitude_deg": longitude_deg, **keys}
+
+
+def scenario(base="iridium", slots=5, **overrides):
+    """A bundled scenario; in the keywords, __ stands for a dot."""
+    dotted = {key.replace("__", "."): value for key, value in overrides.items()}
+    if "ground.stations" in dotted:
+        dotted["ground.file"] = None
+    return stnsim.load_scenario(base, {"time.slots": slots, **dotted})
+
+
+def world(base="iridium", slots=5, **overrides):
+    return World(prepare(scenario(base, slots, **overrides)))
+
+
+def frames(base="iridium", slots=5, **overrides):
+    return list(world(base, slots, **overrides).frames())
+
+
+def pairs(links):
+    return {(source, target) for source, target, _ in links.rows()}
+
+
+def tle(number="90001", day=1.5, raan=10.0, anomaly=20.0, motion=14.34, drag=" 10000-4", tilt=86.4):
+    """A generated element set with an epoch in 2026."""
+    return [
+        fix_checksum(f"1 {number}U 26001A   26{day:012.8f}  .00000100  00000-0 {drag} 0  999"),
+        fix_checksum(
+            f"2 {number} {tilt:8.4f} {raan:8.4f} 0002000  90.0000 {anomaly:8.4f} {motion:11.8f}    1"
+        ),
+    ]
+
+
+def write(path, *lines):
+    path.write_text("\n".join(lines) + "\n", "utf-8")
+    return path
+
+
+def lone_satellite(folder, generated_gbit, slots, **overrides):
+    """One satellite that computes 10 Gbit in each 1 s slot, given these volumes, with no links."""
+    rows = (f"{slot},0,{gbit}" for slot, gbit in enumerate(generated_gbit))
+    trace = write(folder / "trace.csv", "time_s,satellite_index,gbit", *rows)
+    settings = {"shells": [walker(1, 1)], "time__slot_s": 1, "ground__rate_gbps": 0}
+    demand = {"model": "trace", "file": str(trace)}
+    return scenario(slots=slots, demand=demand, **settings | overrides)
