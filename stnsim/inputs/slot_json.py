@@ -9,11 +9,11 @@ from pydantic import Field, Strict
 from stnsim import limits
 from stnsim.errors import InputError
 from stnsim.offload.problem import Links, MaxHops, SlotProblem, Weights
-from stnsim.scenario.schema import Amount, Offloading
+from stnsim.scenario.schema import Amount, Offloading, Whole
 from stnsim.scenario.validation import validate
 from stnsim.text.files import parse_json, read_text
 
-_Index = Annotated[int, Field(ge=0, lt=limits.SATELLITES)]
+_Index = Annotated[Whole, Field(ge=0, lt=limits.SATELLITES)]
 _Link = Annotated[tuple[_Index, _Index, Amount], Strict(False)]
 
 

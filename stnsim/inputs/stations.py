@@ -190,6 +190,10 @@ def _station(
             with at(f"{place}, {heading}"):
                 values[field], source[field] = _value(cell, columns[heading], mark), heading
     values.setdefault("name", values.pop("id", f"station {index}"))
+    if re.fullmatch(r"(grand )?totals?|sum|average|mean", values["name"], re.IGNORECASE):
+        raise InputError(
+            f"{place}: '{values['name']}' looks like a summary row; delete or rename it"
+        )
     try:
         return Station(**values)
     except ValidationError as error:

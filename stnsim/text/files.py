@@ -26,8 +26,9 @@ _ARCHIVES = {
     b"\x89HDF": "an HDF5 file, such as a stored run",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\x1a]")
 _CONTROLS = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f]")
+_STRAY = re.compile("[\udc80-\udcff]")
 _SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
 
 
@@ -48,7 +49,7 @@ def read_text(
         if data.startswith(start):
             raise InputError(f"{path}: not text but {kind}")
     try:
-        text = data.decode(encoding or _encoding(path, data, notes))
+        text = data.decode(encoding) if encoding else _decode(path, data, notes)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{path}: cannot be decoded: {error}") from None
     if "\0" in text:
@@ -64,32 +65,39 @@ def label(value: object) -> str:
     return "".join(c if c.isprintable() else "\ufffd" for c in " ".join(str(value).split()))
 
 
-def _encoding(path: Path, data: bytes, notes: list[str]) -> str:
+def _decode(path: Path, data: bytes, notes: list[str]) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
-            return encoding
+            return data.decode(encoding)
     head = data[:2000]
     if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
     try:
-        data.decode("utf-8")
+        return data.decode("utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    else:
-        return "utf-8"
-    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head):
-        return declared[1].decode()
-    # Digits and separators are the same in every code page, so only names can come out wrong.
-    # A detector misjudges a few accents among ASCII; it is asked only about whole foreign words.
-    guess = "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "latin-1"
-    if re.search(rb"[\x80-\xff]{3}", data):
-        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
-        guess = best.encoding if best else guess
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", head):
+        return data.decode(declared[1].decode())
+    guess, text = _guess(data)
     notes.append(
         f"{path.name} line {line}: not UTF-8, so read as {guess}; if names look wrong, "
         "save the file as UTF-8 or give its 'encoding'"
     )
-    return guess
+    return text
+
+
+def _guess(data: bytes) -> tuple[str, str]:
+    """Digits and separators are the same in every code page, so only names can come out wrong."""
+    text = data.decode("utf-8", "surrogateescape")
+    if len(re.findall("[\x80-\ud7ff]", text)) >= len(_STRAY.findall(text)):
+        mended = _STRAY.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), text)
+        return "a mixture of UTF-8 and latin-1", mended
+    guess = "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "latin-1"
+    # A detector misjudges a few accents among ASCII; it is asked only about whole foreign words.
+    if re.search(rb"[\x80-\xff]{3}", data):
+        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+        guess = best.encoding if best else guess
+    return guess, data.decode(guess)
 
 
 def check_nesting(path: Path, text: str) -> None:

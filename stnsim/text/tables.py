@@ -56,6 +56,8 @@ def read_table(path: Path, text: str, is_header: Callable[[list[str]], bool]) ->
         for delimiter in DELIMITERS:
             top = next(rows(path, lines[index][:10_000], delimiter), None)
             if top and is_header(top.cells):
+                if sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in top.cells) > 1:
+                    raise InputError(f"{path} line {index + 1}: a row has run into the header")
                 body = rows(path, "\n" * (index + 1) + "\n".join(lines[index + 1 :]), delimiter)
                 return table(path, top.cells, body, delimiter)
     return None

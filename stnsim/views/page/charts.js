@@ -22,7 +22,7 @@ class Chart {
       width: figure.clientWidth,
       height: 210,
       legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { x: false } },
+      cursor: { y: false, points: { show: false }, drag: { x: false, click() {} } },
       scales: { x: { time: false }, y: curves[0].filled || lowest === 0 ? { range: (_, __, top) => [0, 1.05 * top || 1] } : {} },
       axes: [{ ...axis, size: 30, label: `Time since the start (${TIME_UNIT})` }, { ...axis, size: 52, label: unit, values: ticks }],
       series: [{}, ...drawn.map(({ colour, filled, dash }) => ({
