@@ -56,11 +56,10 @@ def pairs(links):
 
 def tle(number="90001", day=1.5, raan=10.0, anomaly=20.0, motion=14.34, drag=" 10000-4", tilt=86.4):
     """A generated element set with an epoch in 2026."""
+    angles = f"{tilt:8.4f} {raan:8.4f} 0002000  90.0000 {anomaly:8.4f}"
     return [
         fix_checksum(f"1 {number}U 26001A   26{day:012.8f}  .00000100  00000-0 {drag} 0  999"),
-        fix_checksum(
-            f"2 {number} {tilt:8.4f} {raan:8.4f} 0002000  90.0000 {anomaly:8.4f} {motion:11.8f}    1"
-        ),
+        fix_checksum(f"2 {number} {angles} {motion:11.8f}    1"),
     ]
 
 

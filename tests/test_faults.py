@@ -1,0 +1,178 @@
+"""Real kills, interrupts and write failures."""
+
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import COMMAND, elements, scenario, tle, write
+
+import stnsim
+from stnsim.store.checkpoints import Checkpoints, read_all
+
+ARGUMENTS = "run failures --set time.slots=70 --set solver.backend=highspy -o run.h5 --resume"
+# A checkpoint in every slot, so that most kills land inside a write.
+EAGER = "import stnsim.store.recorder as r, stnsim.cli as c; r.CHECKPOINT_S = 0; c.main()"
+
+
+def start(**options):
+    command = [sys.executable, "-c", EAGER, *ARGUMENTS.split()]
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, **pipes | options)
+
+
+def saved_slots():
+    return Checkpoints(Path("run.h5")).saved_slots()
+
+
+def wait_for(condition, process):
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+
+
+def assert_same(a, b):
+    with h5py.File(a) as first, h5py.File(b) as second:
+        assert dict(first.attrs) == dict(second.attrs)
+        first, second = read_all(first), read_all(second)
+    assert first.keys() == second.keys()
+    for path in first:
+        if not path.endswith("decision_s"):
+            np.testing.assert_array_equal(first[path], second[path], path)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    path = tmp_path_factory.mktemp("unbroken") / "run.h5"
+    return stnsim.run(scenario("failures", 70, solver__backend="highspy"), path)
+
+
+def test_kills_and_interrupts_at_random_moments_lose_nothing(unbroken, cli):
+    rng = random.Random(1)
+    for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGKILL, signal.SIGINT):
+        before = saved_slots()
+        with start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+            wait_for(lambda before=before: saved_slots() > before + 1, process)
+            time.sleep(rng.uniform(0, 0.08))
+            process.send_signal(blow)
+            said = process.stderr.read()
+        assert blow == signal.SIGKILL or (process.returncode == 130 and "--resume" in said)
+        run = stnsim.open_run("run.h5")
+        assert before < run.slots < 70 and "plans" in stnsim.verify(run)
+        assert np.array_equal(
+            run.timeline()["objective"], unbroken.timeline()["objective"][: run.slots]
+        )
+
+    with start() as process:  # Once more, while the checkpoints are being joined.
+        wait_for(lambda: saved_slots() == 70 and Path("run.h5.partial/writing").exists(), process)
+        process.kill()
+    assert stnsim.open_run("run.h5").slots == 70
+    assert cli(ARGUMENTS).code == 0
+    assert_same("run.h5", unbroken.path)
+    assert [path.name for path in Path().iterdir()] == ["run.h5"]
+
+
+@pytest.mark.parametrize(("most_bytes", "slots"), [(5_000, 0), (300_000, 70)])
+def test_a_full_disk_gives_a_message_and_the_run_resumes(unbroken, cli, most_bytes, slots):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+    with start(preexec_fn=limit) as process:
+        said = process.stderr.read()
+    assert (
+        process.returncode == 1 and f"{slots} slots are saved" in said and "Traceback" not in said
+    )
+    assert not slots or stnsim.open_run("run.h5").totals() == unbroken.totals()
+    assert cli(ARGUMENTS).code == 0
+    assert_same("run.h5", unbroken.path)
+
+
+def test_a_disk_that_fills_mid_run_keeps_the_earlier_checkpoints(unbroken, cli):
+    with start() as process:
+        wait_for(lambda: saved_slots() > 3, process)
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (5_000, 5_000))
+        said = process.stderr.read()
+    run = stnsim.open_run("run.h5")
+    assert process.returncode == 1 and f"{run.slots} slots are saved" in said
+    assert 3 < run.slots < 70 and "plans" in stnsim.verify(run)
+    assert cli(ARGUMENTS).code == 0
+    assert_same("run.h5", unbroken.path)
+
+
+def test_two_writers_cannot_take_one_path(cli):
+    arguments = ["run", "iridium", "--set", "time.slots=9999", "-o", "run.h5"]
+    with subprocess.Popen([*COMMAND, *arguments]) as process:
+        try:
+            wait_for(saved_slots, process)
+            results = [cli(flag, *arguments[1:]) for flag in ("run", "run --force", "run --resume")]
+        finally:
+            process.kill()
+    assert all(code == 2 and "another process" in err for code, _, err in results)
+    assert "plans" in stnsim.verify("run.h5")
+
+
+class Stop(Exception):
+    pass
+
+
+def stop_at(slot):
+    def progress(done, total):
+        if done == slot:
+            raise Stop
+
+    return progress
+
+
+class Counting:
+    """Its plans depend on all it has seen."""
+
+    total = 0.0
+
+    def __call__(self, problem, context):
+        self.total += problem.demand_gbit.sum() + context.rng.random()
+        left = stnsim.PlanBuilder(problem)
+        for satellite in range(problem.satellites):
+            left.compute_locally(satellite, self.total % 500)
+        return left.plan()
+
+
+def test_policies_with_state_or_foresight_resume_exactly():
+    policies = [Counting, "lookahead", "clairvoyant", "backpressure"]
+    settings = scenario("failures", 6)
+    stnsim.compare(settings, policies, "whole.h5")
+    with pytest.raises(Stop):
+        stnsim.compare(settings, policies, "run.h5", progress=stop_at(3))
+    assert stnsim.open_run("run.h5").slots == 3
+    stnsim.compare(settings, policies, "run.h5", resume=True)
+    assert_same("run.h5", "whole.h5")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_resume_refuses_whatever_has_changed(tmp_path):
+    shells = [elements(write(tmp_path / "a.tle", *tle()))]
+    with pytest.raises(Stop):
+        stnsim.run(scenario(shells=shells), "run.h5", progress=stop_at(2))
+
+    def refused(cause, settings, **options):
+        with pytest.raises(stnsim.InputError, match=cause):
+            stnsim.run(settings, "run.h5", **{"resume": True} | options)
+        assert stnsim.open_run("run.h5").slots == 2
+
+    refused("use --resume", scenario(shells=shells), resume=False)
+    refused("has changed: seed", scenario(shells=shells, seed=2))
+    refused("the policies", scenario(shells=shells), policy="dfs")
+    write(tmp_path / "a.tle", *tle(raan=11))
+    refused("the content of an input file", scenario(shells=shells))
+
+
+def test_a_forced_run_that_fails_leaves_the_old_one():
+    old = stnsim.run(scenario(), "run.h5").path.read_bytes()
+    with pytest.raises(Stop):
+        stnsim.run(scenario(seed=2), "run.h5", force=True, progress=stop_at(2))
+    assert Path("run.h5").read_bytes() == old

@@ -1,0 +1,161 @@
+"""The replay page, in headless Chromium with the network blocked."""
+
+import math
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import scenario, site
+from playwright.sync_api import expect, sync_playwright
+from pytest import approx
+
+import stnsim
+from stnsim.views import report
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("STNSIM_REQUIRE_BROWSER"),
+    reason="no Chromium on the PATH, so the replay page is not tested",
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a run's page; any console message, error or request then fails the test."""
+    context, trouble = browser.new_context(offline=True), []
+    url = Path("page.html").resolve().as_uri()
+
+    def open_page(run):
+        stnsim.report(run, "page.html")
+        page = context.new_page()
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda request: request.url == url or trouble.append(request.url))
+        page.goto(url)
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_page
+    context.close()
+    assert trouble == []
+
+
+def picture(page):
+    return page.evaluate("document.getElementById('map').toDataURL()")
+
+
+def numbers(page, table):
+    cells = page.locator(f"{table} td:last-child").all_inner_texts()
+    return [float(cell.split()[0].replace(",", "")) for cell in cells]
+
+
+def stored_readout(run, policy, slot):
+    series = run.timeline(policy)
+    names = ["generated", "local", "satellite", "ground", "dropped", "backlog"]
+    return approx(
+        [series[f"{k}_gbit"][slot] for k in names] + [series["objective"][slot]], rel=6e-4
+    )
+
+
+def test_the_numbers_shown_are_the_files(visit, stored):
+    page = visit(stored)
+    for policy, slot in (("optimal", 0), ("optimal", 7), ("greedy", 11)):
+        page.select_option("#policy", label=policy)
+        page.fill("#slider", str(slot))
+        assert numbers(page, "#readout") == stored_readout(stored, policy, slot)
+    expect(page.locator("#clock")).to_contain_text("2026-01-01 00:11:00 UTC")
+    expect(page.locator("#comparison")).to_contain_text(
+        f"{stored.totals('greedy')['objective']:,.0f}"
+    )
+    expect(page.locator("#bottlenecks")).to_contain_text(stnsim.bottlenecks(stored)[0]["name"])
+
+
+def test_every_control_changes_the_picture(visit, stored):
+    page = visit(stored)
+
+    def drag():
+        page.hover("#map")
+        page.mouse.down()
+        page.mouse.move(300, 300)
+        page.mouse.up()
+
+    pictures = [picture(page)]
+    for act in (
+        lambda: page.keyboard.press("ArrowRight"),
+        lambda: page.fill("#slider", "6"),
+        lambda: page.select_option("#policy", label="greedy"),
+        lambda: page.select_option("#colour", "backlog"),
+        lambda: page.select_option("#view", "globe"),
+        drag,
+        lambda: page.press("#map", "ArrowUp"),
+        lambda: page.locator(".u-over").first.click(position={"x": 1, "y": 20}),
+    ):
+        act()
+        assert picture(page) not in pictures, len(pictures)
+        pictures.append(picture(page))
+
+
+def test_play_and_pause_move_the_charts_marker(visit, stored):
+    page = visit(stored)
+    before = page.locator(".now").first.get_attribute("style")
+    page.keyboard.press("Space")
+    expect(page.locator(".now").first).not_to_have_attribute("style", before)
+    page.click("#play")
+    paused = page.input_value("#slider")
+    page.wait_for_timeout(600)
+    assert page.input_value("#slider") == paused
+
+
+def test_clicking_a_satellite_shows_where_its_data_went(visit, stored):
+    page, plan = visit(stored), stored.plan(0)
+    source = next(iter(plan.routes)).satellites[0]
+    x, y, z = stored.read("world/position_km")[0, source]
+    east, north = math.atan2(y, x) / math.tau, math.atan2(z, math.hypot(x, y)) / math.pi
+    box = page.locator("#map").bounding_box()
+    page.click(
+        "#map", position={"x": (0.5 + east) * box["width"], "y": (0.5 - north) * box["height"]}
+    )
+    assert page.input_value("#satellite") == str(source)
+    routes = [route for route in plan.routes if route.satellites[0] == source]
+    expected = [plan.local_gbit[source], *(route.gbit for route in routes)]
+    assert numbers(page, "#journey")[:-3] == approx(expected, rel=6e-4)
+
+
+def test_names_stay_text(visit):
+    name = "</script><img src=x onerror=console.log(1)>{{ main.js }}"
+    run = stnsim.run(
+        scenario(name=name, shells__0__name=name, ground__stations=[site(78, 15, name)])
+    )
+    page = visit(run)
+    page.select_option("#satellite", str(run.plan(0).routes.first[0]))
+    assert page.inner_text("h1") == name and name in page.inner_text("#journey")
+    assert page.locator("img").count() == 0
+
+
+def test_a_thinned_page_says_so_and_shows_the_right_slots(visit, stored, monkeypatch):
+    monkeypatch.setattr(report, "MAP_BYTES", 12_000)
+    page = visit(stored)
+    stride = int(re.search(r"the map shows one slot in (\d+)", page.inner_text("#thinned"))[1])
+    page.fill("#slider", "1")
+    page.select_option("#satellite", "5")
+    assert stride > 1 and numbers(page, "#readout") == stored_readout(stored, "optimal", stride)
+    assert numbers(page, "#journey")[0] == approx(stored.plan(stride).local_gbit[5], rel=6e-4)
+
+
+@pytest.mark.parametrize("level", ["full", "summary"])
+def test_one_slot_fits_a_phone(visit, level):
+    page = visit(stnsim.run(scenario("hotspots", 1, output__level=level)))
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_timeout(200)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator("#map").is_visible() == (level == "full")
