@@ -30,6 +30,7 @@ def satellites() -> None:
     start, *runs = costs
     net = [Cost((r.seconds - start.seconds) / slots, r.peak_mb - start.peak_mb) for r in runs]
     _report_growth("10× satellites", *net, 25, 12)
+    print(f"  whole processes peak at {runs[0].peak_mb:.0f} MB and {runs[1].peak_mb:.0f} MB")
 
 
 def slots() -> None:

@@ -15,6 +15,7 @@ BackendName = Literal["linprog", "highspy"]
 _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "presolve": "off",
+    "simplex_scale_strategy": 0,  # Every coefficient is ±1 already.
     "simplex_dual_edge_weight_strategy": 1,  # Devex.
     # The tie rule's doses already part the costs. HiGHS's own noise drowns them, and cleaning up
     # after it doubles the time of a large slot.

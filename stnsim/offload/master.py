@@ -77,7 +77,7 @@ class Master:
     def add(self, routes: Ints) -> int:
         """Add the routes not held yet, and count them."""
         # NONE may stand anywhere among the links, so a route is known by its sorted rows.
-        keys = np.sort(routes, axis=1).view(f"V{routes.itemsize * routes.shape[1]}").ravel()
+        keys = np.sort(routes.astype(np.int32), axis=1).view(f"V{4 * routes.shape[1]}").ravel()
         new = {key: index for index, key in enumerate(keys.tolist()) if key not in self._known}
         self._known.update(new)
         routes = routes[list(new.values())]
