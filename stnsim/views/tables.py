@@ -242,17 +242,19 @@ def sweep_table(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> 
     found = {
         (*(r[key] for key in varied), r["policy"], r["metric"], r["minus"]): r for r in summary
     }
-    columns = [("objective", ""), ("objective", first), ("dropped_gbit", "")]
+    columns = {"Objective": ("objective", ""), "Dropped, Gbit": ("dropped_gbit", "")}
+    if any(row["minus"] for row in summary):
+        columns[f"Objective less {first}'s"] = ("objective", first)
     rows = [
         [
             *map(str, key[:-2]),
             str(row["seeds"]),
-            *(cell(found.get((*key[:-2], *c))) for c in columns),
+            *(cell(found.get((*key[:-2], *c))) for c in columns.values()),
         ]
         for key, row in found.items()
-        if key[-2:] == columns[0]
+        if key[-2:] == columns["Objective"]
     ]
-    header = [*varied, "Policy", "Seeds", "Objective", f"Less {first}'s", "Dropped, Gbit"]
+    header = [*varied, "Policy", "Seeds", *columns]
     caption = "Means with 95% intervals; differences are paired by seed."
     return Table("", header, rows, caption, len(varied) + 1)
 
