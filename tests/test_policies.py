@@ -70,15 +70,27 @@ def test_no_policy_exceeds_clairvoyant_with_batteries(seed):
     assert "energy" in stnsim.verify(found.runs[0])
 
 
-def test_where_base_load_drains_the_battery_the_bound_still_holds():
+def test_clairvoyant_stays_exact_when_an_eclipse_empties_the_battery():
     energy = {"solar_w": 500, "battery_wh": 20}
     keys = small(1, 40, energy=energy, shells=[walker(11, 1, raan_deg=280)], time__slot_s=180)
-    found = stnsim.compare(scenario(**keys), ["optimal", "local", "clairvoyant"])
-    bound = found.runs[0].read("policies/clairvoyant/whole_run/upper_bound")
-    assert found.runs[0].read("policies/optimal/by_satellite/battery_wh").min() == 0
-    assert all(row["objective"] <= bound * (1 + 1e-9) for row in found.rows.values())
-    labelled = any("upper bound" in note for note in found.notes)
-    assert labelled == (found.rows["clairvoyant"]["run_gap"] > 1e-6)
+    found = stnsim.compare(scenario(**keys), ["local", "clairvoyant"])
+    assert found.runs[0].read("policies/local/by_satellite/battery_wh").min() == 0
+    assert found.rows["clairvoyant"]["run_gap"] < 1e-6 and not found.notes
+
+
+def test_where_sunlight_cannot_cover_base_load_the_bound_holds_and_is_labelled(tmp_path):
+    """The charge sinks orbit by orbit, and the only data comes late."""
+    trace = write(tmp_path / "t.csv", "time_s,satellite_index,gbit", "15000,0,1e6")
+    settings = scenario(
+        slots=30,
+        time__slot_s=600,
+        shells=[walker(1, 1, raan_deg=280)],
+        demand={"model": "trace", "file": str(trace)},
+        energy={"solar_w": 200, "battery_wh": 1000, "joules_per_gbit": 3600},
+    )
+    found = stnsim.compare(settings, ["optimal", "clairvoyant"])
+    assert all(row["run_gap"] > 1e-3 for row in found.rows.values())
+    assert "measured to an upper bound" in found.notes[0]
 
 
 def test_clairvoyant_does_not_put_off_what_it_can_do_now(tmp_path):

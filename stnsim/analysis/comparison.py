@@ -60,7 +60,7 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
             if rows[label]["run_gap"] > MAX_GAP:
                 notes.append(
                     f"the gap to the best run is measured to an upper bound ({bound:,.6g}), which "
-                    "clairvoyant's own plan does not reach: base load alone drains the batteries"
+                    "clairvoyant's own plan does not reach: sunlight does not cover the base load"
                 )
     notes += [
         f"{run.path} is unfinished: {run.slots:,} of {run.scenario.time.slots:,} slots"
