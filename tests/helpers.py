@@ -1,5 +1,6 @@
 """Small scenarios and files that many tests share."""
 
+import csv
 import os
 import sys
 from pathlib import Path
@@ -66,6 +67,11 @@ def tle(number="90001", day=1.5, raan=10.0, anomaly=20.0, motion=14.34, drag=" 1
 def write(path, *lines):
     path.write_text("\n".join(lines) + "\n", "utf-8")
     return path
+
+
+def table(path):
+    with Path(path).open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
 
 
 def lone_satellite(folder, generated_gbit, slots, **overrides):

@@ -1,4 +1,3 @@
-import csv
 import os
 import socket
 import subprocess
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
-from helpers import COMMAND, scenario, write
+from helpers import COMMAND, scenario, table, write
 from pytest import approx
 from scipy import stats
 
@@ -36,11 +35,6 @@ class Mine:
         left.compute_locally(self.slots)
         return left.plan()
 """
-
-
-def table(path):
-    with Path(path).open() as file:
-        return list(csv.DictReader(file))
 
 
 def test_the_summary_holds_means_intervals_and_paired_differences(cli):

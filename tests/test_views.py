@@ -1,22 +1,16 @@
 """Figures and exports."""
 
-import csv
 import json
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import scenario, site
+from helpers import scenario, site, table
 from pytest import approx
 
 import stnsim
 from stnsim.views.geography import arcs_deg
-
-
-def table(path):
-    with Path(path).open(encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize(

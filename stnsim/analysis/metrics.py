@@ -46,6 +46,12 @@ def gaps(objective: Floats, upper_bound: Floats) -> Metrics:
     }
 
 
+def lead_percent(objective: Floats, reference: Floats) -> Floats:
+    """The cumulative lead in the slots both have, against the reference's total."""
+    slots = min(len(objective), len(reference))
+    return 100 * np.cumsum(objective[:slots] - reference[:slots]) / float(reference.sum() or 1)
+
+
 def _mean_and_p95(run: Run, group: str) -> tuple[float, float]:
     """Weighted by volume, over the data delivered."""
     volume: dict[float, float] = defaultdict(float)

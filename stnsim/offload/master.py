@@ -1,5 +1,6 @@
 """The routes found so far, as the columns of an LP scaled for HiGHS."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,10 @@ class Master:
         added = Columns(starts, routes[used], np.ones(starts[-1]), np.full(len(routes), np.inf))
         self.routes, self.columns = np.concatenate([self.routes, routes]), self.columns.then(added)
         return len(routes)
+
+    def with_statistics(self, plan: Plan) -> Plan:
+        columns = len(self.routes) - len(self.local)
+        return replace(plan, columns=columns, iterations=self.iterations)
 
     def route_worth(self, worth: Worth) -> Floats:
         return np.concatenate(

@@ -150,8 +150,7 @@ def _solve(master: Master, weights: Floats) -> Attempt:
         gap = relative_gap(objective, certificate.upper_bound)
         if dose.prove or gap <= MAX_GAP:
             break
-    columns = len(master.routes) - len(master.local)
-    plan = replace(plan, certificate=certificate, columns=columns, iterations=master.iterations)
+    plan = master.with_statistics(replace(plan, certificate=certificate))
     return Attempt(gap, plan, load(master.routes, solution.gbit.clip(0), len(master.closed)))
 
 

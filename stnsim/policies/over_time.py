@@ -1,7 +1,6 @@
 """Policies that care what a slot leaves to the next."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -45,9 +44,7 @@ class Backpressure(Section):
         )
         seed(master)
         solution = generate(master, worth, 2e-7, 1e4)
-        plan = to_plan(problem, master.routes, solution.gbit)
-        columns = len(master.routes) - len(master.local)
-        return replace(plan, columns=columns, iterations=master.iterations)
+        return master.with_statistics(to_plan(problem, master.routes, solution.gbit))
 
 
 class Lookahead(Section):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from stnsim.analysis.metrics import lead_percent
 from stnsim.arrays import Floats
 from stnsim.store.layout import LAYERS
 from stnsim.store.reader import Run
@@ -86,9 +87,8 @@ def policies(run: Run, timelines: Mapping[str, Mapping[str, Floats]]) -> Figure:
     figure, panels = _panels([1.5, 1.5, 1.2, 1.2][: 3 + waits])
     reference = timelines[first]["objective"]
     for index, series in enumerate(timelines.values()):
-        slots = min(len(reference), len(series["objective"]))
-        lead = np.cumsum(series["objective"][:slots] - reference[:slots]) / (reference.sum() or 1)
-        curves = [time.rate(series["objective"]), time.steps(100 * lead)]
+        lead = lead_percent(series["objective"], reference)
+        curves = [time.rate(series["objective"]), time.steps(lead)]
         curves += [time.rate(series["dropped_gbit"]), time.steps(series["backlog_gbit"])]
         for panel, (values, edges) in zip(panels, curves, strict=False):
             middles = (edges[1:] + edges[:-1]) / 2

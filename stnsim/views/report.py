@@ -15,6 +15,7 @@ import numpy as np
 from stnsim import bundled
 from stnsim.analysis.bottlenecks import find_bottlenecks, priced_policies
 from stnsim.analysis.comparison import compare_runs
+from stnsim.analysis.metrics import lead_percent
 from stnsim.arrays import Array
 from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS
@@ -71,7 +72,7 @@ def _document(run: Run, chart_stride: int) -> dict[str, Any]:
     series = {}
     for policy, timeline in comparison.timelines.items():
         series[policy] = {name: timeline[name][::chart_stride].tolist() for name in _SERIES}
-        lead = 100 * np.cumsum(timeline["objective"] - reference) / (reference.sum() or 1)
+        lead = lead_percent(timeline["objective"], reference)
         series[policy]["lead_percent"] = lead[::chart_stride].round(4).tolist()
     regions = scenario.demand.regions if scenario.demand.model == "hotspots" else ()
     return {
