@@ -1,0 +1,33 @@
+"""What release 0.1.0 stored, and a policy written for it. Never regenerate these fixtures."""
+
+import pytest
+from helpers import FIXTURES, scenario
+from pytest import approx
+
+import stnsim
+
+PLUGIN = f"{FIXTURES / 'plugin_0_1.py'}:Oldest"
+STORED = FIXTURES / "format-1-plugin.h5"
+
+
+def its_scenario():
+    shell = {"shells__0__satellites": 44, "shells__0__planes": 4}
+    return scenario("failures", 6, energy__initial_charge=0.5, **shell)
+
+
+@pytest.mark.parametrize(("name", "policy"), [("Oldest", PLUGIN), ("greedy", "greedy")])
+def test_a_released_scenario_and_policy_give_the_stored_run(name, policy):
+    old, new = stnsim.open_run(STORED), stnsim.run(its_scenario(), policy=policy)
+    for key, values in old.timeline(name).items():
+        if key not in ("decision_s", "upper_bound", "gap"):
+            assert new.timeline()[key] == approx(values, rel=1e-7, abs=1e-6), key
+    assert new.read("world/generated_gbit") == approx(old.read("world/generated_gbit"))
+    assert stnsim.verify(old).endswith("deadlines, energy")
+
+
+def test_a_stored_run_compares_with_a_new_one_on_its_world():
+    found = stnsim.compare([STORED, stnsim.replay(STORED, PLUGIN, "new.h5")])
+    old, _, new = found.rows.values()
+    assert found.same_world
+    del old["decision_s"], new["decision_s"]
+    assert new == approx(old, rel=1e-6, nan_ok=True)
