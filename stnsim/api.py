@@ -11,6 +11,8 @@ from stnsim import bundled
 from stnsim.analysis.bottlenecks import find_bottlenecks
 from stnsim.analysis.comparison import Comparison, compare_runs
 from stnsim.analysis.preview import preview
+from stnsim.analysis.run import Run as Run
+from stnsim.analysis.run import open_run as open_run
 from stnsim.analysis.verify import verify_run
 from stnsim.engine.runner import Destination, Progress, execute
 from stnsim.engine.single_slot import Solution, solve_slot
@@ -24,8 +26,7 @@ from stnsim.policies.registry import PolicySpec, named
 from stnsim.scenario.loading import load_scenario as load_scenario
 from stnsim.scenario.schema import Scenario as Scenario
 from stnsim.store.disk import atomic_file
-from stnsim.store.reader import Run as Run
-from stnsim.store.reader import open_run as open_run
+from stnsim.store.reader import StoredRun
 from stnsim.views.exports import export_run
 from stnsim.views.report import write_report
 from stnsim.world.setup import prepare
@@ -49,6 +50,10 @@ def _run(source: Run | File) -> Run:
     return source if isinstance(source, Run) else open_run(source)
 
 
+def _stored(source: Run | File) -> StoredRun:
+    return _run(source).stored
+
+
 def _destination(output: File | None, resume: bool, force: bool) -> Destination:
     return Destination(None if output is None else Path(output), resume, force)
 
@@ -63,8 +68,8 @@ def run(
     progress: Progress | None = None,
 ) -> Run:
     """Simulate one policy. Without `output`, the run lasts only as long as the result does."""
-    policies = named([policy])
-    return execute(_world(scenario), policies, _destination(output, resume, force), False, progress)
+    policies, destination = named([policy]), _destination(output, resume, force)
+    return Run(execute(_world(scenario), policies, destination, False, progress))
 
 
 def compare(
@@ -87,7 +92,8 @@ def compare(
     if isinstance(policies, str):
         policies = [name.strip() for name in policies.split(",")]
     chosen, destination = named(policies), _destination(output, resume, force)
-    return compare_runs([execute(_world(source), chosen, destination, True, progress)])
+    stored = execute(_world(source), chosen, destination, True, progress)
+    return compare_runs([Run(stored)])
 
 
 def replay(
@@ -100,15 +106,15 @@ def replay(
     progress: Progress | None = None,
 ) -> Run:
     """Run another policy on a stored world."""
-    stored, destination = _run(run), _destination(output, resume, force)
-    stored._require_full()
+    stored, destination = _stored(run), _destination(output, resume, force)
+    stored.require_full()
     if not stored.complete:
         raise InputError(f"{stored.path} is unfinished; finish it with --resume first")
     if destination.path and destination.path.resolve() == stored.path.resolve():
         raise InputError(f"{stored.path} is the run being replayed; write to another file")
-    if altered := stored._altered():
+    if altered := stored.altered():
         raise InputError(f"{stored.path}: altered since it was written: {altered[0]}")
-    return execute(World(stored._setup), named([policy]), destination, True, progress, stored)
+    return Run(execute(World(stored.setup), named([policy]), destination, True, progress, stored))
 
 
 def solve(
@@ -127,7 +133,7 @@ def solve(
 
 def verify(run: Run | File) -> str:
     """Re-check a stored run. Returns what was checked, or raises `RunError`."""
-    return verify_run(_run(run))
+    return verify_run(_stored(run))
 
 
 def check(scenario: Scenario | File) -> dict[str, Any]:
@@ -139,7 +145,7 @@ def bottlenecks(
     run: Run | File, policy: str | None = None, *, top: int = 5
 ) -> list[dict[str, Any]]:
     """The `top` resources of each kind that limited a run, the most valuable first."""
-    return find_bottlenecks(_run(run), policy, top)
+    return find_bottlenecks(_stored(run), policy, top)
 
 
 def export(
@@ -152,12 +158,12 @@ def export(
     force: bool = False,
 ) -> None:
     """Write "problem" or "graphml" for a slot, "csv" for a slot or the run, or "czml"."""
-    export_run(_run(run), format, Path(output), slot, policy, force)
+    export_run(_stored(run), format, Path(output), slot, policy, force)
 
 
 def report(run: Run | File, output: File, *, force: bool = False) -> None:
     """Write the run as one HTML page that works offline."""
-    write_report(_run(run), Path(output), force)
+    write_report(_stored(run), Path(output), force)
 
 
 def plot(
@@ -174,11 +180,11 @@ def plot(
         raise InputError(f"unknown figure '{kind}'; {suggestion(kind, FIGURES)}")
     if isinstance(source, Comparison):
         if kind in (None, "policies"):
-            return figures.policies(source.runs[0], source.timelines)
+            return figures.policies(source.runs[0].stored, source.timelines)
         source = source.runs[0]
     if not isinstance(source, Run) and Path(source).is_dir() and kind in (None, "sweep"):
         return study_figures.sweep_curves(Path(source))
-    run = _run(source)
+    run = _stored(source)
     match kind or ("policies" if len(run.policies) > 1 and not policy else "layers"):
         case "layers":
             return figures.layers(run, policy)

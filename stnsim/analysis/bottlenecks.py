@@ -8,7 +8,7 @@ import numpy as np
 
 from stnsim.arrays import Array, sums
 from stnsim.errors import InputError
-from stnsim.store.reader import Run, Step
+from stnsim.store.reader import Step, StoredRun
 
 CAVEAT = (
     "Worth is the objective that one more Gbit/s would add, summed over the slots. It is marginal: "
@@ -32,21 +32,23 @@ class Bottleneck:
     """The worth in up to 48 equal periods of the run."""
 
 
-def priced_policies(run: Run) -> list[str]:
+def priced_policies(run: StoredRun) -> list[str]:
     return [name for name in run.policies if np.isfinite(run.timeline(name)["upper_bound"]).all()]
 
 
-def find_bottlenecks(run: Run, policy: str | None = None, top: int = 5) -> list[dict[str, Any]]:
+def find_bottlenecks(
+    run: StoredRun, policy: str | None = None, top: int = 5
+) -> list[dict[str, Any]]:
     """The `top` of each kind, the most valuable first."""
     priced = priced_policies(run)
-    policy = run._policy(policy or ("optimal" if "optimal" in priced else next(iter(priced), None)))
+    policy = run.policy(policy or ("optimal" if "optimal" in priced else next(iter(priced), None)))
     if policy not in priced:
         raise InputError(
             f"{run.path} holds no duals for '{policy}'; use the policy 'optimal', or 'compare'"
         )
     periods, slot_s = min(_PERIODS, run.slots), run.scenario.time.slot_s
     found: dict[str, dict[int, Bottleneck]] = defaultdict(dict)
-    for step in run._steps(policy):
+    for step in run.steps(policy):
         slot = step.frame.slot
         for kind, (keys, prices) in zip(KINDS, _prices(step), strict=True):
             paid = prices > 1e-9 * max(step.problem.weights)
@@ -85,7 +87,7 @@ def _prices(step: Step) -> list[tuple[Array, Array]]:
     ]
 
 
-def _name(run: Run, kind: str, key: int) -> str:
+def _name(run: StoredRun, kind: str, key: int) -> str:
     if kind == "isl":
         return " → ".join(run.satellites[end] for end in divmod(key, len(run.satellites)))
     return (run.satellites if kind in ("processor", "battery") else run.stations)[key]

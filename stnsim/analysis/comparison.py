@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stnsim.analysis.metrics import Metrics, gaps, metrics
+from stnsim.analysis.run import Run
 from stnsim.arrays import Floats
 from stnsim.engine.simulation import certify
 from stnsim.errors import InputError, listing
 from stnsim.offload.plan import MAX_GAP, relative_gap
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 
 _NOT_THE_WORLD = ("name", "description", "solver.", "output.", "policies")
 _RULES = ("offloading.", "buffer.", "energy.")
@@ -33,7 +34,7 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
     """With `solve_missing`, a run stored without its slots' optima has them solved now."""
     if not runs:
         raise InputError("give at least one run to compare")
-    entries = [(run, policy) for run in runs for policy in run.policies]
+    entries = [(run.stored, policy) for run in runs for policy in run.policies]
     labelled = dict(zip(_labels(entries), entries, strict=True))
     rows, timelines = {}, {}
     for label, (run, policy) in labelled.items():
@@ -45,12 +46,12 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
             and run.scenario.output.level == "full"
         ):
             backend = run.scenario.solver.backend
-            bounds = [certify(step.problem, backend).upper_bound for step in run._steps(policy)]
+            bounds = [certify(step.problem, backend).upper_bound for step in run.steps(policy)]
             series["upper_bound"] = np.array(bounds)
             series["gap"] = np.array(list(map(relative_gap, series["objective"], bounds)))
             rows[label] |= gaps(series["objective"], series["upper_bound"])
 
-    notes = [note for other in runs[1:] for note in _mismatch(runs[0], other)]
+    notes = [note for other in runs[1:] for note in _mismatch(runs[0].stored, other.stored)]
     same_world = not notes
     for label, (run, policy) in labelled.items():
         if policy == "clairvoyant" and run.complete and same_world:
@@ -70,7 +71,7 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
     return Comparison(list(runs), rows, timelines, same_world, notes)
 
 
-def _labels(entries: list[tuple[Run, str]]) -> list[str]:
+def _labels(entries: list[tuple[StoredRun, str]]) -> list[str]:
     """The shortest labels that tell all apart."""
     for labels in (
         [policy for _, policy in entries],
@@ -82,7 +83,7 @@ def _labels(entries: list[tuple[Run, str]]) -> list[str]:
     return [f"{label} ({number})" for number, label in enumerate(labels, 1)]
 
 
-def _mismatch(first: Run, other: Run) -> list[str]:
+def _mismatch(first: StoredRun, other: StoredRun) -> list[str]:
     keys = [
         k for k in first.scenario.differences(other.scenario) if not k.startswith(_NOT_THE_WORLD)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from stnsim.arrays import Floats, sums
 from stnsim.offload.plan import relative_gap
 from stnsim.store.layout import LAYERS, SPREADS
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 
 Metrics = dict[str, float]
 """NaN stands for what is unknown or undefined."""
@@ -18,8 +18,8 @@ def ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole > 0 else math.nan
 
 
-def metrics(run: Run, policy: str) -> Metrics:
-    found, series, group = run.totals(policy), run.timeline(policy), run._group(policy)
+def metrics(run: StoredRun, policy: str) -> Metrics:
+    found, series, group = run.totals(policy), run.timeline(policy), run.group(policy)
     found["delivered_gbit"] = sum(found[f"{layer}_gbit"] for layer in LAYERS)
     found["delivered_share"] = ratio(found["delivered_gbit"], found["generated_gbit"])
     found |= gaps(series["objective"], series["upper_bound"])
@@ -52,12 +52,12 @@ def lead_percent(objective: Floats, reference: Floats) -> Floats:
     return 100 * np.cumsum(objective[:slots] - reference[:slots]) / float(reference.sum() or 1)
 
 
-def _mean_and_p95(run: Run, group: str) -> tuple[float, float]:
+def _mean_and_p95(run: StoredRun, group: str) -> tuple[float, float]:
     """Weighted by volume, over the data delivered."""
     volume: dict[float, float] = defaultdict(float)
     moment = 0.0
     decimals = 1 if group.endswith("delay_ms") else 6
-    for values, gbit in run._blocks(f"{group}/value", f"{group}/gbit"):
+    for values, gbit in run.blocks(f"{group}/value", f"{group}/gbit"):
         moment += float((values * gbit).sum())
         levels, level = np.unique(values.round(decimals), return_inverse=True)
         for value, amount in zip(

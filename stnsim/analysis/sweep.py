@@ -19,7 +19,7 @@ from stnsim.analysis.workers import Job, Outcome
 from stnsim.errors import InputError
 from stnsim.policies.registry import BUILT_IN, named, users_policy
 from stnsim.scenario.loading import load_scenario
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 
@@ -66,7 +66,7 @@ def sweep(
         keys = setting | {"seed": job.setup.scenario.seed}
         try:
             if job.path not in errors:
-                run = Run(job.path)
+                run = StoredRun(job.path)
                 for policy in run.policies:
                     figures = {k: v for k, v in metrics(run, policy).items() if k not in _LEFT_OUT}
                     rows.append(

@@ -15,14 +15,14 @@ from stnsim.offload.plan import MAX_GAP, relative_gap
 from stnsim.policies.registry import EXACT
 from stnsim.scenario.schema import Scenario
 from stnsim.store.layout import LAYERS, VOLUMES
-from stnsim.store.reader import Run, Step
+from stnsim.store.reader import Step, StoredRun
 
 TOLERANCE = 1e-8
 
 
-def verify_run(run: Run) -> str:
+def verify_run(run: StoredRun) -> str:
     """What was checked; raises RunError at the first fault."""
-    altered = run._altered()
+    altered = run.altered()
     changed = f"altered since it was written: {listing(altered)}" if altered else ""
     try:
         for policy in run.policies:
@@ -52,7 +52,7 @@ def _same(what: str, stored: Any, expected: Any, scale: Any, axis: str = "satell
         raise RunError(f"{what}{where} is {found:.10g}, but should be {right:.10g}")
 
 
-def _verify_totals(run: Run, policy: str) -> None:
+def _verify_totals(run: StoredRun, policy: str) -> None:
     series, weights = run.timeline(policy), run.scenario.offloading.weights
     came = np.append(0, series["backlog_gbit"][:-1]) + series["generated_gbit"]
     went = sum(series[f"{name}_gbit"] for name in (*LAYERS, "dropped", "backlog"))
@@ -67,12 +67,12 @@ def _verify_totals(run: Run, policy: str) -> None:
             raise RunError(f"{who}, slot {slot}: the plan is not certified optimal")
 
 
-def _verify_slots(run: Run, policy: str) -> None:
+def _verify_slots(run: StoredRun, policy: str) -> None:
     scenario, energy = run.scenario, run.scenario.energy
     has_deadline = scenario.max_wait_slots < run.slots
     recent: deque[Floats] = deque(maxlen=scenario.max_wait_slots if has_deadline else 0)
     charge_wh = np.full(len(run.satellites), energy.initial_charge * energy.battery_wh)
-    for step in run._steps(policy):
+    for step in run.steps(policy):
         recent.append(step.frame.generated_gbit)
         try:
             used = check_plan(step.problem, step.plan)

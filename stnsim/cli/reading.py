@@ -129,7 +129,7 @@ def bottlenecks(
     if as_json:
         print_json({"bottlenecks": found, "caveat": CAVEAT})
     else:
-        show(tables.bottleneck_table(run, found))
+        show(tables.bottleneck_table(run.stored, found))
 
 
 def export(

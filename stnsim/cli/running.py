@@ -11,7 +11,7 @@ from stnsim.cli.options import Force, Json, Plot, Resume, ScenarioName, Settings
 from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
 
 if TYPE_CHECKING:
-    from stnsim.store.reader import Run
+    from stnsim.analysis.run import Run
 
 _POLICIES = (
     "optimal, enumerate, dfs, greedy, local, ground, backpressure, lookahead, clairvoyant, "
@@ -23,12 +23,12 @@ def summarise(result: "Run", as_json: bool, saved: bool) -> None:
     from stnsim.analysis.metrics import metrics
     from stnsim.views import tables
 
-    rows = {policy: metrics(result, policy) for policy in result.policies}
+    rows = {policy: metrics(result.stored, policy) for policy in result.policies}
     if as_json:
         file = str(result.path) if saved else None
         print_json({"file": file, "slots": result.slots, "policies": rows, "notes": result.notes})
         return
-    show(tables.totals_table(tables.heading(result), rows))
+    show(tables.totals_table(tables.heading(result.stored), rows))
     if saved:
         wrote(result.path)
 
@@ -98,7 +98,7 @@ def compare(
         print_json(document | {"same_world": found.same_world, "notes": found.notes})
     else:
         title = (
-            tables.heading(found.runs[0])
+            tables.heading(found.runs[0].stored)
             if found.same_world
             else "Not comparable: worlds or rules differ"
         )

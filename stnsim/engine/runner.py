@@ -11,7 +11,7 @@ from stnsim.policies.context import Outlook
 from stnsim.policies.registry import BUILT_IN, Entrant, PolicySpec, enter
 from stnsim.store.codec import Header
 from stnsim.store.layout import Record
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 from stnsim.store.recorder import Recorder, recording
 from stnsim.world.frame import Frame
 from stnsim.world.world import World
@@ -23,7 +23,7 @@ Progress = Callable[[int, int], None]
 @dataclass(frozen=True)
 class Destination:
     path: Path | None
-    """None keeps the run only as long as its `Run` lives."""
+    """None keeps the run only as long as its `StoredRun` lives."""
     resume: bool = False
     force: bool = False
 
@@ -34,10 +34,10 @@ def execute(
     destination: Destination,
     measures_gaps: bool,
     progress: Progress | None = None,
-    stored: Run | None = None,
-) -> Run:
+    stored: StoredRun | None = None,
+) -> StoredRun:
     """With `stored`, the slots come from that run's file instead of being simulated."""
-    setup, frames = world.setup, stored._frames if stored else world.frames
+    setup, frames = world.setup, stored.frames if stored else world.frames
     if destination.resume and (destination.force or not destination.path):
         raise InputError("--resume needs the run's file, and cannot be combined with --force")
     for name in setup.scenario.policies:
@@ -55,9 +55,7 @@ def execute(
     with recording(path, header, destination.resume, destination.force) as recorder:
         if not recorder.finished:
             _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None))
-    run = Run(path)
-    run._keep = scratch
-    return run
+    return StoredRun(path, scratch)
 
 
 class _Scratch(tempfile.TemporaryDirectory[str]):

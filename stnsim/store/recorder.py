@@ -15,7 +15,7 @@ from stnsim.store.assembly import assemble
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.disk import atomic_hdf5, interrupts_held
 from stnsim.store.layout import ENTRY, Record, sibling
-from stnsim.store.reader import Run, damage_reported
+from stnsim.store.reader import StoredRun, damage_reported
 
 CHECKPOINT_S = 2.0
 CHECKPOINT_BYTES = 3_000_000
@@ -85,7 +85,7 @@ class Recorder:
             self._require_same(stored)
             self.slots = saved
         elif resume and self.path.exists():
-            self._require_same(Run(self.path)._header)
+            self._require_same(StoredRun(self.path).header)
             self.finished = True
         elif saved and not force:
             raise InputError(

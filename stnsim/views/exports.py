@@ -17,19 +17,19 @@ from stnsim.inputs.slot_json import problem_document
 from stnsim.network.ground import station_km
 from stnsim.offload.checker import check_plan
 from stnsim.store.disk import atomic_file
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 from stnsim.views.palette import LAYER_COLOURS
 
 FORMATS = ("problem", "graphml", "csv", "czml")
 
 
 def export_run(
-    run: Run, kind: str, path: Path, slot: int | None, policy: str | None, force: bool
+    run: StoredRun, kind: str, path: Path, slot: int | None, policy: str | None, force: bool
 ) -> None:
     if kind not in FORMATS:
         raise InputError(f"unknown format '{kind}'; {suggestion(kind, FORMATS)}")
     if kind == "csv":
-        policies = [run._policy(policy)] if policy else run.policies
+        policies = [run.policy(policy)] if policy else run.policies
         rows = _timeline_rows(run, policies) if slot is None else _route_rows(run, policies, slot)
         write_csv(path, rows, force)
         return
@@ -42,7 +42,7 @@ def export_run(
             document = (
                 _czml(run, policy)
                 if kind == "czml"
-                else problem_document(run.problem(slot or 0, policy))
+                else problem_document(run.step(slot or 0, policy).problem)
             )
             scratch.write_text(json.dumps(document, allow_nan=False) + "\n", "utf-8")
 
@@ -73,12 +73,12 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], force: bool = False
             shutil.copyfileobj(text, file)
 
 
-def _utc(run: Run, slot: int) -> str:
-    moment = run._setup.start + timedelta(seconds=slot * run.scenario.time.slot_s)
+def _utc(run: StoredRun, slot: int) -> str:
+    moment = run.setup.start + timedelta(seconds=slot * run.scenario.time.slot_s)
     return moment.isoformat().replace("+00:00", "Z")
 
 
-def _timeline_rows(run: Run, policies: list[str]) -> Iterator[dict[str, Any]]:
+def _timeline_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, Any]]:
     for policy in policies:
         series = run.timeline(policy)
         for slot in range(run.slots):
@@ -86,9 +86,9 @@ def _timeline_rows(run: Run, policies: list[str]) -> Iterator[dict[str, Any]]:
             yield keys | {name: values[slot].item() for name, values in series.items()}
 
 
-def _route_rows(run: Run, policies: list[str], slot: int) -> Iterator[dict[str, Any]]:
+def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict[str, Any]]:
     for policy in policies:
-        plan = run.plan(slot, policy)
+        plan = run.step(slot, policy).plan
         kept = [((index,), None, gbit) for index, gbit in enumerate(plan.local_gbit.tolist())]
         for path, station, gbit in [*kept, *plan.routes]:
             hops = len(path) - (station is None)
@@ -108,14 +108,14 @@ def _route_rows(run: Run, policies: list[str], slot: int) -> Iterator[dict[str, 
             }
 
 
-def _write_graphml(run: Run, slot: int, policy: str | None, path: Path) -> None:
+def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) -> None:
     import networkx
 
-    frame, problem, plan, _ = run._step(slot, policy)
+    frame, problem, plan, _ = run.step(slot, policy)
     graph, used = problem.graph(), check_plan(problem, plan)
-    graph.graph.update(policy=run._policy(policy), slot=slot, time=_utc(run, slot))
+    graph.graph.update(policy=run.policy(policy), slot=slot, time=_utc(run, slot))
     nodes = [*range(problem.satellites), *(("station", k) for k in range(len(run.stations)))]
-    positions = np.vstack([frame.position_km, station_km(run._setup.stations).T]).tolist()
+    positions = np.vstack([frame.position_km, station_km(run.setup.stations).T]).tolist()
     computed = np.append(used[problem.rows.compute], used[problem.rows.station]).tolist()
     for node, name, (x, y, z), gbit in zip(
         nodes, run.satellites + run.stations, positions, computed, strict=True
@@ -136,10 +136,10 @@ def _write_graphml(run: Run, slot: int, policy: str | None, path: Path) -> None:
     networkx.write_graphml(networkx.relabel_nodes(graph, ids), path)
 
 
-def _czml(run: Run, policy: str | None) -> list[dict[str, Any]]:
+def _czml(run: StoredRun, policy: str | None) -> list[dict[str, Any]]:
     """Satellites, stations, and each link while it carries data."""
     spells: dict[tuple[str, str], list[list[int]]] = {}
-    for step in run._steps(policy):
+    for step in run.steps(policy):
         routes, slot = step.plan.routes, step.frame.slot
         _, source, target = routes.legs()
         pairs = np.sort([source, target], axis=0).T.tolist()
@@ -180,7 +180,7 @@ def _czml(run: Run, policy: str | None) -> list[dict[str, Any]]:
                 }
                 | {"position": position, "point": {"pixelSize": 5, "color": colour("local")}}
             )
-    for index, site in enumerate(run._setup.stations):
+    for index, site in enumerate(run.setup.stations):
         degrees = [site.longitude_deg, site.latitude_deg, site.height_m]
         packets.append(
             {

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from stnsim.analysis.metrics import lead_percent
 from stnsim.arrays import Floats
 from stnsim.store.layout import LAYERS
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 from stnsim.views.palette import GREEN, LAYER_COLOURS, LAYER_LABELS, MAP_COLOURS
 from stnsim.views.style import line_style, styled
 
@@ -18,7 +18,7 @@ _MOST_POINTS = 300
 _MOST_STATIONS = 60
 
 
-def time_axis(run: Run) -> tuple[float, str]:
+def time_axis(run: StoredRun) -> tuple[float, str]:
     """A slot's length in the unit that suits the run, and the axis's label."""
     time = run.scenario.time
     length_s = run.slots * time.slot_s
@@ -31,7 +31,7 @@ def time_axis(run: Run) -> tuple[float, str]:
 class _Timeline:
     """Steps of one slot, or of several where single slots would blur."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: StoredRun) -> None:
         self.slot_s, self.size = run.scenario.time.slot_s, math.ceil(run.slots / _MOST_POINTS)
         self.per_slot, self.label = time_axis(run)
         self.label += f"; means of {self.size} slots" if self.size > 1 else ""
@@ -57,7 +57,7 @@ def _panels(heights: list[float]) -> tuple[Figure, Any]:
 
 
 @styled
-def layers(run: Run, policy: str | None) -> Figure:
+def layers(run: StoredRun, policy: str | None) -> Figure:
     series, time = run.timeline(policy), _Timeline(run)
     waits = bool(series["backlog_gbit"].any())
     figure, panels = _panels([2, 1, 1] if waits else [2, 1])
@@ -68,7 +68,7 @@ def layers(run: Run, policy: str | None) -> Figure:
         panels[0].stairs(below + gbps, edges, baseline=below, fill=True, **style)
         below = below + gbps
     panels[0].set(ylabel="Computed (Gbit/s)", ylim=(0, 1.05 * below.max() or 1))
-    panels[0].set_title(f"{run.scenario.name}, {run._policy(policy)}")
+    panels[0].set_title(f"{run.scenario.name}, {run.policy(policy)}")
     panels[0].legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     panels[1].stairs(*time.rate(series["dropped_gbit"]), fill=True, color=LAYER_COLOURS["dropped"])
     panels[1].set(ylabel="Dropped (Gbit/s)", ylim=(0, None))
@@ -81,7 +81,7 @@ def layers(run: Run, policy: str | None) -> Figure:
 
 
 @styled
-def policies(run: Run, timelines: Mapping[str, Mapping[str, Floats]]) -> Figure:
+def policies(run: StoredRun, timelines: Mapping[str, Mapping[str, Floats]]) -> Figure:
     time, first = _Timeline(run), next(iter(timelines))
     waits = any(series["backlog_gbit"].any() for series in timelines.values())
     figure, panels = _panels([1.5, 1.5, 1.2, 1.2][: 3 + waits])
@@ -104,9 +104,9 @@ def policies(run: Run, timelines: Mapping[str, Mapping[str, Floats]]) -> Figure:
 
 
 @styled
-def contacts(run: Run, policy: str | None) -> Figure:
+def contacts(run: StoredRun, policy: str | None) -> Figure:
     linked, busy = np.zeros((2, len(run.stations), run.slots), bool)
-    for step in run._steps(policy):
+    for step in run.steps(policy):
         station = step.plan.routes.station
         linked[step.frame.sgls.target, step.frame.slot] = True
         busy[station[station >= 0], step.frame.slot] = True
@@ -132,7 +132,7 @@ def contacts(run: Run, policy: str | None) -> Figure:
     some = (
         f" ({len(shown)} of {len(run.stations)} stations)" if len(shown) < len(run.stations) else ""
     )
-    panel.set_title(f"{run.scenario.name}, {run._policy(policy)}{some}")
+    panel.set_title(f"{run.scenario.name}, {run.policy(policy)}{some}")
     names = ["In contact, idle", "Receiving"]
     panel.legend(
         panel.collections[:2],

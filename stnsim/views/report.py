@@ -16,10 +16,11 @@ from stnsim import bundled
 from stnsim.analysis.bottlenecks import find_bottlenecks, priced_policies
 from stnsim.analysis.comparison import compare_runs
 from stnsim.analysis.metrics import lead_percent
+from stnsim.analysis.run import Run
 from stnsim.arrays import Array
 from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS
-from stnsim.store.reader import Run, Step
+from stnsim.store.reader import Step, StoredRun
 from stnsim.views import geography, palette, tables
 
 MAP_BYTES = 6_000_000
@@ -30,7 +31,7 @@ _PAGE = Path(__file__).parent / "page"
 _SERIES = ["objective", *(f"{name}_gbit" for name in ("generated", *LAYERS, "dropped", "backlog"))]
 
 
-def write_report(run: Run, path: Path, force: bool) -> None:
+def write_report(run: StoredRun, path: Path, force: bool) -> None:
     with atomic_file(path, force) as scratch:
         has_map = run.scenario.output.level == "full"
         chart_stride = math.ceil(run.slots / CHART_POINTS)
@@ -57,8 +58,8 @@ def write_report(run: Run, path: Path, force: bool) -> None:
         scratch.write_text(page, "utf-8")
 
 
-def _document(run: Run, chart_stride: int) -> dict[str, Any]:
-    comparison, scenario = compare_runs([run], solve_missing=False), run.scenario
+def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
+    comparison, scenario = compare_runs([Run(run)], solve_missing=False), run.scenario
     shown = {"comparison": tables.totals_table("", comparison.rows)}
     if scenario.output.level == "full" and priced_policies(run):
         shown["bottlenecks"] = tables.bottleneck_table(run, find_bottlenecks(run, top=3))
@@ -78,7 +79,7 @@ def _document(run: Run, chart_stride: int) -> dict[str, Any]:
     return {
         "heading": tables.heading(run).removeprefix(f"{scenario.name}: "),
         "notes": run.notes + comparison.notes,
-        "startMs": run._setup.start.timestamp() * 1000,
+        "startMs": run.setup.start.timestamp() * 1000,
         "slotS": scenario.time.slot_s,
         "slots": run.slots,
         "chartStride": chart_stride,
@@ -86,7 +87,7 @@ def _document(run: Run, chart_stride: int) -> dict[str, Any]:
         "series": list(series.values()),
         "satellites": run.satellites,
         "stations": [
-            [site.longitude_deg, site.latitude_deg, site.name] for site in run._setup.stations
+            [site.longitude_deg, site.latitude_deg, site.name] for site in run.setup.stations
         ],
         "regions": [
             [region.longitude_deg, region.latitude_deg, region.radius_km] for region in regions
@@ -100,16 +101,16 @@ def _document(run: Run, chart_stride: int) -> dict[str, Any]:
     }
 
 
-def _map_stride(run: Run) -> int:
+def _map_stride(run: StoredRun) -> int:
     """Every how many slots a map frame fits, judged from a few."""
     sample = range(run.slots // 2, min(run.slots, run.slots // 2 + 8))
     frame_bytes = len(_pack(_map_frames(run, sample))) / len(sample)
     return math.ceil(run.slots * frame_bytes / MAP_BYTES)
 
 
-def _map_frames(run: Run, slots: range) -> Iterator[Array]:
+def _map_frames(run: StoredRun, slots: range) -> Iterator[Array]:
     for span in [slots] if slots.step == 1 else [range(slot, slot + 1) for slot in slots]:
-        for steps in zip(*(run._steps(policy, span) for policy in run.policies), strict=True):
+        for steps in zip(*(run.steps(policy, span) for policy in run.policies), strict=True):
             yield from _arrays(steps)
 
 

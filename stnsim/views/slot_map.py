@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from stnsim.arrays import Floats
 from stnsim.network.ground import site_km, station_km
 from stnsim.offload.checker import check_plan
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 from stnsim.views import geography
 from stnsim.views.palette import GREEN, LOAD_RAMP, MAP_COLOURS, ORANGE, PURPLE, VERMILION
 from stnsim.views.style import styled
@@ -30,10 +30,10 @@ def _share(used: Floats, limit: Floats) -> Floats:
 
 
 @styled
-def slot_map(run: Run, slot: int, policy: str | None) -> Figure:
-    frame, problem, plan, _ = run._step(slot, policy)
+def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
+    frame, problem, plan, _ = run.step(slot, policy)
     use = _share(check_plan(problem, plan), problem.limits_gbit)
-    position, sites = frame.position_km, station_km(run._setup.stations).T
+    position, sites = frame.position_km, station_km(run.setup.stations).T
     scale = float(np.clip((66 / problem.satellites) ** 0.3, 0.2, 1))
     figure = Figure(figsize=(7.2, 4.05))
     panel: Any = figure.subplots()
@@ -82,11 +82,11 @@ def slot_map(run: Run, slot: int, policy: str | None) -> Figure:
     figure.legend(
         handles=key, loc="outside lower center", ncols=len(key), columnspacing=1.2, handlelength=1.5
     )
-    panel.set_title(f"{run.scenario.name}, {run._policy(policy)}, slot {slot}")
+    panel.set_title(f"{run.scenario.name}, {run.policy(policy)}, slot {slot}")
     return figure
 
 
-def _backdrop(panel: Any, run: Run) -> list[Any]:
+def _backdrop(panel: Any, run: StoredRun) -> list[Any]:
     """Land and hot spots; returns their part of the legend."""
     colours = MAP_COLOURS
     for rings, colour in ((slice(1), colours["land"]), (slice(1, None), colours["sea"])):

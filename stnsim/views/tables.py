@@ -11,7 +11,7 @@ from stnsim.analysis.metrics import Metrics
 from stnsim.arrays import Floats
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
-from stnsim.store.reader import Run
+from stnsim.store.reader import StoredRun
 
 _PERIODS = 12
 
@@ -66,7 +66,7 @@ _METRICS = [
 ]
 
 
-def heading(run: Run) -> str:
+def heading(run: StoredRun) -> str:
     time = run.scenario.time
     slots = f"{run.slots:,}" if run.complete else f"{run.slots:,} of {time.slots:,}"
     return (
@@ -149,7 +149,7 @@ def plan_tables(
     return [Table("", ["Route", "Gbit"], routes), Table(title, ["", ""], figures)]
 
 
-def bottleneck_table(run: Run, found: Sequence[Mapping[str, Any]]) -> Table:
+def bottleneck_table(run: StoredRun, found: Sequence[Mapping[str, Any]]) -> Table:
     def when(one: Mapping[str, Any]) -> str:
         worth = np.array(one["worth_over_time"])
         bars = np.array([part.mean() for part in np.array_split(worth, min(16, len(worth)))])

@@ -1,0 +1,62 @@
+"""The public face of a stored run."""
+
+import os
+from typing import Self
+
+from stnsim.arrays import Array, Floats
+from stnsim.offload.plan import Plan
+from stnsim.offload.problem import SlotProblem
+from stnsim.store.reader import StoredRun
+
+
+class Run:
+    """Made by `open_run`. It opens its file for each read, so there is nothing to close."""
+
+    def __init__(self, path: str | os.PathLike[str] | StoredRun) -> None:
+        stored = path if isinstance(path, StoredRun) else StoredRun(path)
+        self.stored = stored
+        """What the other packages of stnsim read. Not public."""
+        self.path = stored.path
+        self.scenario = stored.scenario
+        self.notes = stored.notes
+        self.policies = stored.policies
+        self.satellites = stored.satellites
+        self.stations = stored.stations
+        self.slots = stored.slots
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        return None
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self.slots} slots of {', '.join(self.policies)}>"
+
+    @property
+    def complete(self) -> bool:
+        return self.stored.complete
+
+    def totals(self, policy: str | None = None) -> dict[str, float]:
+        """The objective and the volumes over the whole run; `backlog_gbit` is what is left."""
+        return self.stored.totals(policy)
+
+    def timeline(self, policy: str | None = None) -> dict[str, Floats]:
+        """A policy's figures for each slot, with `time_s` and `generated_gbit`."""
+        return self.stored.timeline(policy)
+
+    def problem(self, slot: int, policy: str | None = None) -> SlotProblem:
+        """What the policy faced in that slot, its backlog and charge included."""
+        return self.stored.step(slot, policy).problem
+
+    def plan(self, slot: int, policy: str | None = None) -> Plan:
+        return self.stored.step(slot, policy).plan
+
+    def read(self, path: str) -> Array:
+        """A whole dataset, such as "/world/position_km"."""
+        return self.stored.read(path)
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a finished run, or the saved slots of an unfinished one."""
+    return Run(path)

@@ -1,0 +1,36 @@
+"""Hold a run file against the checksums stored in it."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from stnsim.store import layout
+from stnsim.store.checkpoints import datasets
+
+_BLOCK_VALUES = 100_000
+
+
+def altered(file: Any) -> list[str]:
+    """Whatever in the open file no longer matches its checksum."""
+    found = []
+    if file.attrs.get("checksum") != layout.attributes_checksum(file.attrs):
+        found.append("the file's attributes")
+    for path, dataset in datasets(file).items():
+        if path.endswith(f"/{layout.ENTRY}"):
+            continue
+        if dataset.attrs.get("checksum") != _checksum(dataset):
+            found.append(f"/{path}")
+    return found
+
+
+def _checksum(dataset: Any) -> str:
+    if not dataset.ndim:
+        return hashlib.sha256(layout.content(np.asarray(dataset[()]))).hexdigest()
+    digest = hashlib.sha256()
+    row_values = max(1, math.prod(dataset.shape[1:]))
+    rows = max(1, _BLOCK_VALUES // row_values)
+    for first in range(0, len(dataset), rows):
+        digest.update(layout.content(np.asarray(dataset[first : first + rows])))
+    return digest.hexdigest()
