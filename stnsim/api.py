@@ -22,7 +22,8 @@ from stnsim.offload.plan import Plan as Plan
 from stnsim.offload.problem import SlotProblem as SlotProblem
 from stnsim.policies.builder import PlanBuilder as PlanBuilder
 from stnsim.policies.context import Context as Context
-from stnsim.policies.registry import PolicySpec, named
+from stnsim.policies.plugins import PolicySpec
+from stnsim.policies.registry import named
 from stnsim.scenario.loading import load_scenario as load_scenario
 from stnsim.scenario.schema import Scenario as Scenario
 from stnsim.store.disk import atomic_file

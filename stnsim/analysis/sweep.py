@@ -17,7 +17,8 @@ from stnsim.analysis.intervals import mean_and_interval
 from stnsim.analysis.metrics import metrics
 from stnsim.analysis.workers import Job, Outcome
 from stnsim.errors import InputError
-from stnsim.policies.registry import BUILT_IN, named, users_policy
+from stnsim.policies.plugins import users_policy
+from stnsim.policies.registry import BUILT_IN, named
 from stnsim.scenario.loading import load_scenario
 from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
@@ -97,7 +98,8 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
         notes += World(setup).notes
         options = setup.scenario.policies
         sources = [
-            spec in BUILT_IN or users_policy(name, spec, options.get(name, {})).source_digest
+            spec in BUILT_IN
+            or users_policy(name, spec, options.get(name, {}), BUILT_IN).source_digest
             for name, spec in policies.items()
         ]
         identity = [setup.inputs_digest(), list(policies), sources]

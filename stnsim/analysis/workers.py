@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from stnsim.engine.runner import Destination, execute
 from stnsim.errors import InputError, RunError
-from stnsim.policies.registry import describe, file_of
+from stnsim.policies.plugins import describe, file_of
 from stnsim.store.disk import atomic_file
 from stnsim.world.setup import Setup
 from stnsim.world.world import World

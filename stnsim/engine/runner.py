@@ -8,7 +8,9 @@ from pathlib import Path
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, suggestion
 from stnsim.policies.context import Outlook
-from stnsim.policies.registry import BUILT_IN, Entrant, PolicySpec, enter
+from stnsim.policies.entrant import Entrant
+from stnsim.policies.plugins import PolicySpec
+from stnsim.policies.registry import BUILT_IN, enter
 from stnsim.store.codec import Header
 from stnsim.store.layout import Record
 from stnsim.store.reader import StoredRun

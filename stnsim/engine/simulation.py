@@ -17,8 +17,8 @@ from stnsim.offload.optimum import optimum
 from stnsim.offload.plan import Certificate, Plan, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.context import Context, Outlook
-from stnsim.policies.over_time import Clairvoyant
-from stnsim.policies.registry import Entrant, describe
+from stnsim.policies.entrant import Entrant
+from stnsim.policies.plugins import describe
 from stnsim.store.codec import encode_frame, encode_plan
 from stnsim.store.layout import Record, under, within
 from stnsim.world.frame import Frame
@@ -83,7 +83,7 @@ class Simulation:
                     )
                 accounts = self._accounts(frame, problem, plan, ledger) | {"decision_s": decision_s}
                 record |= under(f"policies/{entrant.name}", accounts)
-                closing = {"whole_run/upper_bound": np.array(_run_bound(entrant))}
+                closing = {"whole_run/upper_bound": np.array(entrant.run_bound())}
                 state |= under(f"policies/{entrant.name}", ledger.state() | closing)
             sink(record, state)
 
@@ -151,12 +151,3 @@ def certify(problem: SlotProblem, backend: str) -> Certificate:
     assert certificate
     check_certificate(problem, certificate)
     return certificate
-
-
-def _run_bound(entrant: Entrant) -> float:
-    policy = entrant.decide
-    return (
-        policy.schedule.upper_bound
-        if isinstance(policy, Clairvoyant) and policy.schedule
-        else np.nan
-    )

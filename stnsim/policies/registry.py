@@ -1,28 +1,21 @@
-"""Policies by name: the built-in ones, entry points, users' files and Python objects."""
+"""Policies by name. A built-in policy is a row of `BUILT_IN`; any other is a user's."""
 
-import hashlib
-import inspect
+import math
 import re
-import sys
-import traceback
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import partial
-from importlib.metadata import entry_points
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from stnsim.errors import InputError, suggestion
+from stnsim.errors import InputError
 from stnsim.offload.enumeration import all_routes
 from stnsim.offload.optimum import optimum
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies import heuristics
-from stnsim.policies.context import Policy
+from stnsim.policies.entrant import Entrant
 from stnsim.policies.over_time import (
     Backpressure,
     Clairvoyant,
@@ -30,13 +23,40 @@ from stnsim.policies.over_time import (
     Lookahead,
     refuse_oversize,
 )
-from stnsim.scenario.validation import Model, validate
-from stnsim.text.files import read_text
+from stnsim.policies.plugins import PolicySpec, name_of, users_policy
+from stnsim.scenario.schema import Section
+from stnsim.scenario.validation import validate
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
 
-ENTRY_POINT_GROUP = "stnsim.policies"
-PolicySpec = str | Callable[..., Any]
+Frames = Callable[[], Iterable[Frame]]
+"""Gives all that will happen in the run, from its first slot."""
+SlotSolver = Callable[[SlotProblem, str], Plan]
+"""Needs only a slot's problem and the name of a back end."""
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    make: Callable[[str, Any, Setup, Frames], Entrant]
+    """From the policy's name in the run, its checked options, and the world."""
+    options: type[Section] | None = None
+    """The model of [policies.NAME]; None if it takes no options."""
+    solve: SlotSolver | None = None
+    """Given if it can also solve a slot on its own."""
+    exact: bool = False
+    """Whether its plan is always the slot's optimum."""
+
+
+def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
+    def make(name: str, options: None, setup: Setup, frames: Frames) -> Entrant:
+        backend = setup.scenario.solver.backend
+        return Entrant(name, lambda problem, _: solve(problem, backend))
+
+    return BuiltIn(make, solve=solve, exact=exact)
+
+
+def _enumerate(problem: SlotProblem, backend: str) -> Plan:
+    return optimum(problem, backend, all_routes(problem))
 
 
 def _ground(problem: SlotProblem, backend: str) -> Plan:
@@ -44,44 +64,46 @@ def _ground(problem: SlotProblem, backend: str) -> Plan:
     return replace(plan, certificate=None)
 
 
-ONE_SLOT: dict[str, Callable[[SlotProblem, str], Plan]] = {
-    "optimal": optimum,
-    "enumerate": lambda problem, backend: optimum(problem, backend, all_routes(problem)),
-    "dfs": lambda problem, _: heuristics.dfs(problem),
-    "greedy": lambda problem, _: heuristics.greedy(problem),
-    "local": lambda problem, _: heuristics.local(problem),
-    "ground": _ground,
+def _backpressure(name: str, policy: Backpressure, setup: Setup, frames: Frames) -> Entrant:
+    return Entrant(name, policy)
+
+
+def _lookahead(name: str, policy: Lookahead, setup: Setup, frames: Frames) -> Entrant:
+    slots = min(policy.horizon_slots, setup.scenario.time.slots)
+    refuse_oversize("lookahead", len(setup.satellites), slots, f"policies.{name}.horizon_slots")
+    return Entrant(name, policy)
+
+
+def _clairvoyant(name: str, options: ClairvoyantOptions, setup: Setup, frames: Frames) -> Entrant:
+    refuse_oversize("clairvoyant", len(setup.satellites), setup.scenario.time.slots, "time.slots")
+    policy = Clairvoyant(options, frames())
+
+    def run_bound() -> float:
+        return policy.schedule.upper_bound if policy.schedule else math.nan
+
+    return Entrant(name, policy, remembers=True, run_bound=run_bound)
+
+
+BUILT_IN: dict[str, BuiltIn] = {
+    "optimal": _one_slot(optimum, exact=True),
+    "enumerate": _one_slot(_enumerate, exact=True),
+    "dfs": _one_slot(lambda problem, _: heuristics.dfs(problem)),
+    "greedy": _one_slot(lambda problem, _: heuristics.greedy(problem)),
+    "local": _one_slot(lambda problem, _: heuristics.local(problem)),
+    "ground": _one_slot(_ground),
+    "backpressure": BuiltIn(_backpressure, options=Backpressure),
+    "lookahead": BuiltIn(_lookahead, options=Lookahead),
+    "clairvoyant": BuiltIn(_clairvoyant, options=ClairvoyantOptions),
 }
-EXACT = ("optimal", "enumerate")
-BUILT_IN = (*ONE_SLOT, "backpressure", "lookahead", "clairvoyant")
-
-
-@dataclass(frozen=True)
-class Entrant:
-    """A policy ready to run."""
-
-    name: str
-    decide: Policy
-    remembers: bool = False
-    """Whether it may keep state, so that a resumed run must show it the earlier slots again."""
-    source_digest: str = ""
-    """Of a user's file, so that a resumed run or a sweep notices an edit."""
-
-
-def file_of(spec: PolicySpec) -> Path | None:
-    """The file in 'my_file.py:MyPolicy'."""
-    file = spec.rpartition(":")[0] if isinstance(spec, str) else ""
-    return Path(file) if file.endswith(".py") else None
-
-
-def name_of(spec: PolicySpec) -> str:
-    if isinstance(spec, str):
-        return spec.rpartition(":")[2]
-    return str(getattr(spec, "__name__", type(spec).__name__)).strip("<>")
+ONE_SLOT = {name: row.solve for name, row in BUILT_IN.items() if row.solve}
+EXACT = tuple(name for name, row in BUILT_IN.items() if row.exact)
 
 
 def named(specs: Iterable[PolicySpec] | Mapping[str, PolicySpec]) -> dict[str, PolicySpec]:
-    pairs = list(specs.items()) if isinstance(specs, Mapping) else [(name_of(s), s) for s in specs]
+    if isinstance(specs, Mapping):
+        pairs = list(specs.items())
+    else:
+        pairs = [(name_of(spec), spec) for spec in specs]
     if not pairs:
         raise InputError("give at least one policy")
     names = [name for name, _ in pairs]
@@ -95,94 +117,16 @@ def named(specs: Iterable[PolicySpec] | Mapping[str, PolicySpec]) -> dict[str, P
     return dict(pairs)
 
 
-def enter(
-    name: str, spec: PolicySpec, setup: Setup, frames: Callable[[], Iterable[Frame]]
-) -> Entrant:
-    """Options come from the scenario's [policies.NAME]. Only `clairvoyant` is shown `frames`."""
-    scenario, satellites = setup.scenario, len(setup.satellites)
-    options = deepcopy(scenario.policies.get(name, {}))
-
-    def checked(model: type[Model]) -> Model:
-        return validate(model, options, lambda _: f"{scenario.name}: [policies.{name}]")
-
-    if isinstance(spec, str) and spec in ONE_SLOT:
-        if options:
-            raise InputError(f"{scenario.name}: [policies.{name}]: '{spec}' takes no options")
-        solve = ONE_SLOT[spec]
-        return Entrant(name, lambda problem, _: solve(problem, scenario.solver.backend))
-    if spec == "backpressure":
-        return Entrant(name, checked(Backpressure))
-    if spec == "lookahead":
-        lookahead = checked(Lookahead)
-        slots = min(lookahead.horizon_slots, scenario.time.slots)
-        refuse_oversize("lookahead", satellites, slots, f"policies.{name}.horizon_slots")
-        return Entrant(name, lookahead)
-    if spec == "clairvoyant":
-        refuse_oversize("clairvoyant", satellites, scenario.time.slots, "time.slots")
-        return Entrant(name, Clairvoyant(checked(ClairvoyantOptions), frames()), remembers=True)
-    return users_policy(name, spec, options)
-
-
-def users_policy(name: str, spec: PolicySpec, options: dict[str, Any]) -> Entrant:
-    digest = ""
-    try:
-        if path := file_of(spec):
-            source = read_text(path, [])
-            digest = hashlib.sha256(source.encode()).hexdigest()
-            spec = _from_file(path, source, name_of(spec))
-        elif isinstance(spec, str):
-            spec = _from_entry_point(spec)
-        policy: Any = spec(**options) if inspect.isclass(spec) else partial(spec, **options)
-        inspect.signature(policy).bind(None, None)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"policy '{name}' cannot be set up: {describe(error)}. A policy is a function of "
-            "(problem, context) or a class with such a __call__; options are keyword arguments"
-        ) from error
-    stateless = getattr(getattr(policy, "func", policy), "stateless", False)
-
-    def decide(problem: SlotProblem, context: Any) -> Plan:
-        plan = policy(problem, context)
-        if not isinstance(plan, Plan):
-            raise TypeError(f"it returned {type(plan).__name__}; return a PlanBuilder's plan()")
-        # A certificate it passes on may belong to some other problem.
-        return replace(plan, local_gbit=np.array(plan.local_gbit, np.float64), certificate=None)
-
-    return Entrant(name, decide, not stateless, digest)
-
-
-def describe(error: BaseException) -> str:
-    """An exception, with the last line of the user's code that it passed through."""
-    own = str(Path(__file__).parents[1]), sys.base_prefix, "<"
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [f for f in frames if not f.filename.startswith(own) and "-packages" not in f.filename]
-    where = f" ({Path(theirs[-1].filename).name} line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{where}"
-
-
-def _from_file(path: Path, source: str, name: str) -> Callable[..., Any]:
-    module = ModuleType(f"stnsim_policy_{path.stem}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # As for a script, the files beside it can be imported.
-    exec(compile(source, path, "exec"), vars(module))
-    found = {key: value for key, value in vars(module).items() if callable(value)}
-    if name not in found:
-        raise InputError(f"{path} defines no policy '{name}'; {suggestion(name, found)}")
-    policy: Callable[..., Any] = found[name]
-    return policy
-
-
-def _from_entry_point(name: str) -> Callable[..., Any]:
-    installed = entry_points(group=ENTRY_POINT_GROUP)
-    if name.endswith(".py"):
-        raise InputError(f"name the policy in the file too, as in {name}:MyPolicy")
-    if name not in installed.names:
-        raise InputError(
-            f"unknown policy '{name}'; {suggestion(name, [*BUILT_IN, *installed.names])}"
-        )
-    policy: Callable[..., Any] = installed[name].load()
-    return policy
+def enter(name: str, spec: PolicySpec, setup: Setup, frames: Frames) -> Entrant:
+    """Options come from the scenario's [policies.NAME]. No user's policy is shown `frames`."""
+    given = deepcopy(setup.scenario.policies.get(name, {}))
+    if not isinstance(spec, str) or spec not in BUILT_IN:
+        return users_policy(name, spec, given, BUILT_IN)
+    row = BUILT_IN[spec]
+    where = f"{setup.scenario.name}: [policies.{name}]"
+    options = None
+    if row.options:
+        options = validate(row.options, given, lambda _: where)
+    elif given:
+        raise InputError(f"{where}: '{spec}' takes no options")
+    return row.make(name, options, setup, frames)

@@ -1,0 +1,108 @@
+"""Users' policies: from files, from entry points, and as Python objects."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from stnsim.errors import InputError, suggestion
+from stnsim.offload.plan import Plan
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.entrant import Entrant
+from stnsim.text.files import read_text
+
+ENTRY_POINT_GROUP = "stnsim.policies"
+PolicySpec = str | Callable[..., Any]
+
+
+def file_of(spec: PolicySpec) -> Path | None:
+    """The file in 'my_file.py:MyPolicy'."""
+    file = spec.rpartition(":")[0] if isinstance(spec, str) else ""
+    return Path(file) if file.endswith(".py") else None
+
+
+def name_of(spec: PolicySpec) -> str:
+    if isinstance(spec, str):
+        return spec.rpartition(":")[2]
+    return str(getattr(spec, "__name__", type(spec).__name__)).strip("<>")
+
+
+def users_policy(
+    name: str, spec: PolicySpec, options: dict[str, Any], built_in: Iterable[str]
+) -> Entrant:
+    """`built_in` has the names to suggest, beside the installed ones, for one that is unknown."""
+    digest = ""
+    try:
+        if path := file_of(spec):
+            source = read_text(path, [])
+            digest = hashlib.sha256(source.encode()).hexdigest()
+            spec = _from_file(path, source, name_of(spec))
+        elif isinstance(spec, str):
+            spec = _from_entry_point(spec, built_in)
+        policy: Any = spec(**options) if inspect.isclass(spec) else partial(spec, **options)
+        inspect.signature(policy).bind(None, None)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"policy '{name}' cannot be set up: {describe(error)}. A policy is a function of "
+            "(problem, context) or a class with such a __call__; options are keyword arguments"
+        ) from error
+    unwrapped = getattr(policy, "func", policy)  # A partial hides its function's attributes.
+    stateless = getattr(unwrapped, "stateless", False)
+
+    def decide(problem: SlotProblem, context: Any) -> Plan:
+        plan = policy(problem, context)
+        if not isinstance(plan, Plan):
+            raise TypeError(f"it returned {type(plan).__name__}; return a PlanBuilder's plan()")
+        # A certificate it passes on may belong to some other problem.
+        return replace(plan, local_gbit=np.array(plan.local_gbit, np.float64), certificate=None)
+
+    return Entrant(name, decide, remembers=not stateless, source_digest=digest)
+
+
+def describe(error: BaseException) -> str:
+    """An exception, with the last line of the user's code that it passed through."""
+    package = str(Path(__file__).parents[1])
+    where = ""
+    for frame in traceback.extract_tb(error.__traceback__):
+        ours_or_pythons = frame.filename.startswith((package, sys.base_prefix, "<"))
+        if not ours_or_pythons and "-packages" not in frame.filename:
+            where = f" ({Path(frame.filename).name} line {frame.lineno})"
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def _from_file(path: Path, source: str, name: str) -> Callable[..., Any]:
+    module = ModuleType(f"stnsim_policy_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # Dataclasses look their module up.
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)  # As for a script, the files beside it can be imported.
+    exec(compile(source, path, "exec"), vars(module))
+    found = {key: value for key, value in vars(module).items() if callable(value)}
+    if name not in found:
+        raise InputError(f"{path} defines no policy '{name}'; {suggestion(name, found)}")
+    policy: Callable[..., Any] = found[name]
+    return policy
+
+
+def _from_entry_point(name: str, built_in: Iterable[str]) -> Callable[..., Any]:
+    installed = entry_points(group=ENTRY_POINT_GROUP)
+    if name.endswith(".py"):
+        raise InputError(f"name the policy in the file too, as in {name}:MyPolicy")
+    if name not in installed.names:
+        raise InputError(
+            f"unknown policy '{name}'; {suggestion(name, [*built_in, *installed.names])}"
+        )
+    policy: Callable[..., Any] = installed[name].load()
+    return policy
