@@ -1,15 +1,14 @@
 """A workload as a table of time, satellite and volume."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from stnsim.errors import InputError, suggestion
-from stnsim.inputs.records import Elements, Trace
+from stnsim.errors import InputError
+from stnsim.inputs.directory import Directory
+from stnsim.inputs.records import Trace
 from stnsim.text import tables
 from stnsim.text.files import read_text
 from stnsim.text.values import at, day_comes_first, instant, number
@@ -30,34 +29,6 @@ _SECONDS = {
     "hours": 3600,
 }
 _PREFIXES = {"": 1e-9, "k": 1e-6, "m": 1e-3, "g": 1.0, "t": 1e3}
-
-
-class Directory:
-    """Finds a satellite by name, catalogue number or index, and refuses to guess between them."""
-
-    def __init__(self, satellites: Sequence[Elements]) -> None:
-        self.known: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
-        for index, one in enumerate(satellites):
-            self.known["name"][one.name.casefold()].add(index)
-            self.known["index"][str(index)].add(index)
-            if one.catalogue_number >= 0:
-                self.known["catalogue number"][str(one.catalogue_number)].add(index)
-        self.names = [one.name for one in satellites]
-
-    def find(self, label: str | int, kinds: Sequence[str] = ()) -> int:
-        key = str(label).strip().casefold()
-        key = str(int(key)) if key.isdecimal() and key not in self.known["name"] else key
-        found = {i for kind in kinds or list(self.known) for i in self.known[kind].get(key, ())}
-        if len(found) > 1:
-            raise ValueError(
-                f"'{label}' fits {len(found)} satellites by name, catalogue number or index; "
-                "use a label that fits one, or head a trace's column satellite_index or norad_id"
-            )
-        if not found:
-            raise ValueError(
-                f"no satellite '{str(label)[:40]}'; {suggestion(str(label), self.names)}"
-            )
-        return found.pop()
 
 
 def read_trace(

@@ -7,7 +7,7 @@ import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.errors import suggestion
-from stnsim.inputs.trace import Directory
+from stnsim.inputs.directory import Directory
 from stnsim.network.ground import per_station
 from stnsim.offload.problem import Links
 from stnsim.scenario.schema import Label, Outage, Scenario, Station

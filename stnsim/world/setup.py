@@ -10,10 +10,11 @@ import numpy as np
 from stnsim import limits
 from stnsim.arrays import Ints
 from stnsim.errors import InputError, listing
+from stnsim.inputs.directory import Directory
 from stnsim.inputs.elements import nearest_sets, read_elements
 from stnsim.inputs.records import SGP4_EPOCH, Elements, Trace, epoch_days
 from stnsim.inputs.stations import read_stations
-from stnsim.inputs.trace import Directory, read_trace
+from stnsim.inputs.trace import read_trace
 from stnsim.orbits.propagation import EARTH_RADIUS_KM, semi_major_axis_km
 from stnsim.orbits.walker import walker_elements
 from stnsim.scenario.schema import ElementsShell, Scenario, Station, WalkerShell

@@ -7,7 +7,7 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.errors import InputError
-from stnsim.inputs.trace import Directory
+from stnsim.inputs.directory import Directory
 from stnsim.network.ground import GroundNetwork, per_station
 from stnsim.network.isl import IslNetwork
 from stnsim.orbits.propagation import Fleet

@@ -12,10 +12,11 @@ from pytest import approx
 from sgp4.api import Satrec
 
 from stnsim import InputError, limits
+from stnsim.inputs.directory import Directory
 from stnsim.inputs.elements import read_elements
 from stnsim.inputs.slot_json import read_problem
 from stnsim.inputs.stations import read_stations
-from stnsim.inputs.trace import Directory, read_trace
+from stnsim.inputs.trace import read_trace
 from stnsim.scenario.loading import load_scenario
 
 START = datetime(2026, 1, 1, 12, tzinfo=UTC)

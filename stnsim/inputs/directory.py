@@ -1,0 +1,35 @@
+"""Which satellite a label in a scenario or a trace means."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from stnsim.errors import suggestion
+from stnsim.inputs.records import Elements
+
+
+class Directory:
+    """Finds a satellite by name, catalogue number or index, and refuses to guess between them."""
+
+    def __init__(self, satellites: Sequence[Elements]) -> None:
+        self.known: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
+        for index, one in enumerate(satellites):
+            self.known["name"][one.name.casefold()].add(index)
+            self.known["index"][str(index)].add(index)
+            if one.catalogue_number >= 0:
+                self.known["catalogue number"][str(one.catalogue_number)].add(index)
+        self.names = [one.name for one in satellites]
+
+    def find(self, label: str | int, kinds: Sequence[str] = ()) -> int:
+        key = str(label).strip().casefold()
+        key = str(int(key)) if key.isdecimal() and key not in self.known["name"] else key
+        found = {i for kind in kinds or list(self.known) for i in self.known[kind].get(key, ())}
+        if len(found) > 1:
+            raise ValueError(
+                f"'{label}' fits {len(found)} satellites by name, catalogue number or index; "
+                "use a label that fits one, or head a trace's column satellite_index or norad_id"
+            )
+        if not found:
+            raise ValueError(
+                f"no satellite '{str(label)[:40]}'; {suggestion(str(label), self.names)}"
+            )
+        return found.pop()
