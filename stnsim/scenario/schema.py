@@ -1,140 +1,81 @@
 """Every key a scenario may hold. The defaults are the paper's, where it has one."""
 
 import math
-from datetime import UTC, date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     JsonValue,
     PrivateAttr,
-    Strict,
     model_validator,
 )
 
 from stnsim import limits
-from stnsim.text.values import angle_deg, instant
+from stnsim.scenario.fields import (
+    Amount,
+    Count,
+    Label,
+    Latitude,
+    Listed,
+    Longitude,
+    Mask,
+    Name,
+    Positive,
+    Section,
+    Share,
+    Topology,
+    Whole,
+    utc,
+    within,
+)
+from stnsim.scenario.shells import ElementsShell, Selection, Shell, WalkerShell
+from stnsim.scenario.workloads import Demand, Region
 
-
-def _within(low: float, high: float, hint: str = "") -> AfterValidator:
-    def check(value: float) -> float:
-        if not low <= value <= high:
-            raise ValueError(f"{value:g} is outside {low:g}..{high:g}{hint}")
-        return value
-
-    return AfterValidator(check)
-
-
-def _typed_angle(hemispheres: str) -> BeforeValidator:
-    return BeforeValidator(lambda v: angle_deg(v, hemispheres) if isinstance(v, str) else v)
-
-
-def _utc(value: object) -> datetime:
-    moment = instant(value.isoformat() if isinstance(value, date) else value)
-    if not 1957 <= moment.year < 2200:
-        raise ValueError(f"the year {moment.year} is outside 1957..2199")
-    return moment.astimezone(UTC)
-
-
-def _whole(value: object) -> object:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _printable(text: str) -> str:
-    if not text.isprintable():
-        raise ValueError(f"{text[:40]!r} holds a control character")
-    return text
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
-Amount = Annotated[float, Field(ge=0), _within(0, limits.QUANTITY)]
-Positive = Annotated[float, Field(gt=0), _within(1 / limits.QUANTITY, limits.QUANTITY)]
-Share = Annotated[float, _within(0, 1)]
-Count = Annotated[Whole, Field(ge=0, le=limits.SATELLITES)]
-Name = Annotated[str, Field(max_length=1000), AfterValidator(_printable)]
-Latitude = Annotated[
-    float, _typed_angle("NS"), _within(-90, 90, "; are latitude and longitude swapped?")
+__all__ = [
+    "Amount",
+    "Budget",
+    "Buffer",
+    "Compute",
+    "Demand",
+    "ElementsShell",
+    "Energy",
+    "Failures",
+    "Ground",
+    "HopLimits",
+    "Isl",
+    "Label",
+    "LayerWeights",
+    "Offloading",
+    "Outage",
+    "Output",
+    "Positive",
+    "Region",
+    "Scenario",
+    "ScheduledFailure",
+    "Section",
+    "Selection",
+    "Share",
+    "Shell",
+    "Solver",
+    "Station",
+    "Time",
+    "WalkerShell",
+    "Whole",
 ]
-Longitude = Annotated[float, _typed_angle("EW"), _within(-180, 360)]
-Mask = Annotated[float, _within(0, 90)]
-Topology = Literal["auto", "grid", "nearest", "none"]
-Label = str | int
-Pair = Annotated[tuple[float, float], Strict(False)]
-_List = Strict(False)  # TOML gives lists; a frozen scenario keeps tuples.
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        strict=True,
-        allow_inf_nan=False,
-        defer_build=True,
-        ser_json_inf_nan="constants",
-    )
 
 
 class Time(Section):
-    start: Annotated[datetime, BeforeValidator(_utc)] | None = None
-    slot_s: Annotated[float, _within(0.001, limits.SLOT_S)] = 60.0
+    start: Annotated[datetime, BeforeValidator(utc)] | None = None
+    slot_s: Annotated[float, within(0.001, limits.SLOT_S)] = 60.0
     slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 100
-
-
-class _Shell(Section):
-    name: Name | None = None
-    topology: Topology | None = None
-    cycles_per_s: Amount | None = None
-
-
-class WalkerShell(_Shell):
-    kind: Literal["walker-star", "walker-delta"]
-    satellites: Annotated[Count, Field(ge=1)]
-    planes: Annotated[Count, Field(ge=1)]
-    phasing: Count = 0
-    altitude_km: Annotated[float, _within(150, 100_000)]
-    inclination_deg: Annotated[float, _within(0, 180)]
-    raan_deg: Annotated[float, _within(-360, 360)] = 0.0
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.satellites % self.planes:
-            raise ValueError(
-                f"{self.satellites} satellites are not divisible by {self.planes} planes; "
-                "'satellites' is the shell's total"
-            )
-        if self.phasing >= self.planes:
-            raise ValueError(f"phasing {self.phasing} is outside 0..{self.planes - 1} (planes - 1)")
-        return self
-
-
-class Selection(Section):
-    name: str | None = None
-    altitude_km: Pair | None = None
-    inclination_deg: Pair | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        for span in (self.altitude_km, self.inclination_deg):
-            if span and span[0] > span[1]:
-                raise ValueError(f"{list(span)} must be [lowest, highest]")
-        return self
-
-
-class ElementsShell(_Shell):
-    kind: Literal["elements"]
-    file: str
-    encoding: str | None = None
-    select: Selection = Selection()
 
 
 class Budget(Section):
     reference_km: Positive
-    snr_db: Annotated[float, _within(-50, 100)] = 10.0
+    snr_db: Annotated[float, within(-50, 100)] = 10.0
 
 
 class Isl(Section):
@@ -151,7 +92,7 @@ class Station(Section):
     name: Name
     latitude_deg: Latitude
     longitude_deg: Longitude
-    height_m: Annotated[float, _within(-500, 9000, "; is it in metres?")] = 0.0
+    height_m: Annotated[float, within(-500, 9000, "; is it in metres?")] = 0.0
     min_elevation_deg: Mask | None = None
     rate_gbps: Amount | None = None
     antennas: Count | None = None
@@ -167,7 +108,7 @@ class Outage(Section):
 class Ground(Section):
     rate_gbps: Amount = 1.0
     min_elevation_deg: Mask = 10.0
-    stations: Annotated[tuple[Station, ...], _List, Field(max_length=limits.STATIONS)] = ()
+    stations: Annotated[tuple[Station, ...], Listed, Field(max_length=limits.STATIONS)] = ()
     file: str | None = None
     encoding: str | None = None
     antennas: Count | None = None
@@ -182,30 +123,6 @@ class Compute(Section):
     cycles_per_s: Amount = 1e9
     cycles_per_gbit: Positive = 1e8
     satellites: dict[str, Amount] = Field(default={})
-
-
-class Region(Section):
-    name: Name | None = None
-    latitude_deg: Latitude
-    longitude_deg: Longitude
-    radius_km: Positive
-    mean_gbps: Amount
-
-
-class Demand(Section):
-    model: Literal["lognormal", "constant", "hotspots", "trace"] = "lognormal"
-    mean_gbps: Amount = 20.0
-    sigma: Annotated[float, _within(0, 10)] = 1.3
-    regions: Annotated[tuple[Region, ...], _List, Field(max_length=1000)] = ()
-    file: str | None = None
-    encoding: str | None = None
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        for model, key in (("hotspots", "regions"), ("trace", "file")):
-            if self.model == model and not getattr(self, key):
-                raise ValueError(f"the model '{model}' needs '{key}'")
-        return self
 
 
 class Buffer(Section):
@@ -225,7 +142,7 @@ class Energy(Section):
 
 class ScheduledFailure(Section):
     satellite: Label | None = None
-    isl: Annotated[tuple[Label, Label], _List] | None = None
+    isl: Annotated[tuple[Label, Label], Listed] | None = None
     station: Label | None = None
     start_s: Amount = 0.0
     end_s: Amount | None = None
@@ -243,7 +160,7 @@ class Failures(Section):
     satellites: Outage = Outage()
     isls: Outage = Outage()
     stations: Outage = Outage()
-    scheduled: Annotated[tuple[ScheduledFailure, ...], _List] = ()
+    scheduled: Annotated[tuple[ScheduledFailure, ...], Listed] = ()
 
 
 class HopLimits(Section):
@@ -270,9 +187,6 @@ class Output(Section):
     level: Literal["full", "summary"] = "full"
 
 
-Shell = Annotated[WalkerShell | ElementsShell, Field(discriminator="kind")]
-
-
 class Scenario(Section):
     """Made by `load_scenario`; its attributes mirror the TOML file."""
 
@@ -280,7 +194,7 @@ class Scenario(Section):
     description: Name = ""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     time: Time = Time()
-    shells: Annotated[tuple[Shell, ...], _List, Field(min_length=1, max_length=100)]
+    shells: Annotated[tuple[Shell, ...], Listed, Field(min_length=1, max_length=100)]
     isl: Isl = Isl()
     ground: Ground = Ground()
     compute: Compute = Compute()

@@ -1,0 +1,67 @@
+"""The kinds of value that a scenario's keys take, and the table that holds them."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+
+from stnsim import limits
+from stnsim.text.values import angle_deg, instant
+
+
+def within(low: float, high: float, hint: str = "") -> AfterValidator:
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"{value:g} is outside {low:g}..{high:g}{hint}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _typed_angle(hemispheres: str) -> BeforeValidator:
+    return BeforeValidator(lambda v: angle_deg(v, hemispheres) if isinstance(v, str) else v)
+
+
+def utc(value: object) -> datetime:
+    moment = instant(value.isoformat() if isinstance(value, date) else value)
+    if not 1957 <= moment.year < 2200:
+        raise ValueError(f"the year {moment.year} is outside 1957..2199")
+    return moment.astimezone(UTC)
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError(f"{text[:40]!r} holds a control character")
+    return text
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Amount = Annotated[float, Field(ge=0), within(0, limits.QUANTITY)]
+Positive = Annotated[float, Field(gt=0), within(1 / limits.QUANTITY, limits.QUANTITY)]
+Share = Annotated[float, within(0, 1)]
+Count = Annotated[Whole, Field(ge=0, le=limits.SATELLITES)]
+Name = Annotated[str, Field(max_length=1000), AfterValidator(_printable)]
+Latitude = Annotated[
+    float, _typed_angle("NS"), within(-90, 90, "; are latitude and longitude swapped?")
+]
+Longitude = Annotated[float, _typed_angle("EW"), within(-180, 360)]
+Mask = Annotated[float, within(0, 90)]
+Topology = Literal["auto", "grid", "nearest", "none"]
+Label = str | int
+Pair = Annotated[tuple[float, float], Strict(False)]
+Listed = Strict(False)  # TOML gives lists; a frozen scenario keeps tuples.
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        ser_json_inf_nan="constants",
+    )
