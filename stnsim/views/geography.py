@@ -1,39 +1,12 @@
-"""Coastlines, and points and arcs on the map."""
-
-import json
-from functools import cache
+"""Coastlines, points and arcs as a flat map draws them."""
 
 import numpy as np
 
-from stnsim import bundled
 from stnsim.arrays import Floats
+from stnsim.orbits.earth import lon_lat_deg, unwrapped
+from stnsim.world.land import land
 
-_FLATTENING = 1 / 298.257223563
-
-
-@cache
-def land() -> list[list[Floats]]:
-    """Natural Earth's land as polygons of [longitude, latitude] rings, from TopoJSON."""
-    topology = json.loads((bundled.DATA / "land-110m.json").read_text())
-    scale, shift = (topology["transform"][key] for key in ("scale", "translate"))
-    arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in topology["arcs"]]
-    return [
-        [np.vstack([arcs[k] if k >= 0 else arcs[~k][::-1] for k in ring]) for ring in polygon]
-        for geometry in topology["objects"]["land"]["geometries"]
-        for polygon in geometry["arcs"]
-    ]
-
-
-def lon_lat_deg(position_km: Floats) -> Floats:
-    """Where the line to the Earth's centre meets the ellipsoid. The last axis holds x, y and z."""
-    x, y, z = np.moveaxis(position_km, -1, 0)
-    latitude = np.arctan2(z, np.hypot(x, y) * (1 - _FLATTENING) ** 2)
-    return np.stack([np.degrees(np.arctan2(y, x)), np.degrees(latitude)], axis=-1)
-
-
-def unwrapped(path_deg: Floats) -> Floats:
-    """Longitudes that run on past the date line, for a map that draws a copy on either side."""
-    return np.stack([np.unwrap(path_deg[..., 0], period=360), path_deg[..., 1]], axis=-1)
+__all__ = ["arcs_deg", "circle_deg", "land", "lon_lat_deg", "outline_deg"]
 
 
 def arcs_deg(start_km: Floats, end_km: Floats) -> Floats:
