@@ -5,9 +5,14 @@ SCENARIO_BYTES = 5_000_000
 NESTING = 32
 SATELLITES = 100_000
 STATIONS = 10_000
+WORKLOADS = 16
 SLOTS = 10_000_000
 SLOT_S = 3600
 HOPS = 100
 QUANTITY = 1e30
 """Any rate, volume, weight or duration."""
+RESULT_RATIO = 1e-8, 1000.0
+"""Beyond these, a result is lost in the rounding of its input, or the input in its result's."""
+SUN_SYNCHRONOUS_KM = 5970
+"""Higher up, the Earth's bulge turns no orbit's plane as fast as the Sun moves."""
 SWEEP_RUNS = 100_000

@@ -7,7 +7,7 @@ import numpy as np
 
 from stnsim.network.ground import per_station
 from stnsim.orbits.propagation import EARTH_RADIUS_KM
-from stnsim.scenario.schema import WalkerShell
+from stnsim.scenario.schema import PatternShell, Workload
 from stnsim.world.shells import Layout
 from stnsim.world.world import World
 
@@ -20,12 +20,24 @@ def preview(world: World) -> dict[str, Any]:
     sample = min(time.slots, 200, max(2, _SAMPLE_SATELLITE_SLOTS // satellites))
     isls = generated_gbit = compute_gbit = 0.0
     seen = np.zeros(len(setup.stations))
+    captured_gbit = np.zeros(len(scenario.all_workloads))
     for frame in islice(world.frames(), sample):
         isls += len(frame.isls) / sample
         seen += np.bincount(frame.sgls.target, minlength=len(seen)) / sample
         generated_gbit += float(frame.generated_gbit.sum()) / sample
+        captured_gbit += frame.captured_gbit.sum(axis=1) / sample
         compute_gbit += float(frame.compute_gbit.sum()) / sample
     masks_deg = per_station(setup.stations, "min_elevation_deg", ground.min_elevation_deg)
+    workloads = [
+        _workload(workload, gbit / time.slot_s)
+        for workload, gbit in zip(scenario.all_workloads, captured_gbit.tolist(), strict=True)
+    ]
+    # A shorter sample proves nothing: a region may come into daylight later.
+    idle = [
+        f"workload '{workload['name']}' captures nothing in the whole run"
+        for workload in workloads
+        if sample == time.slots and not workload["mean_generated_gbps"]
+    ]
     return {
         "name": scenario.name,
         "start": setup.start.isoformat().replace("+00:00", "Z"),
@@ -40,13 +52,14 @@ def preview(world: World) -> dict[str, Any]:
                 setup.stations, masks_deg.tolist(), seen.tolist(), strict=True
             )
         ],
+        "workloads": workloads,
         "sampled_slots": sample,
         "mean_isls": isls,
         "mean_ground_links": float(seen.sum()),
         "mean_generated_gbps": generated_gbit / time.slot_s,
         "mean_compute_gbps": compute_gbit / time.slot_s,
         "expected_file_mb": _file_bytes(world, isls, float(seen.sum())) / 1e6,
-        "notes": world.notes,
+        "notes": world.notes + idle,
     }
 
 
@@ -55,7 +68,7 @@ def _shell(world: World, index: int, layout: Layout) -> dict[str, Any]:
     altitude_km = world.fleet.axis_km[members] - EARTH_RADIUS_KM
     age_days = np.abs(world.fleet.epoch_s[members]) / 86400
     inclination_deg = [world.setup.satellites[member].inclination_deg for member in members]
-    generated = isinstance(shell, WalkerShell)
+    generated = isinstance(shell, PatternShell)
     return {
         "name": layout.name,
         "kind": shell.kind,
@@ -65,10 +78,23 @@ def _shell(world: World, index: int, layout: Layout) -> dict[str, Any]:
         "per_plane": [len(plane) for plane in layout.planes],
         "spares": len(layout.spares),
         "altitude_km": [shell.altitude_km] * 2
-        if isinstance(shell, WalkerShell)
+        if isinstance(shell, PatternShell)
         else _span(altitude_km),
         "inclination_deg": _span(inclination_deg),
         "element_age_days": None if generated else _span(age_days),
+    }
+
+
+def _workload(workload: Workload, mean_gbps: float) -> dict[str, Any]:
+    return {
+        "name": workload.name,
+        "shells": list(workload.shells),
+        "priority": workload.priority,
+        "done": workload.done,
+        "mean_generated_gbps": mean_gbps,
+        "cycles_per_gbit": workload.cycles_per_gbit,
+        "result_ratio": workload.result_ratio,
+        "max_age_s": workload.max_age_s,
     }
 
 

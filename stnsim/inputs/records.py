@@ -3,6 +3,8 @@
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from stnsim.arrays import Floats, Ints
 
 SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
@@ -51,6 +53,13 @@ class Trace(NamedTuple):
     """Since the run's start."""
     satellite: Ints
     gbit: Floats
+    workload: Ints | None = None
+    """Each row's workload, by index. None stands for the first in every row."""
+
+    def of_workload(self, index: int) -> "Trace":
+        workload = np.zeros_like(self.satellite) if self.workload is None else self.workload
+        rows = workload == index
+        return Trace(self.time_s[rows], self.satellite[rows], self.gbit[rows], workload[rows])
 
 
 def epoch_days(moment: datetime) -> float:

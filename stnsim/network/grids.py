@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from stnsim.arrays import Floats, Ints
 from stnsim.orbits.planes import Planes, phase_rad
 from stnsim.orbits.propagation import Track
-from stnsim.scenario.schema import WalkerShell
+from stnsim.scenario.schema import PatternShell
 
 NO_PAIRS: Ints = np.empty((2, 0), np.int64)
 
@@ -26,14 +26,14 @@ class Grid(Protocol):
 class WalkerGrid:
     """Neighbours never change, except across a seam."""
 
-    def __init__(self, shell: WalkerShell, satellites: Ints, seam: bool) -> None:
+    def __init__(self, shell: PatternShell, satellites: Ints, seam: bool) -> None:
         self.planes = planes = satellites.reshape(shell.planes, -1)
-        self.seam = seam and shell.kind == "walker-star" and shell.planes > 2
+        self.seam = seam and shell.is_star and shell.planes > 2
         # Each plane leads the last by phasing/planes of a spacing, so past a half the nearest
         # satellite is one place back. Round a whole delta the leads add up to `phasing` places.
         back = int(2 * shell.phasing > shell.planes)
         rungs = [np.array([planes[:-1].ravel(), np.roll(planes[1:], back, axis=1).ravel()])]
-        if shell.kind == "walker-delta" and shell.planes > 2:
+        if not shell.is_star and shell.planes > 2:
             rungs.append(np.array([planes[-1], np.roll(planes[0], back - shell.phasing)]))
         self.fixed = Neighbours(np.hstack([_ring(plane) for plane in planes]), np.hstack(rungs))
 

@@ -54,7 +54,12 @@ class GroundNetwork:
         sine = dot(line, self.up.take(station, axis=1)[:, None]) / range_km
         seen = (sine >= self.sin_mask[station]).all(axis=0)
         kept = np.flatnonzero(seen & working[satellite] & open_stations[station])
-        if self.settings.satellite_antennas is not None or np.isfinite(self.antennas).any():
+        if self.settings.handover == "shared":
+            # The policy divides each antenna's time, so any link with one at both ends is offered.
+            kept = kept[
+                (self.antennas[station[kept]] > 0) & (self.settings.satellite_antennas != 0)
+            ]
+        elif self.settings.satellite_antennas is not None or np.isfinite(self.antennas).any():
             kept = kept[self._assign(satellite[kept], station[kept], sine[0, kept], len(working))]
         share = rate_share(self.settings.budget, range_km[:, kept].max(axis=0))
         return Links(satellite[kept], station[kept], self.full_gbit[station[kept]] * share)

@@ -23,8 +23,8 @@ ATMOSPHERE_KM = 80.0
 MU_KM3_S2 = 398600.8
 SAMPLE_S = 30.0
 """Geometry is tested at instants at most this far apart."""
+SGP4_EPOCH_JD = 2433281.5
 
-_SGP4_EPOCH_JD = 2433281.5
 _BATCH_STATES = 20_000
 
 
@@ -42,6 +42,11 @@ class Track(NamedTuple):
 
 def dot(a: Floats, b: Floats) -> Floats:
     return np.asarray(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
+def slot_mean(values: Floats) -> Floats:
+    """Over a track's instants. The two ends count half, since the next and last slot share them."""
+    return np.asarray((values[1:] + values[:-1]).mean(axis=0) / 2)
 
 
 def semi_major_axis_km(elements: Elements) -> float:
@@ -95,7 +100,7 @@ class Fleet:
 
     def _inertial(self, time_s: Floats) -> tuple[Floats, Floats, Mask, Floats]:
         days, seconds = self._days(time_s)
-        whole = _SGP4_EPOCH_JD + epoch_days(self._midnight) + days
+        whole = SGP4_EPOCH_JD + epoch_days(self._midnight) + days
         code, position, velocity = self.models.sgp4(whole, seconds / 86400)
         position = np.ascontiguousarray(position.T)
         squared = dot(position, position)

@@ -1,22 +1,31 @@
-"""Walker Star and Delta shells as SGP4 elements, numbered plane by plane."""
+"""Walker and sun-synchronous shells as SGP4 elements, numbered plane by plane."""
 
 import math
 
 import numpy as np
 
 from stnsim.inputs.records import Elements
-from stnsim.orbits.propagation import EARTH_RADIUS_KM, MU_KM3_S2, satrec
-from stnsim.scenario.schema import WalkerShell
+from stnsim.orbits.propagation import EARTH_RADIUS_KM, MU_KM3_S2, SGP4_EPOCH_JD, satrec
+from stnsim.orbits.sun import MEAN_SUN_DEG_PER_DAY, mean_sun_deg
+from stnsim.scenario.schema import SunSynchronousShell, WalkerShell
 
 
-def walker_elements(shell: WalkerShell, name: str, epoch_days: float) -> list[Elements]:
+def walker_elements(
+    shell: WalkerShell | SunSynchronousShell, name: str, epoch_days: float
+) -> list[Elements]:
     per_plane = shell.satellites // shell.planes
-    spread_deg = 180 if shell.kind == "walker-star" else 360
-    template = _circular(shell, epoch_days)
+    spread_deg = 180 if shell.is_star else 360
+    if isinstance(shell, WalkerShell):
+        template = _circular(shell.altitude_km, shell.inclination_deg, epoch_days)
+        first_raan_deg = shell.raan_deg
+    else:
+        template = _sun_synchronous(shell.altitude_km, epoch_days)
+        noon_deg = float(mean_sun_deg(SGP4_EPOCH_JD + epoch_days))
+        first_raan_deg = noon_deg + 15 * (shell.ltan_h - 12)
     return [
         template._replace(
             name=f"{name}-{plane}-{place}",
-            raan_deg=(shell.raan_deg + spread_deg * plane / shell.planes) % 360,
+            raan_deg=(first_raan_deg + spread_deg * plane / shell.planes) % 360,
             mean_anomaly_deg=360
             * (place / per_plane + shell.phasing * plane / shell.satellites)
             % 360,
@@ -26,11 +35,22 @@ def walker_elements(shell: WalkerShell, name: str, epoch_days: float) -> list[El
     ]
 
 
-def _circular(shell: WalkerShell, epoch_days: float) -> Elements:
+def _sun_synchronous(altitude_km: float, epoch_days: float) -> Elements:
+    """The orbit whose node SGP4 turns with the mean Sun. The rate goes nearly as cos i."""
+    wanted_rad_per_min = math.radians(MEAN_SUN_DEG_PER_DAY) / 1440
+    orbit = _circular(altitude_km, 120.0, epoch_days)
+    for _ in range(4):
+        cosine = math.cos(math.radians(orbit.inclination_deg))
+        cosine *= wanted_rad_per_min / satrec(orbit).nodedot
+        orbit = _circular(altitude_km, math.degrees(math.acos(max(cosine, -1))), epoch_days)
+    return orbit
+
+
+def _circular(altitude_km: float, inclination_deg: float, epoch_days: float) -> Elements:
     """An orbit whose mean radius under SGP4 is the one asked for; Kepler's law misses by km."""
-    radius_km = EARTH_RADIUS_KM + shell.altitude_km
+    radius_km = EARTH_RADIUS_KM + altitude_km
     motion = math.sqrt(MU_KM3_S2 / radius_km**3) * 86400 / math.tau
-    orbit = Elements("", -1, epoch_days, motion, 0.0, shell.inclination_deg, 0.0, 0.0, 0.0, 0.0)
+    orbit = Elements("", -1, epoch_days, motion, 0.0, inclination_deg, 0.0, 0.0, 0.0, 0.0)
     for _ in range(2):
         model, period_min = satrec(orbit), 1440 / orbit.mean_motion_rev_per_day
         flown = [model.sgp4_tsince(period_min * k / 32)[1] for k in range(32)]

@@ -8,6 +8,16 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from stnsim import limits
 from stnsim.text.values import angle_deg, instant
 
+Location = tuple[int | str, ...]
+
+
+class KeyFault(ValueError):
+    """What a table's own check finds wrong with one key below it, so that its line can be told."""
+
+    def __init__(self, location: Location, cause: str) -> None:
+        super().__init__(cause)
+        self.location = location
+
 
 def within(low: float, high: float, hint: str = "") -> AfterValidator:
     def check(value: float) -> float:
@@ -42,6 +52,7 @@ def _printable(text: str) -> str:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Amount = Annotated[float, Field(ge=0), within(0, limits.QUANTITY)]
 Positive = Annotated[float, Field(gt=0), within(1 / limits.QUANTITY, limits.QUANTITY)]
+Storage = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 Share = Annotated[float, within(0, 1)]
 Count = Annotated[Whole, Field(ge=0, le=limits.SATELLITES)]
 Name = Annotated[str, Field(max_length=1000), AfterValidator(_printable)]

@@ -11,8 +11,9 @@ from typing import Any
 
 from stnsim import bundled, limits
 from stnsim.errors import InputError, suggestion
+from stnsim.scenario.fields import Location
 from stnsim.scenario.schema import Scenario
-from stnsim.scenario.validation import Location, validate
+from stnsim.scenario.validation import validate
 from stnsim.text.files import check_nesting, read_text
 
 Source = str | os.PathLike[str]
@@ -118,17 +119,26 @@ def _assign(data: Any, key: str, value: Any) -> None:
 
 def _line(text: str, location: Location) -> int | None:
     """Where a key stands. TOML parsers do not say, so look for its parts one after another."""
-    position, pattern = None, ""
+    position, end, key = None, len(text), ""
+
+    def matches(pattern: str) -> list[int]:
+        found = re.compile(pattern, re.MULTILINE).finditer(text, position or 0, end)
+        return [match.start() for match in found]
+
     for part in location:
         if isinstance(part, str):
-            pattern = rf"^(?:[^#\n]*?[\[{{,.])?[ \t]*{re.escape(part)}[ \t]*[]=.]"
-            found = re.compile(pattern, re.MULTILINE).search(text, position or 0)
-        elif text.startswith("[[", position or 0):
-            tables = list(re.compile(pattern, re.MULTILINE).finditer(text, position or 0))
-            found = tables[part] if part < len(tables) else None
+            key = rf"[ \t]*{re.escape(part)}[ \t]*"
+            # A workload has keys named like the tables [demand] and [[shells]]: headers go first.
+            starts = matches(rf"^[ \t]*\[\[?{key}[].]") if position is None else []
+            starts = starts or matches(rf"^(?:[^#\n]*?[\[{{,.])?{key}[]=.]")
+        elif text[position:].lstrip(" \t").startswith("[["):
+            starts = matches(rf"^[ \t]*\[\[(?:[^]\n]*\.)?{key}]]")[part:]
+            end = starts[1] if len(starts) > 1 else end
         elif part:
             break  # An item of an inline list: name the list's own line.
-        if not found:
+        else:
+            continue
+        if not starts:
             break
-        position = found.start()
+        position = starts[0]
     return None if position is None else text.count("\n", 0, position) + 1

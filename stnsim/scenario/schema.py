@@ -14,9 +14,11 @@ from pydantic import (
 )
 
 from stnsim import limits
+from stnsim.errors import suggestion
 from stnsim.scenario.fields import (
     Amount,
     Count,
+    KeyFault,
     Label,
     Latitude,
     Listed,
@@ -26,13 +28,21 @@ from stnsim.scenario.fields import (
     Positive,
     Section,
     Share,
+    Storage,
     Topology,
     Whole,
     utc,
     within,
 )
-from stnsim.scenario.shells import ElementsShell, Selection, Shell, WalkerShell
-from stnsim.scenario.workloads import Demand, Region
+from stnsim.scenario.shells import (
+    ElementsShell,
+    PatternShell,
+    Selection,
+    Shell,
+    SunSynchronousShell,
+    WalkerShell,
+)
+from stnsim.scenario.workloads import Demand, Region, Workload, WorkloadTable
 
 __all__ = [
     "Amount",
@@ -51,6 +61,7 @@ __all__ = [
     "Offloading",
     "Outage",
     "Output",
+    "PatternShell",
     "Positive",
     "Region",
     "Scenario",
@@ -61,9 +72,12 @@ __all__ = [
     "Shell",
     "Solver",
     "Station",
+    "SunSynchronousShell",
     "Time",
     "WalkerShell",
     "Whole",
+    "Workload",
+    "WorkloadTable",
 ]
 
 
@@ -113,7 +127,7 @@ class Ground(Section):
     encoding: str | None = None
     antennas: Count | None = None
     satellite_antennas: Count | None = None
-    handover: Literal["highest", "keep"] = "highest"
+    handover: Literal["highest", "keep", "shared"] = "highest"
     compute_gbps: Amount | None = None
     budget: Budget | None = None
     clouds: Outage = Outage()
@@ -126,8 +140,9 @@ class Compute(Section):
 
 
 class Buffer(Section):
-    size_gbit: Annotated[float, Field(ge=0, allow_inf_nan=True)] = 0.0
+    size_gbit: Storage = 0.0
     max_age_s: Amount | None = None
+    relay: bool = False
 
 
 class Energy(Section):
@@ -138,6 +153,9 @@ class Energy(Section):
     reserve: Share = 0.3
     initial_charge: Share = 1.0
     joules_per_gbit: Positive = 20.0
+    isl_joules_per_gbit: Amount = 0.0
+    downlink_joules_per_gbit: Amount = 0.0
+    capture_joules_per_gbit: Amount = 0.0
 
 
 class ScheduledFailure(Section):
@@ -187,6 +205,9 @@ class Output(Section):
     level: Literal["full", "summary"] = "full"
 
 
+_ONLY_WORKLOAD = (WorkloadTable(name="default"),)
+
+
 class Scenario(Section):
     """Made by `load_scenario`; its attributes mirror the TOML file."""
 
@@ -199,6 +220,7 @@ class Scenario(Section):
     ground: Ground = Ground()
     compute: Compute = Compute()
     demand: Demand = Demand()
+    workloads: Annotated[tuple[WorkloadTable, ...], Listed, Field(max_length=limits.WORKLOADS)] = ()
     buffer: Buffer = Buffer()
     energy: Energy = Energy(enabled=False)
     failures: Failures = Failures()
@@ -215,16 +237,83 @@ class Scenario(Section):
             raise ValueError("there is no ground station; give [ground] 'stations' or 'file'")
         return self
 
+    @model_validator(mode="after")
+    def _workloads_are_named_apart(self) -> Self:
+        names = [table.name for table in self.workloads]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise KeyFault(
+                    ("workloads", index, "name"),
+                    f"'{name}' already names workloads[{names.index(name)}]; give each its own",
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _workloads_name_known_shells(self) -> Self:
+        known = dict.fromkeys(self.shell_names)
+        for index, table in enumerate(self.workloads):
+            for name in table.shells or ():
+                if name not in known:
+                    cause = f"no shell '{name}'; {suggestion(name, known)}"
+                    raise KeyFault(("workloads", index, "shells"), cause)
+        return self
+
+    @model_validator(mode="after")
+    def _deadlines_span_a_slot(self) -> Self:
+        """Without [[workloads]], any buffer.max_age_s is valid: a short one means no waiting."""
+        for index, table in enumerate(self.workloads):
+            workload = self._filled(table)
+            if self.wait_slots(workload) == 0:
+                owner = ("buffer",) if table.max_age_s is None else ("workloads", index)
+                raise KeyFault(
+                    (*owner, "max_age_s"),
+                    f"the deadline of '{table.name}', {workload.max_age_s:g} s, is shorter than a "
+                    f"slot of {self.time.slot_s:g} s; lengthen it, or shorten time.slot_s",
+                )
+        return self
+
     def locate(self, file: str) -> Path:
         """A file's path. Kept out of the stored scenario, so that runs do not depend on it."""
         return self._folder / file.replace("\\", "/")
 
     @property
+    def shell_names(self) -> tuple[str, ...]:
+        return tuple(shell.name or f"shell{index}" for index, shell in enumerate(self.shells))
+
+    @property
+    def all_workloads(self) -> tuple[Workload, ...]:
+        """Every workload, with its defaults filled in. Without [[workloads]] there is one."""
+        return tuple(map(self._filled, self.workloads or _ONLY_WORKLOAD))
+
+    def _filled(self, table: WorkloadTable) -> Workload:
+        return Workload(
+            name=table.name,
+            shells=tuple(dict.fromkeys(table.shells or self.shell_names)),
+            demand=table.demand or self.demand,
+            priority=table.priority,
+            done=table.done,
+            cycles_per_gbit=table.cycles_per_gbit or self.compute.cycles_per_gbit,
+            result_ratio=table.result_ratio,
+            max_age_s=self.buffer.max_age_s if table.max_age_s is None else table.max_age_s,
+        )
+
+    def shells_of(self, workload: Workload) -> list[bool]:
+        """Whether each shell captures the workload. A name that fits several means them all."""
+        return [name in workload.shells for name in self.shell_names]
+
+    def wait_slots(self, workload: Workload) -> int:
+        """How many slots after that of its capture a workload's datum may still be done."""
+        return self._whole_slots(workload.max_age_s)
+
+    @property
     def max_wait_slots(self) -> int:
-        """How many slots after its own a datum may still be computed."""
-        if self.buffer.max_age_s is None:
+        """The same for the deadline of [buffer]."""
+        return self._whole_slots(self.buffer.max_age_s)
+
+    def _whole_slots(self, age_s: float | None) -> int:
+        if age_s is None:
             return limits.SLOTS
-        return min(math.floor(self.buffer.max_age_s / self.time.slot_s + 1e-9), limits.SLOTS)
+        return min(math.floor(age_s / self.time.slot_s + 1e-9), limits.SLOTS)
 
     def flat(self) -> dict[str, Any]:
         """Every value under its dotted key."""

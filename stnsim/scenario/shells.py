@@ -2,25 +2,47 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from stnsim.scenario.fields import Amount, Count, Name, Pair, Section, Topology, within
+from stnsim import limits
+from stnsim.scenario.fields import (
+    Amount,
+    Count,
+    KeyFault,
+    Name,
+    Pair,
+    Positive,
+    Section,
+    Storage,
+    Topology,
+    within,
+)
 
 
 class _Shell(Section):
     name: Name | None = None
     topology: Topology | None = None
     cycles_per_s: Amount | None = None
+    buffer_gbit: Storage | None = None
+    solar_w: Amount | None = None
+    base_load_w: Amount | None = None
+    battery_wh: Amount | None = None
+    joules_per_gbit: Positive | None = None
 
 
-class WalkerShell(_Shell):
-    kind: Literal["walker-star", "walker-delta"]
+class PatternShell(_Shell):
+    """Circular orbits in evenly spaced planes, phased as Walker's are."""
+
+    kind: str
     satellites: Annotated[Count, Field(ge=1)]
     planes: Annotated[Count, Field(ge=1)]
     phasing: Count = 0
     altitude_km: Annotated[float, within(150, 100_000)]
-    inclination_deg: Annotated[float, within(0, 180)]
-    raan_deg: Annotated[float, within(-360, 360)] = 0.0
+
+    @property
+    def is_star(self) -> bool:
+        """Whether the planes spread over 180°, and so leave a seam, or over 360°."""
+        return self.kind != "walker-delta"
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -32,6 +54,39 @@ class WalkerShell(_Shell):
         if self.phasing >= self.planes:
             raise ValueError(f"phasing {self.phasing} is outside 0..{self.planes - 1} (planes - 1)")
         return self
+
+
+class WalkerShell(PatternShell):
+    kind: Literal["walker-star", "walker-delta"]
+    inclination_deg: Annotated[float, within(0, 180)]
+    raan_deg: Annotated[float, within(-360, 360)] = 0.0
+
+
+def _can_follow_the_sun(altitude_km: float) -> float:
+    if altitude_km > limits.SUN_SYNCHRONOUS_KM:
+        raise ValueError(
+            f"no orbit at {altitude_km:,g} km is sun-synchronous; the highest is at about "
+            f"{limits.SUN_SYNCHRONOUS_KM:,} km. Fly lower, or use a Walker shell"
+        )
+    return altitude_km
+
+
+class SunSynchronousShell(PatternShell):
+    kind: Literal["sun-synchronous"]
+    altitude_km: Annotated[
+        float, AfterValidator(_can_follow_the_sun), within(150, limits.SUN_SYNCHRONOUS_KM)
+    ]
+    ltan_h: Annotated[float, within(0, 24)] = 10.5
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_angles(cls, keys: object) -> object:
+        for key, source in (("inclination_deg", "altitude_km"), ("raan_deg", "ltan_h")):
+            if isinstance(keys, dict) and key in keys:
+                raise KeyFault(
+                    (key,), f"follows from {source} in a sun-synchronous shell; leave it out"
+                )
+        return keys
 
 
 class Selection(Section):
@@ -54,4 +109,4 @@ class ElementsShell(_Shell):
     select: Selection = Selection()
 
 
-Shell = Annotated[WalkerShell | ElementsShell, Field(discriminator="kind")]
+Shell = Annotated[WalkerShell | SunSynchronousShell | ElementsShell, Field(discriminator="kind")]

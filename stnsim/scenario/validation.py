@@ -7,11 +7,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from stnsim.errors import InputError, suggestion
+from stnsim.scenario.fields import KeyFault, Location
 
 Model = TypeVar("Model", bound=BaseModel)
-Location = tuple[int | str, ...]
 
-_UNION_TAGS = ("walker-star", "walker-delta", "elements", "str", "int")
+_KINDS = ("walker-star", "walker-delta", "sun-synchronous", "elements")
+_UNION_TAGS = (*_KINDS, "str", "int")
 _MOST_SHOWN = 5
 _PLAIN = {
     "model_type": "should be a table of keys",
@@ -35,6 +36,8 @@ def validate(model: type[Model], data: Any, place: Callable[[Location], str]) ->
     messages: dict[Location, str] = {}
     for fault in faults[: 2 * _MOST_SHOWN]:
         location = tuple(part for part in fault["loc"] if part not in _UNION_TAGS)
+        if isinstance(raised := fault.get("ctx", {}).get("error"), KeyFault):
+            location += raised.location
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
         parts = place(location), key.lstrip("."), _cause(model, fault)
         messages.setdefault(location, ": ".join(filter(None, parts)))
@@ -49,13 +52,17 @@ def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
     if kind == "missing":
         return "is missing"
     if kind == "union_tag_not_found":
-        return f"'kind' is missing; choose from {', '.join(_UNION_TAGS[:3])}"
+        return f"'kind' is missing; choose from {', '.join(_KINDS)}"
     if kind == "union_tag_invalid":
-        return f"unknown kind '{context['tag']}'; {suggestion(context['tag'], _UNION_TAGS[:3])}"
+        return f"unknown kind '{context['tag']}'; {suggestion(context['tag'], _KINDS)}"
     if kind == "value_error":
         return str(context["error"])
     if kind == "less_than_equal":
         return f"{fault['input']} is above the limit of {context['le']:,}"
+    if kind == "too_long":
+        return f"{len(fault['input']):,} items are above the limit of {context['max_length']:,}"
+    if kind == "too_short":
+        return "is empty; give at least one item"
     cause = _PLAIN.get(kind, fault["msg"].removeprefix("Input "))
     return f"{cause}, not {repr(fault['input'])[:60]}"
 

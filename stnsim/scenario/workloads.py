@@ -1,11 +1,14 @@
-"""The keys that say what data there is."""
+"""The keys that say what data there is: [demand] and [[workloads]]."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from stnsim import limits
 from stnsim.scenario.fields import (
     Amount,
+    KeyFault,
     Latitude,
     Listed,
     Longitude,
@@ -15,19 +18,22 @@ from stnsim.scenario.fields import (
     within,
 )
 
+Done = Literal["computed", "on-ground"]
+
 
 class Region(Section):
     name: Name | None = None
     latitude_deg: Latitude
     longitude_deg: Longitude
     radius_km: Positive
-    mean_gbps: Amount
+    mean_gbps: Amount | None = None
 
 
 class Demand(Section):
-    model: Literal["lognormal", "constant", "hotspots", "trace"] = "lognormal"
+    model: Literal["lognormal", "constant", "hotspots", "imaging", "trace"] = "lognormal"
     mean_gbps: Amount = 20.0
     sigma: Annotated[float, within(0, 10)] = 1.3
+    min_sun_deg: Annotated[float, within(-90, 90)] = 10.0
     regions: Annotated[tuple[Region, ...], Listed, Field(max_length=1000)] = ()
     file: str | None = None
     encoding: str | None = None
@@ -37,4 +43,57 @@ class Demand(Section):
         for model, key in (("hotspots", "regions"), ("trace", "file")):
             if self.model == model and not getattr(self, key):
                 raise ValueError(f"the model '{model}' needs '{key}'")
+        for index, region in enumerate(self.regions):
+            if self.model == "hotspots" and region.mean_gbps is None:
+                raise KeyFault(
+                    ("regions", index, "mean_gbps"), "is missing; a hot spot needs its rate"
+                )
         return self
+
+
+def _not_blank(name: str) -> str:
+    if not name.strip():
+        raise ValueError("is empty; results are reported under a workload's name")
+    return name
+
+
+def _has_a_size(ratio: float) -> float:
+    if ratio == 0:
+        raise ValueError(
+            f"a result needs a size: write {limits.RESULT_RATIO[0]:g} for one that is next to "
+            'nothing, or done = "computed" if it need not reach the ground'
+        )
+    return ratio
+
+
+ResultRatio = Annotated[float, AfterValidator(_has_a_size), within(*limits.RESULT_RATIO)]
+
+
+class WorkloadTable(Section):
+    """A workload as it was written. `Scenario.all_workloads` fills in what was left out."""
+
+    name: Annotated[Name, AfterValidator(_not_blank)]
+    shells: Annotated[tuple[Name, ...], Listed, Field(min_length=1)] | None = None
+    demand: Demand | None = None
+    priority: Amount = 1.0
+    done: Done = "computed"
+    cycles_per_gbit: Positive | None = None
+    result_ratio: ResultRatio = 1.0
+    max_age_s: Amount | None = None
+
+
+@dataclass(frozen=True)
+class Workload:
+    """One kind of data, with every default filled in."""
+
+    name: str
+    shells: tuple[str, ...]
+    """The names of the shells that capture it."""
+    demand: Demand
+    priority: float
+    done: Done
+    cycles_per_gbit: float
+    result_ratio: float
+    """The size of a result over that of its input."""
+    max_age_s: float | None
+    """From capture until done; None if there is no deadline."""

@@ -63,7 +63,7 @@ def encode_inputs(setup: Setup) -> Record:
     }
     columns = under("satellites", satellites | {"shell": setup.shell}) | under("stations", stations)
     columns |= under(
-        "trace", dict(zip(("time_s", "satellite_index", "gbit"), setup.trace, strict=True))
+        "trace", dict(zip(("time_s", "satellite_index", "gbit"), setup.trace[:3], strict=True))
     )
     return {
         f"inputs/{path}": np.array(column, object if path.endswith("/name") else None)

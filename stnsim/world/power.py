@@ -1,8 +1,9 @@
-"""Solar power, base load, and the charge that computing must leave in the battery."""
+"""Solar power, base load, and the charge that a plan must leave in the battery."""
 
 import math
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from stnsim.arrays import Floats
 from stnsim.orbits.propagation import MU_KM3_S2, Fleet
 from stnsim.orbits.sun import sunlit_share
 from stnsim.scenario.schema import Scenario
+from stnsim.world.demand import Captures
+from stnsim.world.equipment import Equipment
 
 LONGEST_OUTLOOK_S = 7200.0
 """Longer than a low orbit, and than any eclipse of a high one."""
@@ -32,22 +35,39 @@ def initial_wh(scenario: Scenario, satellites: int) -> Floats | None:
     )
 
 
-def sunlight_and_floors(scenario: Scenario, fleet: Fleet) -> Iterator[tuple[Floats, Floats]]:
+class _Unplanned(NamedTuple):
+    """What a slot does to the batteries, whatever the plan."""
+
+    sunlit: Floats
+    net_wh: Floats
+
+
+def sunlight_and_floors(
+    equipment: Equipment, fleet: Fleet, captures: Captures
+) -> Iterator[tuple[Floats, Floats]]:
     """Each slot's sunlit share and floor, looking at least an orbit ahead.
 
-    The floor is the least charge from which base load alone never breaks into the reserve.
+    The floor is the least charge from which base load and capturing never break into the reserve.
+    It looks past the run's end too, so that a run is the beginning of any longer one.
     """
-    energy, slot_s = scenario.energy, scenario.time.slot_s
     period_s = math.tau * math.sqrt(fleet.axis_km.max() ** 3 / MU_KM3_S2)
-    block = math.ceil(min(period_s, LONGEST_OUTLOOK_S) / slot_s)
-    shares = map(sunlit_share, fleet.tracks(slot_s))
-    reserve_wh = energy.reserve * energy.battery_wh
-    coming = list(islice(shares, block))
+    block = math.ceil(min(period_s, LONGEST_OUTLOOK_S) / equipment.slot_s)
+    slots = _unplanned(equipment, fleet, captures)
+    coming = list(islice(slots, block))
     while True:
-        current, coming = coming, list(islice(shares, block))
-        floors = [np.full(len(fleet), reserve_wh)]
-        for sunlit in reversed((current + coming)[1:]):
-            floors.append(
-                (floors[-1] - net_wh(scenario, sunlit)).clip(reserve_wh, energy.battery_wh)
-            )
-        yield from zip(current, reversed(floors), strict=False)
+        current, coming = coming, list(islice(slots, block))
+        floors = [equipment.reserve_wh]
+        for later in reversed((current + coming)[1:]):
+            needed_wh = floors[-1] - later.net_wh
+            floors.append(needed_wh.clip(equipment.reserve_wh, equipment.battery_wh))
+        for slot, floor_wh in zip(current, reversed(floors), strict=False):
+            yield slot.sunlit, floor_wh
+
+
+def _unplanned(equipment: Equipment, fleet: Fleet, captures: Captures) -> Iterator[_Unplanned]:
+    for slot, track in enumerate(fleet.tracks(equipment.slot_s)):
+        sunlit = sunlit_share(track)
+        captured_gbit: Floats | float = 0.0
+        if equipment.capture_joules_per_gbit:
+            captured_gbit = captures.gbit(slot, track).sum(axis=0)
+        yield _Unplanned(sunlit, equipment.net_wh(sunlit, captured_gbit))

@@ -4,20 +4,21 @@ import hashlib
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
 from stnsim import limits
-from stnsim.arrays import Ints
+from stnsim.arrays import Ints, Mask
 from stnsim.errors import InputError, listing
-from stnsim.inputs.directory import Directory
 from stnsim.inputs.elements import nearest_sets, read_elements
 from stnsim.inputs.records import SGP4_EPOCH, Elements, Trace, epoch_days
 from stnsim.inputs.stations import read_stations
-from stnsim.inputs.trace import read_trace
 from stnsim.orbits.propagation import EARTH_RADIUS_KM, semi_major_axis_km
 from stnsim.orbits.walker import walker_elements
-from stnsim.scenario.schema import ElementsShell, Scenario, Station, WalkerShell
+from stnsim.scenario.schema import ElementsShell, Scenario, Station, Workload
+from stnsim.world.equipment import Equipment
+from stnsim.world.traces import read_traces
 
 WALKER_START = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -38,18 +39,26 @@ class Setup:
         assert self.scenario.time.start
         return self.scenario.time.start
 
+    @cached_property
+    def equipment(self) -> Equipment:
+        return Equipment.of(self)
+
+    def captures(self, workload: Workload) -> Mask:
+        """Which satellites belong to the workload's shells."""
+        return np.array(self.scenario.shells_of(workload))[self.shell]
+
     def inputs_digest(self) -> str:
         """Changes when the content of an input file does."""
         digest = hashlib.sha256(repr([tuple(one) for one in self.satellites]).encode())
         for station in self.stations:
             digest.update(station.model_dump_json(exclude_defaults=True).encode())
-        for column in self.trace:
+        trace = self.trace
+        for column in (trace.time_s, trace.satellite, trace.gbit):
             digest.update(column.tobytes())
+        # A column of zeros says no more than none, which is what a run of format 1 has.
+        if trace.workload is not None and trace.workload.any():
+            digest.update(trace.workload.tobytes())
         return digest.hexdigest()
-
-
-def shell_name(scenario: Scenario, index: int) -> str:
-    return scenario.shells[index].name or f"shell{index}"
 
 
 def altitude_km(elements: Elements) -> float:
@@ -73,8 +82,8 @@ def prepare(scenario: Scenario) -> Setup:
 
     shells: list[list[Elements]] = []
     for index, shell in enumerate(scenario.shells):
-        if isinstance(shell, WalkerShell):
-            shells.append(walker_elements(shell, shell_name(scenario, index), epoch_days(start)))
+        if not isinstance(shell, ElementsShell):
+            shells.append(walker_elements(shell, scenario.shell_names[index], epoch_days(start)))
         else:
             shells.append(nearest_sets(read[index], epoch_days(start)))
             if repeats := len(read[index]) - len(shells[-1]):
@@ -87,7 +96,7 @@ def prepare(scenario: Scenario) -> Setup:
     _note_overlap(shells, notes)
     satellites = [one for shell_sets in shells for one in shell_sets]
     shell_of = np.repeat(np.arange(len(shells)), [len(sets) for sets in shells])
-    trace = _trace(scenario, satellites, start, notes)
+    trace = read_traces(scenario, satellites, shell_of, notes)
     return Setup(scenario, satellites, shell_of, _stations(scenario, notes), trace, notes)
 
 
@@ -132,28 +141,3 @@ def _stations(scenario: Scenario, notes: list[str]) -> list[Station]:
     if len(stations) > limits.STATIONS:
         raise InputError(f"{scenario.name}: over the limit of {limits.STATIONS:,} stations")
     return stations
-
-
-def _trace(
-    scenario: Scenario, satellites: list[Elements], start: datetime, notes: list[str]
-) -> Trace:
-    demand = scenario.demand
-    for model, key in (("hotspots", "regions"), ("trace", "file")):
-        if demand.model != model and getattr(demand, key):
-            notes.append(f"demand.{key} is not used, as demand.model is not '{model}'")
-    if demand.model != "trace" or not demand.file:
-        return Trace(np.empty(0), np.empty(0, np.int64), np.empty(0))
-    path = scenario.locate(demand.file)
-    trace = read_trace(path, Directory(satellites), start, notes, demand.encoding)
-    outside = (trace.time_s < 0) | (trace.time_s >= scenario.time.slots * scenario.time.slot_s)
-    if outside.all():
-        raise InputError(
-            f"{path}: no row falls within the run, which starts at {start:%Y-%m-%d %H:%M:%S} UTC; "
-            f"the rows lie {trace.time_s[0]:,.0f} to {trace.time_s[-1]:,.0f} s from then"
-        )
-    if outside.any():
-        notes.append(
-            f"{path.name}: {outside.sum():,} rows ({trace.gbit[outside].sum():,.6g} Gbit) "
-            "fall outside the run and are not used"
-        )
-    return trace

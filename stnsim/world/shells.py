@@ -10,8 +10,8 @@ from stnsim.network.grids import Grid, RecoveredGrid, WalkerGrid
 from stnsim.network.isl import NEAREST_RANGE_KM, unreachable_neighbours
 from stnsim.orbits.planes import recover_planes
 from stnsim.orbits.propagation import Fleet, Track
-from stnsim.scenario.schema import WalkerShell
-from stnsim.world.setup import Setup, shell_name
+from stnsim.scenario.schema import PatternShell
+from stnsim.world.setup import Setup
 
 STALE_DAYS = 14
 
@@ -34,10 +34,10 @@ class Layout:
 
 def lay_out(setup: Setup, index: int, fleet: Fleet, track: Track) -> Layout:
     shell, isl = setup.scenario.shells[index], setup.scenario.isl
-    name, satellites = shell_name(setup.scenario, index), np.flatnonzero(setup.shell == index)
+    name, satellites = setup.scenario.shell_names[index], np.flatnonzero(setup.shell == index)
     topology = shell.topology or isl.topology
     grid: Grid
-    if isinstance(shell, WalkerShell):
+    if isinstance(shell, PatternShell):
         grid = WalkerGrid(shell, satellites, isl.seam)
         planes = list(grid.planes)
     else:
@@ -57,7 +57,7 @@ def lay_out(setup: Setup, index: int, fleet: Fleet, track: Track) -> Layout:
 def layout_notes(setup: Setup, index: int, layout: Layout, track: Track) -> list[str]:
     shell, isl = setup.scenario.shells[index], setup.scenario.isl
     notes = []
-    if layout.grid and not isinstance(shell, WalkerShell):
+    if layout.grid and not isinstance(shell, PatternShell):
         sizes = listing([str(len(plane)) for plane in layout.planes], 12)
         notes.append(f"ISLs form a grid on {len(layout.planes)} recovered planes ({sizes})")
         if spares := [setup.satellites[spare].name for spare in layout.spares]:

@@ -6,6 +6,9 @@ import numpy as np
 _PURPOSES = ["demand", "clouds", "satellites", "isls", "stations", "policy"]
 
 
-def stream(seed: int, purpose: str, slot: int) -> np.random.Generator:
-    key = _PURPOSES.index(purpose), slot
+def stream(seed: int, purpose: str, slot: int, workload: int = 0) -> np.random.Generator:
+    """The first workload has the purpose's plain stream, so adding others leaves its draws."""
+    key = [_PURPOSES.index(purpose), slot]
+    if workload:
+        key.append(workload)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

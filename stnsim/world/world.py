@@ -12,12 +12,15 @@ from stnsim.network.ground import GroundNetwork, per_station
 from stnsim.network.isl import IslNetwork
 from stnsim.orbits.propagation import Fleet
 from stnsim.text.values import at
-from stnsim.world.demand import Workload
+from stnsim.world.demand import Captures
+from stnsim.world.equipment import by_satellite
 from stnsim.world.frame import Frame
 from stnsim.world.outages import Outages, scheduled_failures
 from stnsim.world.power import sunlight_and_floors
+from stnsim.world.reach import reach_notes
 from stnsim.world.setup import Setup
 from stnsim.world.shells import element_notes, lay_out, layout_notes
+from stnsim.world.unused import unused_key_notes
 
 
 class World:
@@ -33,6 +36,8 @@ class World:
         self.notes = setup.notes + element_notes(setup, self.fleet)
         for index, layout in enumerate(self.layouts):
             self.notes += layout_notes(setup, index, layout, track)
+        self.notes += unused_key_notes(scenario, self.layouts)
+        self.notes += reach_notes(setup, self.fleet, self.layouts, track)
 
     def frames(self) -> Iterator[Frame]:
         """What happens."""
@@ -49,14 +54,14 @@ class World:
         nearest = np.array([layout.topology == "nearest" for layout in self.layouts])[setup.shell]
         space = IslNetwork(scenario.isl, grids, np.flatnonzero(nearest), slot_s)
         ground = GroundNetwork(scenario.ground, setup.stations, slot_s)
-        outages, workload = Outages(setup, self.scheduled, random), Workload(setup)
+        outages, captures = Outages(setup, self.scheduled, random), Captures(setup, random)
         station_gbit = (
             per_station(setup.stations, "compute_gbps", scenario.ground.compute_gbps) * slot_s
         )
         satellites, stations = np.arange(len(self.fleet)), np.arange(len(setup.stations))
         power: Iterator[tuple[Floats | None, Floats | None]] = repeat((None, None))
         if scenario.energy.enabled:
-            power = sunlight_and_floors(scenario, self.fleet)
+            power = sunlight_and_floors(setup.equipment, self.fleet, captures)
 
         for slot, track in zip(range(scenario.time.slots), self.fleet.tracks(slot_s), strict=False):
             position_km = track.position_km[:, 0]
@@ -64,26 +69,26 @@ class World:
             closed = outages.down("stations", slot, stations) | outages.down(
                 "clouds", slot, stations
             )
-            generated_gbit = workload.expected_gbit(slot, position_km) * working
+            captured_gbit = captures.gbit(slot, track) * working
+            sunlit, floor_wh = next(power)
             yield Frame(
                 slot,
                 position_km.T.copy(),
                 working,
-                workload.drawn_gbit(slot, generated_gbit) if random else generated_gbit,
+                captured_gbit.sum(axis=0),
                 self.compute_gbit * working,
                 outages.working_isls(slot, space.links(track, working)),
                 ground.links(track.position_km, working, ~closed),
                 station_gbit,
-                *next(power),
+                sunlit,
+                floor_wh,
+                captured_gbit if len(captured_gbit) > 1 else None,
             )
 
 
 def _compute_gbit(setup: Setup) -> Floats:
     scenario, compute = setup.scenario, setup.scenario.compute
-    by_shell = [
-        compute.cycles_per_s if s.cycles_per_s is None else s.cycles_per_s for s in scenario.shells
-    ]
-    cycles_per_s: Floats = np.array(by_shell)[setup.shell]
+    cycles_per_s = by_satellite(setup, "cycles_per_s", compute.cycles_per_s)
     directory = Directory(setup.satellites if compute.satellites else [])
     for label, cycles in compute.satellites.items():
         with at(f"{scenario.name}: compute.satellites"):

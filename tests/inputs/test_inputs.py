@@ -61,7 +61,7 @@ def sites(path):
 
 def trace(path):
     directory = Directory(satellites(write(Path("fleet.tle"), "Tromsø 1", *A, "B", *B)))
-    return np.transpose(read_trace(path, directory, START, [])).tolist()
+    return np.transpose(read_trace(path, directory, START, [])[:3]).tolist()
 
 
 SAMPLES = {

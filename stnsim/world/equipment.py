@@ -1,0 +1,58 @@
+"""Each satellite's storage and power: its shell's own, or else the scenario's."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from stnsim.arrays import Floats, freeze
+
+if TYPE_CHECKING:
+    from stnsim.world.setup import Setup
+
+POWER_KEYS = ("solar_w", "base_load_w", "battery_wh", "joules_per_gbit")
+"""The keys of [energy] that a shell may set for itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equipment:
+    """Arrays are by satellite."""
+
+    buffer_gbit: Floats
+    solar_w: Floats
+    base_load_w: Floats
+    battery_wh: Floats
+    joules_per_gbit: Floats
+    reserve_wh: Floats
+    """The lowest allowed charge."""
+    initial_wh: Floats | None
+    """None with energy off."""
+    capture_joules_per_gbit: float
+    slot_s: float
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @classmethod
+    def of(cls, setup: "Setup") -> Self:
+        scenario, energy = setup.scenario, setup.scenario.energy
+        power = {key: by_satellite(setup, key, getattr(energy, key)) for key in POWER_KEYS}
+        return cls(
+            buffer_gbit=by_satellite(setup, "buffer_gbit", scenario.buffer.size_gbit),
+            **power,
+            reserve_wh=energy.reserve * power["battery_wh"],
+            initial_wh=energy.initial_charge * power["battery_wh"] if energy.enabled else None,
+            capture_joules_per_gbit=energy.capture_joules_per_gbit,
+            slot_s=scenario.time.slot_s,
+        )
+
+    def net_wh(self, sunlit: Floats, captured_gbit: Floats | float) -> Floats:
+        """Solar energy less base load and the capturing of all workloads, over one slot."""
+        idle_wh = (self.solar_w * sunlit - self.base_load_w) * self.slot_s / 3600
+        return idle_wh - captured_gbit * self.capture_joules_per_gbit / 3600
+
+
+def by_satellite(setup: "Setup", key: str, default: float) -> Floats:
+    """Each satellite's value of a key that its shell may set."""
+    values = [getattr(shell, key) for shell in setup.scenario.shells]
+    return np.array([default if value is None else value for value in values], float)[setup.shell]

@@ -1,0 +1,62 @@
+"""Keys that are valid but change nothing, which the user would otherwise not find out."""
+
+from collections.abc import Iterator, Sequence
+
+from stnsim.scenario.schema import Demand, Scenario
+from stnsim.world.equipment import POWER_KEYS
+from stnsim.world.shells import Layout
+
+_MODELS_OF_KEY = {
+    "regions": ("hotspots", "imaging"),
+    "file": ("trace",),
+    "min_sun_deg": ("imaging",),
+}
+
+
+def unused_key_notes(scenario: Scenario, layouts: Sequence[Layout]) -> list[str]:
+    notes = [*_workloads(scenario), *_power(scenario)]
+    if scenario.buffer.relay and (cause := _why_nothing_is_relayed(scenario, layouts)):
+        notes.append(f"buffer.relay is not used, as {cause}")
+    return notes
+
+
+def _workloads(scenario: Scenario) -> Iterator[str]:
+    tables = scenario.workloads
+    if not tables or any(table.demand is None for table in tables):
+        yield from _demand("demand", scenario.demand)
+    elif scenario.demand != Demand():
+        yield "[demand] is not used, as every workload has a demand of its own"
+    for index, table in enumerate(tables):
+        if table.demand:
+            yield from _demand(f"workloads[{index}].demand", table.demand)
+        if table.done == "computed" and table.result_ratio != 1:
+            yield (
+                f"workloads[{index}].result_ratio is not used, as '{table.name}' is done once "
+                'computed; with done = "on-ground" its results would have to reach a station'
+            )
+
+
+def _demand(place: str, demand: Demand) -> Iterator[str]:
+    for key, models in _MODELS_OF_KEY.items():
+        if demand.model not in models and getattr(demand, key) != Demand.model_fields[key].default:
+            choices = " or ".join(f"'{model}'" for model in models)
+            yield f"{place}.{key} is not used, as {place}.model is not {choices}"
+
+
+def _power(scenario: Scenario) -> Iterator[str]:
+    if scenario.energy.enabled:
+        return
+    for name, shell in zip(scenario.shell_names, scenario.shells, strict=True):
+        if keys := [key for key in POWER_KEYS if getattr(shell, key) is not None]:
+            yield f"{name}: energy is off, so nothing uses {', '.join(keys)}; [energy] turns it on"
+
+
+def _why_nothing_is_relayed(scenario: Scenario, layouts: Sequence[Layout]) -> str | None:
+    if all(workload.done != "on-ground" for workload in scenario.all_workloads):
+        return 'no workload has done = "on-ground"'
+    isl = scenario.isl
+    if not isl.rate_gbps or not isl.terminals or all(one.topology == "none" for one in layouts):
+        return "there are no ISLs"
+    if not scenario.offloading.max_hops.satellite:
+        return "offloading.max_hops.satellite is 0"
+    return None
