@@ -9,7 +9,7 @@ import numpy as np
 from stnsim.analysis.metrics import Metrics, gaps, metrics
 from stnsim.analysis.run import Run
 from stnsim.arrays import Floats
-from stnsim.engine.simulation import certify
+from stnsim.engine.checks import certify
 from stnsim.errors import InputError, listing
 from stnsim.offload.plan import MAX_GAP, relative_gap
 from stnsim.store.reader import StoredRun

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stnsim.analysis.intervals import mean_and_interval
-from stnsim.engine.simulation import checked
+from stnsim.engine.checks import checked
 from stnsim.offload.enumeration import all_routes
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import Links, MaxHops, SlotProblem, Weights

@@ -12,7 +12,6 @@ from stnsim.policies.entrant import Entrant
 from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import BUILT_IN, enter
 from stnsim.store.codec import Header
-from stnsim.store.layout import Record
 from stnsim.store.reader import StoredRun
 from stnsim.store.recorder import Recorder, recording
 from stnsim.world.frame import Frame
@@ -39,7 +38,8 @@ def execute(
     stored: StoredRun | None = None,
 ) -> StoredRun:
     """With `stored`, the slots come from that run's file instead of being simulated."""
-    setup, frames = world.setup, stored.frames if stored else world.frames
+    setup = world.setup
+    frames = stored.frames if stored else world.frames
     if destination.resume and (destination.force or not destination.path):
         raise InputError("--resume needs the run's file, and cannot be combined with --force")
     for name in setup.scenario.policies:
@@ -77,18 +77,25 @@ def _simulate(
     progress(saved, slots)
     if saved == slots:
         return
-    simulation = Simulation(setup, entrants, outlook, recorder.header.measures_gaps)
     if saved:
         # A policy's own state cannot be stored without storing code, so it is rebuilt: such
         # policies live through the saved slots again. The world is cheap, and does the same.
         remembering = [entrant for entrant in entrants if entrant.remembers]
-        Simulation(setup, remembering, outlook, False).advance(
-            frames, range(saved), lambda *_: None
-        )
-        simulation.restore(recorder.state)
+        rehearsal = Simulation(setup, remembering, frames, range(saved), outlook)
+        while not rehearsal.finished:
+            rehearsal.step()
 
-    def sink(record: Record, state: Record) -> None:
-        recorder.add(record, state)
+    simulation = Simulation(
+        setup,
+        entrants,
+        frames,
+        range(saved, slots),
+        outlook,
+        measures_gaps=recorder.header.measures_gaps,
+        recorder=recorder,
+    )
+    if saved:
+        simulation.restore(recorder.resumed_state)
+    while not simulation.finished:
+        simulation.step()
         progress(recorder.slots, slots)
-
-    simulation.advance(frames, range(saved, slots), sink)

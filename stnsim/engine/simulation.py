@@ -1,153 +1,173 @@
-"""The SimPy processes: one generates each slot's data, the other has the policies place it."""
+"""The SimPy processes of a run: the world, the capture of data, each policy, and the recording."""
 
-import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import simpy
 
+from stnsim.engine.checks import certify, checked
+from stnsim.engine.clock import Clock, Process, Stage
 from stnsim.engine.journeys import journeys
 from stnsim.engine.ledger import Ledger
-from stnsim.errors import InputError, RunError
+from stnsim.errors import RunError
 from stnsim.network.ground import station_km
-from stnsim.offload.checker import check_certificate, check_plan
-from stnsim.offload.optimum import optimum
 from stnsim.offload.plan import Certificate, Plan, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.context import Context, Outlook
 from stnsim.policies.entrant import Entrant
-from stnsim.policies.plugins import describe
 from stnsim.store.codec import encode_frame, encode_plan
 from stnsim.store.layout import Record, under, within
+from stnsim.store.recorder import Recorder
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
 
-Process = Generator[simpy.Event, Any, None]
-Sink = Callable[[Record, Record], None]
-"""Takes each slot's record, and the state after it."""
+
+@dataclass
+class _Slot:
+    """What the processes share in the slot under way."""
+
+    frame: Frame
+    record: Record
+    proofs: list[tuple[SlotProblem, Certificate]] = field(default_factory=list)
+    """The problems solved in this slot so far."""
 
 
 class Simulation:
-    """Policies side by side in one world, each with its own buffers and batteries."""
+    """Policies side by side in one world, each with its own buffers and batteries.
+
+    `frames` gives a frame for each of `slots`, and is read no further than the slot under way.
+    """
+
+    _slot: _Slot
 
     def __init__(
-        self, setup: Setup, entrants: Sequence[Entrant], outlook: Outlook, measures_gaps: bool
+        self,
+        setup: Setup,
+        entrants: Sequence[Entrant],
+        frames: Iterator[Frame],
+        slots: range,
+        outlook: Outlook,
+        *,
+        measures_gaps: bool = False,
+        recorder: Recorder | None = None,
     ) -> None:
-        self.scenario, self.entrants = setup.scenario, entrants
-        self.outlook, self.measures_gaps = outlook, measures_gaps
-        self.ledgers = [Ledger(setup.scenario, len(setup.satellites)) for _ in entrants]
-        self.station_km = station_km(setup.stations).T
+        self.scenario = setup.scenario
+        self.slots = slots
+        self.next_slot = slots.start
+        self.ledgers = {
+            entrant.name: Ledger(setup.scenario, len(setup.satellites)) for entrant in entrants
+        }
+        self._outlook = outlook
+        self._measures_gaps = measures_gaps
+        self._recorder = recorder
+        self._station_km = station_km(setup.stations).T
+        self._run_bounds = dict.fromkeys(self.ledgers, np.nan)
+
+        self._clock = Clock()
+        self._clock.start(self._fly(frames))
+        self._clock.start(self._capture())
+        for entrant in entrants:
+            self._clock.start(self._offload(entrant, self.ledgers[entrant.name]))
+        if recorder:
+            self._clock.start(self._record(recorder))
+
+    @property
+    def finished(self) -> bool:
+        return self.next_slot >= self.slots.stop
+
+    def step(self) -> Record:
+        """Live through one slot, and return its record. An exception ends the simulation."""
+        if self.finished:
+            raise RunError(f"the simulation ended with slot {self.slots.stop - 1}")
+        self._clock.run_through(self.next_slot, Stage.BOUND)
+        # Nothing in `state` has changed yet. From here on, it changes in step with the recording.
+        with self._recorder.closing_slot() if self._recorder else nullcontext():
+            self._clock.run_through(self.next_slot, Stage.RECORD)
+            self.next_slot += 1
+        return self._slot.record
+
+    def state(self) -> Record:
+        """All it takes to go on after the last whole slot. It holds until the next is settled."""
+        state: Record = {}
+        for name, ledger in self.ledgers.items():
+            state |= under(f"policies/{name}", ledger.state())
+            state[f"policies/{name}/whole_run/upper_bound"] = np.array(self._run_bounds[name])
+        return state
 
     def restore(self, state: Record) -> None:
-        for entrant, ledger in zip(self.entrants, self.ledgers, strict=True):
-            ledger.restore(within(f"policies/{entrant.name}", state))
+        for name, ledger in self.ledgers.items():
+            ledger.restore(within(f"policies/{name}", state))
+            self._run_bounds[name] = float(state[f"policies/{name}/whole_run/upper_bound"])
 
-    def advance(self, frames: Iterator[Frame], slots: range, sink: Sink) -> None:
-        clock = simpy.Environment(initial_time=slots.start)  # Whole slots: seconds would drift.
-        ready = simpy.Store(clock)
-        clock.process(self._generate(clock, frames, slots, ready))
-        clock.process(self._offload(slots, ready, sink))
-        try:
-            clock.run()
-        except BaseException as error:
-            # SimPy raises a copy; the original knows where it came from.
-            raise (original := error.__cause__ or error) from original.__cause__
-
-    def _generate(
-        self, clock: simpy.Environment, frames: Iterator[Frame], slots: range, ready: simpy.Store
-    ) -> Process:
-        for _ in slots:
+    def _fly(self, frames: Iterator[Frame]) -> Process:
+        """The world moves on, and publishes the slot's frame."""
+        for slot in self.slots:
+            yield self._clock.at(slot, Stage.FLY)
             frame = next(frames)
-            for ledger in self.ledgers:
-                ledger.receive(frame)
-            yield ready.put(frame)
-            yield clock.timeout(1)
+            self._slot = _Slot(frame, under("world", encode_frame(frame)))
 
-    def _offload(self, slots: range, ready: simpy.Store, sink: Sink) -> Process:
-        for _ in slots:
-            frame = yield ready.get()
-            record = under("world", encode_frame(frame))
-            state: Record = {}
-            decisions = [
-                self._decide(frame, *pair) for pair in zip(self.entrants, self.ledgers, strict=True)
-            ]
-            proofs = [(p, plan.certificate) for p, plan, _ in decisions if plan.certificate]
-            for entrant, ledger, (problem, plan, decision_s) in zip(
-                self.entrants, self.ledgers, decisions, strict=True
-            ):
-                if self.measures_gaps:
-                    plan = replace(
-                        plan, certificate=plan.certificate or self._bound(problem, proofs)
-                    )
-                accounts = self._accounts(frame, problem, plan, ledger) | {"decision_s": decision_s}
-                record |= under(f"policies/{entrant.name}", accounts)
-                closing = {"whole_run/upper_bound": np.array(entrant.run_bound())}
-                state |= under(f"policies/{entrant.name}", ledger.state() | closing)
-            sink(record, state)
+    def _capture(self) -> Process:
+        """The satellites take in new data, the same under every policy."""
+        for slot in self.slots:
+            yield self._clock.at(slot, Stage.CAPTURE)
+            for ledger in self.ledgers.values():
+                ledger.stage(self._slot.frame)
 
-    def _decide(
-        self, frame: Frame, entrant: Entrant, ledger: Ledger
-    ) -> tuple[SlotProblem, Plan, float]:
-        problem = frame.problem(self.scenario, ledger.backlog_gbit, ledger.battery_wh)
+    def _offload(self, entrant: Entrant, ledger: Ledger) -> Process:
+        """A policy decides, its plan is checked and held against a bound, and it is carried out."""
+        for slot in self.slots:
+            yield self._clock.at(slot, Stage.DECIDE)
+            frame = self._slot.frame
+            problem = frame.problem(self.scenario, ledger.backlog_gbit, ledger.battery_wh)
+            plan, decision_s = self._decide(entrant, ledger, problem)
+            if plan.certificate:
+                self._slot.proofs.append((problem, plan.certificate))
+
+            yield self._clock.at(slot, Stage.BOUND)
+            if self._measures_gaps and not plan.certificate:
+                plan = replace(plan, certificate=self._bound(problem))
+            accounts = self._appraise(problem, plan) | {"decision_s": decision_s}
+            run_bound = entrant.run_bound()
+
+            yield self._clock.at(slot, Stage.SETTLE)
+            accounts |= ledger.settle(frame, plan)
+            self._run_bounds[entrant.name] = run_bound
+            self._slot.record |= under(f"policies/{entrant.name}", accounts)
+
+    def _record(self, recorder: Recorder) -> Process:
+        """The slot is kept. The recorder asks for the state only when it writes a checkpoint."""
+        for slot in self.slots:
+            yield self._clock.at(slot, Stage.RECORD)
+            recorder.add(self._slot.record, self.state)
+
+    def _decide(self, entrant: Entrant, ledger: Ledger, problem: SlotProblem) -> tuple[Plan, float]:
+        """The policy's checked plan, and the seconds it took."""
+        frame = self._slot.frame
+        queue_gbit, queue_slot = ledger.staged
         context = Context(
-            self.scenario,
-            frame,
-            ledger.queue_gbit,
-            ledger.queue_slot,
-            ledger.battery_wh,
-            self.outlook,
+            self.scenario, frame, queue_gbit, queue_slot, ledger.battery_wh, self._outlook
         )
-        return problem, *checked(
-            f"policy '{entrant.name}', slot {frame.slot}",
-            problem,
-            lambda: entrant.decide(problem, context),
-        )
+        who = f"policy '{entrant.name}', slot {frame.slot}"
+        return checked(who, problem, lambda: entrant.decide(problem, context))
 
-    def _bound(
-        self, problem: SlotProblem, proofs: list[tuple[SlotProblem, Certificate]]
-    ) -> Certificate:
+    def _bound(self, problem: SlotProblem) -> Certificate:
         """Policies in the same state face the same problem, so one solve serves them all."""
-        for other, certificate in proofs:
+        for other, certificate in self._slot.proofs:
             if np.array_equal(other.limits_gbit, problem.limits_gbit):
                 return certificate
-        proofs.append((problem, certify(problem, self.scenario.solver.backend)))
-        return proofs[-1][1]
+        certificate = certify(problem, self.scenario.solver.backend)
+        self._slot.proofs.append((problem, certificate))
+        return certificate
 
-    def _accounts(
-        self, frame: Frame, problem: SlotProblem, plan: Plan, ledger: Ledger
-    ) -> dict[str, Any]:
+    def _appraise(self, problem: SlotProblem, plan: Plan) -> dict[str, Any]:
+        """The accounts that follow from the plan alone."""
         objective = plan.objective(problem.weights)
         gap = relative_gap(objective, plan.certificate.upper_bound) if plan.certificate else np.nan
         return {
             "objective": objective,
             "gap": gap,
             **encode_plan(plan),
-            **ledger.settle(frame, plan),
-            **journeys(plan, frame.position_km, self.station_km),
+            **journeys(plan, self._slot.frame.position_km, self._station_km),
         }
-
-
-def checked(who: str, problem: SlotProblem, decide: Callable[[], Plan]) -> tuple[Plan, float]:
-    """A policy's plan, once the checker has passed it, and the seconds the policy took."""
-    try:
-        started = time.perf_counter()
-        plan = decide()
-        decision_s = time.perf_counter() - started
-        check_plan(problem, plan)
-        if plan.certificate:
-            check_certificate(problem, plan.certificate)
-    except (InputError, RunError) as error:
-        raise type(error)(f"{who}: {error}") from error
-    except (Exception, SystemExit) as error:
-        raise RunError(f"{who}: {describe(error)}") from error
-    return plan, decision_s
-
-
-def certify(problem: SlotProblem, backend: str) -> Certificate:
-    """The bound that any plan for this problem can be held against."""
-    certificate = optimum(problem, backend).certificate
-    assert certificate
-    check_certificate(problem, certificate)
-    return certificate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stnsim.engine.simulation import certify, checked
+from stnsim.engine.checks import certify, checked
 from stnsim.errors import InputError, suggestion
 from stnsim.offload.backends import BACKENDS
 from stnsim.offload.plan import Plan, relative_gap

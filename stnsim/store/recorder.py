@@ -1,7 +1,7 @@
 """Record a run as it goes, so that no more than a few seconds of work can be lost."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,8 +26,8 @@ class Recorder:
         self.path, self.header, self.checkpoints = path, header, Checkpoints(path)
         self.slots = 0
         """How many are recorded; a resumed run goes on from here."""
-        self.state: Record = {}
-        """What the engine needs to go on after the last recorded slot."""
+        self.resumed_state: Record = {}
+        """What the engine needs to go on from the checkpoint at which the run was resumed."""
         self.finished = False
         variables = layout.variables(header.setup.scenario, list(header.policies))
         self._variables = {
@@ -36,35 +36,57 @@ class Recorder:
             if not path.endswith(("/offset", "/count"))
         }
         self._pending: list[list[Array]] = []
+        self._state: Callable[[], Record] | None = None
+        """Gives the state after the last pending slot."""
         self._pending_bytes, self._saved_at = 0, time.monotonic()
 
-    def add(self, record: Record, state: Record) -> None:
-        arrays = [np.array(record[path], kind.dtype) for path, kind in self._variables.items()]
+    @contextmanager
+    def closing_slot(self) -> Iterator[None]:
+        """The block in which the engine changes its state and adds the slot, as one step.
+
+        Ctrl-C waits for its end. An exception may leave a state that belongs to no slot, so the
+        run then falls back on its last checkpoint.
+        """
         with interrupts_held():
-            self._pending.append(arrays)
-            self.slots, self.state = self.slots + 1, state
-        self._pending_bytes += sum(array.nbytes + 150 for array in arrays)
-        if (
-            self._pending_bytes > CHECKPOINT_BYTES
-            or time.monotonic() > self._saved_at + CHECKPOINT_S
-        ):
+            try:
+                yield
+            except BaseException:
+                self.slots -= len(self._pending)
+                self._clear_pending()
+                raise
+        overdue = time.monotonic() > self._saved_at + CHECKPOINT_S
+        if overdue or self._pending_bytes > CHECKPOINT_BYTES:
             self._checkpoint()
+
+    def add(self, record: Record, state: Callable[[], Record]) -> None:
+        """Call within `closing_slot`. `state` is called only if a checkpoint ends at this slot."""
+        arrays = [np.array(record[path], kind.dtype) for path, kind in self._variables.items()]
+        self._pending.append(arrays)
+        self._pending_bytes += sum(array.nbytes + 150 for array in arrays)
+        self._state = state
+        self.slots += 1
+
+    def _clear_pending(self) -> None:
+        self._pending = []
+        self._pending_bytes = 0
+        self._state = None
 
     def _checkpoint(self) -> None:
         if not self._pending:
             return
+        assert self._state
         block: Record = {}
-        for (path, variable), arrays in zip(
-            self._variables.items(), zip(*self._pending, strict=True), strict=True
-        ):
+        for column, (path, variable) in enumerate(self._variables.items()):
+            arrays = [slot[column] for slot in self._pending]
             if variable.dims == (ENTRY,):
                 block[path] = np.concatenate(arrays)
                 block[sibling(path, "count")] = np.array([len(array) for array in arrays])
             else:
                 block[path] = np.array(arrays)
         with interrupts_held(), self._disk_faults():
-            self.checkpoints.write_part(self.slots, block, self.state)
-            self._pending, self._pending_bytes, self._saved_at = [], 0, time.monotonic()
+            self.checkpoints.write_part(self.slots, block, self._state())
+            self._clear_pending()
+            self._saved_at = time.monotonic()
 
     @contextmanager
     def _disk_faults(self) -> Iterator[None]:
@@ -81,7 +103,8 @@ class Recorder:
         if resume and saved:
             with damage_reported(checkpoints.folder):
                 stored = codec.decode_header(*checkpoints.read_head())
-                self.state = next(checkpoints.read_parts(checkpoints.parts()[-1:]))[1]
+                last_part = checkpoints.parts()[-1]
+                _, self.resumed_state = next(checkpoints.read_parts([last_part]))
             self._require_same(stored)
             self.slots = saved
         elif resume and self.path.exists():
