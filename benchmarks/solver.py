@@ -10,6 +10,7 @@ from scipy.sparse import block_array, coo_array, eye_array
 
 from benchmarks.measure import fastest_s, report
 from stnsim.analysis.paper import paper_slot, torus
+from stnsim.offload.plan import objective
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.registry import ONE_SLOT
 from stnsim.world.demand import lognormal
@@ -56,8 +57,7 @@ def torus_slot() -> None:
             demand_gbit = lognormal(rng, np.full(1584, mean_gbit), 1.3)
             problem = torus(72, 22, rng.choice(1584, 150, replace=False), demand_gbit, 5)
             ours = [partial(ONE_SLOT["optimal"], problem, name) for name in ("highspy", "linprog")]
-            objective = ours[0]().objective(problem.weights)
-            assert math.isclose(objective, arc_objective(problem), rel_tol=1e-7)
+            assert math.isclose(objective(problem, ours[0]()), arc_objective(problem), rel_tol=1e-7)
             times_s.append(fastest_s(partial(arc_objective, problem), *ours, repeats=2))
     arc_s, *ours_s = map(geometric_mean, zip(*times_s, strict=True))
     for name, seconds, target in zip(("highspy", "linprog"), ours_s, (8, 1.5), strict=True):

@@ -74,8 +74,8 @@ def _prices(step: Step) -> list[tuple[Array, Array]]:
     problem, certificate = step.problem, step.plan.certificate
     assert certificate
     # The price of something that is switched off is arbitrary.
-    duals = np.where(problem.limits_gbit > 0, certificate.duals, 0.0)
-    _, compute, isl, sgl, station = (duals[part] for part in problem.rows)
+    duals = np.where(problem.limits > 0, certificate.duals, 0.0)
+    _, compute, isl, sgl, station = (duals[part] for part in problem.rows[:5])
     satellites, stations = np.arange(problem.satellites), np.arange(len(station))
     short_of_charge = problem.compute_gbit < step.frame.compute_gbit
     return [

@@ -8,6 +8,7 @@ import numpy as np
 from stnsim.analysis.intervals import mean_and_interval
 from stnsim.engine.checks import checked
 from stnsim.offload.enumeration import all_routes
+from stnsim.offload.formulation import formulate
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import Links, MaxHops, SlotProblem, Weights
 from stnsim.policies.registry import ONE_SLOT
@@ -55,7 +56,8 @@ def experiments(draws: int, seed: int, progress: Callable[[int, int], None]) -> 
             _plan(policy, paper_slot(seed, k, mean, hops)) for k in range(draws)
         ]
     objective = {
-        key: np.array([p.objective(Weights()) for p in found]) for key, found in plans.items()
+        key: np.array([np.dot(p.volume_gbit, Weights()) for p in found])
+        for key, found in plans.items()
     }
     volumes = [np.array([plan.volume_gbit for plan in plans["optimal", 20, h]]) for h in range(6)]
     columns = [np.array([plan.columns for plan in plans["optimal", 20, h]]) for h in range(6)]
@@ -66,7 +68,7 @@ def experiments(draws: int, seed: int, progress: Callable[[int, int], None]) -> 
     counts = [
         {
             "hops": hops,
-            "routes": len(all_routes(paper_slot(seed, 0, 20, hops))),
+            "routes": len(all_routes(formulate(paper_slot(seed, 0, 20, hops)))),
             "published_routes": PUBLISHED_ROUTES[hops - 1],
             "activated_mean": float(columns[hops].mean()),
             "activated_max": int(columns[hops].max()),

@@ -10,8 +10,9 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.errors import RunError, listing
-from stnsim.offload.checker import check_certificate, check_plan
-from stnsim.offload.plan import MAX_GAP, relative_gap
+from stnsim.offload.checker import check_plan
+from stnsim.offload.plan import MAX_GAP, objective, relative_gap
+from stnsim.offload.proof import check_certificate
 from stnsim.policies.registry import EXACT
 from stnsim.scenario.schema import Scenario
 from stnsim.store.layout import LAYERS, VOLUMES
@@ -57,11 +58,11 @@ def _verify_totals(run: StoredRun, policy: str) -> None:
     came = np.append(0, series["backlog_gbit"][:-1]) + series["generated_gbit"]
     went = sum(series[f"{name}_gbit"] for name in (*LAYERS, "dropped", "backlog"))
     lost = series["overflow_gbit"] + series["expired_gbit"]
-    objective = sum(getattr(weights, layer) * series[f"{layer}_gbit"] for layer in LAYERS)
+    earned = sum(getattr(weights, layer) * series[f"{layer}_gbit"] for layer in LAYERS)
     who = f"policy '{policy}'"
     _same(f"{who}: the data accounted for", went, came, came, "slot")
     _same(f"{who}: dropped_gbit", series["dropped_gbit"], lost, came, "slot")
-    _same(f"{who}: the objective", series["objective"], objective, objective, "slot")
+    _same(f"{who}: the objective", series["objective"], earned, earned, "slot")
     if policy in EXACT:
         for slot in np.flatnonzero(~(series["objective"] >= series["upper_bound"] * (1 - MAX_GAP))):
             raise RunError(f"{who}, slot {slot}: the plan is not certified optimal")
@@ -88,7 +89,7 @@ def _verify_slots(run: StoredRun, policy: str) -> None:
 def _verify_certificate(step: Step, policy: str) -> None:
     if certificate := step.plan.certificate:
         check_certificate(step.problem, certificate)
-        gap = relative_gap(step.plan.objective(step.problem.weights), certificate.upper_bound)
+        gap = relative_gap(objective(step.problem, step.plan), certificate.upper_bound)
         _same("the gap", step.record["gap"], gap, 1.0)
     elif policy in EXACT:
         raise RunError("the certificate is missing")

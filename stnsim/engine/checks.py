@@ -2,29 +2,39 @@
 
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
+from stnsim.arrays import Floats
 from stnsim.errors import InputError, RunError
-from stnsim.offload.checker import check_certificate, check_plan
+from stnsim.offload.checker import check_plan
 from stnsim.offload.optimum import optimum
 from stnsim.offload.plan import Certificate, Plan
 from stnsim.offload.problem import SlotProblem
+from stnsim.offload.proof import check_certificate
 from stnsim.policies.plugins import describe
 
 
-def checked(who: str, problem: SlotProblem, decide: Callable[[], Plan]) -> tuple[Plan, float]:
-    """A policy's plan, once the checker has passed it, and the seconds the policy took."""
+class Decision(NamedTuple):
+    plan: Plan
+    used: Floats
+    """What it draws from each of the problem's limits."""
+    seconds: float
+
+
+def checked(who: str, problem: SlotProblem, decide: Callable[[], Plan]) -> Decision:
+    """A policy's plan, once the checker has passed it."""
     try:
         started = time.perf_counter()
         plan = decide()
         decision_s = time.perf_counter() - started
-        check_plan(problem, plan)
+        used = check_plan(problem, plan)
         if plan.certificate:
             check_certificate(problem, plan.certificate)
     except (InputError, RunError) as error:
         raise type(error)(f"{who}: {error}") from error
     except (Exception, SystemExit) as error:
         raise RunError(f"{who}: {describe(error)}") from error
-    return plan, decision_s
+    return Decision(plan, used, decision_s)
 
 
 def certify(problem: SlotProblem, backend: str) -> Certificate:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Floats, Ints
+from stnsim.arrays import Floats, Ints, sums
 from stnsim.offload.plan import Plan
 from stnsim.scenario.schema import Scenario
 from stnsim.store.layout import LAYERS, Record
@@ -86,7 +86,9 @@ class Ledger:
         self.generated_gbit = self.generated_gbit + frame.generated_gbit
         self.delivered_gbit = self.delivered_gbit + sent.sum(axis=0)
         if self.battery_wh is not None and frame.sunlit is not None:
-            spent_wh = plan.computed_gbit() * wh_per_gbit(scenario)
+            routes = plan.routes
+            received = sums(routes.last, routes.gbit * (routes.station < 0), len(left))
+            spent_wh = (plan.local_gbit + received) * wh_per_gbit(scenario)
             charge_wh = self.battery_wh + net_wh(scenario, frame.sunlit) - spent_wh
             self.battery_wh = charge_wh.clip(0, scenario.energy.battery_wh)
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from stnsim.engine.checks import certify, checked
+from stnsim.engine.checks import Decision, certify, checked
 from stnsim.engine.clock import Clock, Process, Stage
 from stnsim.engine.journeys import journeys
 from stnsim.engine.ledger import Ledger
 from stnsim.errors import RunError
 from stnsim.network.ground import station_km
-from stnsim.offload.plan import Certificate, Plan, relative_gap
+from stnsim.offload.plan import Certificate, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.context import Context, Outlook
 from stnsim.policies.entrant import Entrant
@@ -121,7 +121,7 @@ class Simulation:
             yield self._clock.at(slot, Stage.DECIDE)
             frame = self._slot.frame
             problem = frame.problem(self.scenario, ledger.backlog_gbit, ledger.battery_wh)
-            plan, decision_s = self._decide(entrant, ledger, problem)
+            plan, _, decision_s = self._decide(entrant, ledger, problem)
             if plan.certificate:
                 self._slot.proofs.append((problem, plan.certificate))
 
@@ -142,7 +142,7 @@ class Simulation:
             yield self._clock.at(slot, Stage.RECORD)
             recorder.add(self._slot.record, self.state)
 
-    def _decide(self, entrant: Entrant, ledger: Ledger, problem: SlotProblem) -> tuple[Plan, float]:
+    def _decide(self, entrant: Entrant, ledger: Ledger, problem: SlotProblem) -> Decision:
         """The policy's checked plan, and the seconds it took."""
         frame = self._slot.frame
         queue_gbit, queue_slot = ledger.staged
@@ -155,7 +155,7 @@ class Simulation:
     def _bound(self, problem: SlotProblem) -> Certificate:
         """Policies in the same state face the same problem, so one solve serves them all."""
         for other, certificate in self._slot.proofs:
-            if np.array_equal(other.limits_gbit, problem.limits_gbit):
+            if np.array_equal(other.limits, problem.limits):
                 return certificate
         certificate = certify(problem, self.scenario.solver.backend)
         self._slot.proofs.append((problem, certificate))
@@ -163,10 +163,10 @@ class Simulation:
 
     def _appraise(self, problem: SlotProblem, plan: Plan) -> dict[str, Any]:
         """The accounts that follow from the plan alone."""
-        objective = plan.objective(problem.weights)
-        gap = relative_gap(objective, plan.certificate.upper_bound) if plan.certificate else np.nan
+        earned = objective(problem, plan)
+        gap = relative_gap(earned, plan.certificate.upper_bound) if plan.certificate else np.nan
         return {
-            "objective": objective,
+            "objective": earned,
             "gap": gap,
             **encode_plan(plan),
             **journeys(plan, self._slot.frame.position_km, self._station_km),

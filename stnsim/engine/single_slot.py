@@ -6,7 +6,7 @@ from typing import Any
 from stnsim.engine.checks import certify, checked
 from stnsim.errors import InputError, suggestion
 from stnsim.offload.backends import BACKENDS
-from stnsim.offload.plan import Plan, relative_gap
+from stnsim.offload.plan import Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.registry import BUILT_IN, ONE_SLOT
 
@@ -26,7 +26,10 @@ class Solution:
         plan = self.plan
         assert plan.certificate
         duals = plan.certificate.duals
-        return {
+        # The paper's five kinds of limit always stand; the others only where the slot has them.
+        kinds = list(self.problem.rows._asdict().items())
+        kinds[5:] = [(kind, rows) for kind, rows in kinds[5:] if rows.stop > rows.start]
+        document = {
             "objective": self.objective,
             "upper_bound": self.upper_bound,
             "gap": relative_gap(self.objective, self.upper_bound),
@@ -35,13 +38,14 @@ class Solution:
             "routes": [
                 route._asdict() | {"satellites": list(route.satellites)} for route in plan.routes
             ],
-            "duals": {
-                kind: duals[rows].tolist() for kind, rows in self.problem.rows._asdict().items()
-            },
+            "duals": {kind: duals[rows].tolist() for kind, rows in kinds},
             "columns": plan.columns,
             "iterations": plan.iterations,
             "solve_s": self.solve_s,
         }
+        if plan.on_board is not None:
+            document["moves"] = [move._asdict() for move in plan.moves]
+        return document
 
 
 def solve_slot(problem: SlotProblem, policy: str, backend: str) -> Solution:
@@ -56,11 +60,11 @@ def solve_slot(problem: SlotProblem, policy: str, backend: str) -> Solution:
         raise InputError(
             f"unknown policy '{policy}' for one slot; {suggestion(str(policy), ONE_SLOT)}"
         )
-    plan, solve_s = checked(
+    plan, _, solve_s = checked(
         f"policy '{policy}'", problem, lambda: ONE_SLOT[policy](problem, backend)
     )
     certificate = plan.certificate or certify(problem, backend)
-    objective = plan.objective(problem.weights)
+    earned = objective(problem, plan)
     return Solution(
-        problem, replace(plan, certificate=certificate), objective, certificate.upper_bound, solve_s
+        problem, replace(plan, certificate=certificate), earned, certificate.upper_bound, solve_s
     )

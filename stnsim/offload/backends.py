@@ -1,21 +1,22 @@
-"""The restricted master LP, max worth·x with Ax ≤ limits and 0 ≤ x ≤ upper, on two back ends."""
+"""The restricted master LP, max worth·x with Ax ≤ limits and x ≥ 0, on two back ends."""
 
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, Protocol
 
 import highspy
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
-from stnsim.arrays import Floats, Ints
+from stnsim.arrays import Floats, Ints, Mask
 from stnsim.errors import RunError
+from stnsim.offload.program import Columns
 
 BackendName = Literal["linprog", "highspy"]
 
 _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "presolve": "off",
-    "simplex_scale_strategy": 0,  # Every coefficient is ±1 already.
+    "simplex_scale_strategy": 0,  # The formulation has scaled each kind of row.
     "simplex_dual_edge_weight_strategy": 1,  # Devex.
     # The tie rule's doses already part the costs. HiGHS's own noise drowns them, and cleaning up
     # after it doubles the time of a large slot.
@@ -23,22 +24,10 @@ _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
 }
 
 
-class Columns(NamedTuple):
-    """Sparse columns, compressed. Plain arrays, as SciPy's checks outweigh a small slot's LP."""
-
-    starts: Ints
-    rows: Ints
-    values: Floats
-    upper: Floats
-
-    def then(self, more: "Columns") -> "Columns":
-        starts = np.concatenate([self.starts, more.starts[1:] + self.starts[-1]])
-        rows, values = np.append(self.rows, more.rows), np.append(self.values, more.values)
-        return Columns(starts, rows, values, np.append(self.upper, more.upper))
-
-
 class Backend(Protocol):
-    def __init__(self, limits: Floats) -> None: ...
+    def __init__(self, limits: Floats, expected: Mask) -> None:
+        """Rows that are not `expected` to be used may be left out until they are."""
+        ...
 
     def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
         """Amounts and duals at an optimal vertex. Columns may only grow from call to call."""
@@ -48,7 +37,7 @@ class Backend(Protocol):
 class Linprog:
     """SciPy's HiGHS, which starts afresh each round."""
 
-    def __init__(self, limits: Floats) -> None:
+    def __init__(self, limits: Floats, expected: Mask) -> None:
         self.limits = limits
 
     def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
@@ -60,7 +49,6 @@ class Linprog:
             -worth,
             A_ub=matrix,
             b_ub=self.limits[used],
-            bounds=np.column_stack([np.zeros(len(worth)), columns.upper]),
             method="highs",
             options={"presolve": False},  # It finds too little here to repay its time.
         )
@@ -74,32 +62,30 @@ class Linprog:
 class Highspy:
     """HiGHS itself, which keeps its basis from round to round."""
 
-    def __init__(self, limits: Floats) -> None:
+    def __init__(self, limits: Floats, expected: Mask) -> None:
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        self.worth = np.empty(0)
-        size, none = len(limits), np.empty(0, np.int32)
+        self.limits, self.worth = limits, np.empty(0)
+        self.rows = np.empty(0, np.int64)
+        self.place = np.full(len(limits), -1, np.int32)
         for option, value in _HIGHS_OPTIONS.items():
             _require(self.highs.setOptionValue(option, value))
-        _require(
-            self.highs.addRows(
-                size, np.full(size, -np.inf), limits, 0, np.zeros(size, np.int32), none, np.empty(0)
-            )
-        )
+        self._add_rows(np.flatnonzero(expected))
 
     def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
         highs, held = self.highs, len(self.worth)
         if not np.array_equal(self.worth, worth[:held]):
             _require(highs.changeColsCost(held, np.arange(held, dtype=np.int32), -worth[:held]))
         added, first = len(worth) - held, columns.starts[held]
+        self._add_rows(columns.rows[first:])
         _require(
             highs.addCols(
                 added,
                 -worth[held:],
                 np.zeros(added),
-                columns.upper[held:],
+                np.full(added, np.inf),
                 len(columns.rows) - first,
                 (columns.starts[held:-1] - first).astype(np.int32),
-                columns.rows[first:].astype(np.int32),
+                self.place[columns.rows[first:]],
                 columns.values[first:],
             )
         )
@@ -108,8 +94,18 @@ class Highspy:
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise RunError(f"the LP solver failed: {highs.modelStatusToString(status)}")
-        solution = highs.getSolution()
-        return np.array(solution.col_value), -np.array(solution.row_dual)
+        solution, duals = highs.getSolution(), np.zeros(len(self.limits))
+        duals[self.rows] = np.negative(solution.row_dual)
+        return np.array(solution.col_value), duals
+
+    def _add_rows(self, used: Ints) -> None:
+        new = np.unique(used[self.place[used] < 0])
+        self.place[new] = len(self.rows) + np.arange(len(new))
+        self.rows = np.append(self.rows, new)
+        lower, starts = np.full(len(new), -np.inf), np.zeros(len(new), np.int32)
+        _require(
+            self.highs.addRows(len(new), lower, self.limits[new], 0, starts, starts[:0], lower[:0])
+        )
 
 
 def _require(status: highspy.HighsStatus) -> None:

@@ -1,10 +1,10 @@
-"""Check plans and certificates from first principles. Shares no code with the solver."""
+"""Check a plan from first principles. Shares no code with the solver."""
 
 import numpy as np
 
-from stnsim.arrays import Array, Floats, Ints, Mask, sums
+from stnsim.arrays import Array, Floats, Ints, sums
 from stnsim.errors import RunError
-from stnsim.offload.plan import Certificate, Plan, Routes
+from stnsim.offload.plan import ACTIONS, DISCARD, RELAY, SERVE, Plan, Routes
 from stnsim.offload.problem import Links, SlotProblem
 
 TOLERANCE = 1e-9
@@ -14,66 +14,114 @@ TOLERANCE = 1e-9
 def check_plan(problem: SlotProblem, plan: Plan) -> Floats:
     """Raise RunError on the first rule broken. Returns what is drawn from each of the limits."""
     _check_form(problem, plan)
-    routes, size = plan.routes, problem.satellites
-    down = routes.station >= 0
-    _refuse(routes, ~down & (routes.length < 2), "goes nowhere")
-    visits = np.sort(np.repeat(np.arange(len(routes)), routes.length) * size + routes.satellites)
-    _refuse(routes, visits[1:][visits[1:] == visits[:-1]] // size, "visits a satellite twice")
-    hops = problem.max_hops
-    _refuse(
-        routes, ~down & (routes.hops > hops.satellite), f"breaks the hop limit {hops.satellite}"
-    )
-    _refuse(
-        routes, down & (routes.hops > hops.ground), f"breaks the ground hop limit {hops.ground}"
-    )
-
-    route, source, target = routes.legs()
+    moves, size, workloads = plan.everything, problem.satellites, problem.workloads
+    _check_purposes(problem, moves)
+    _check_paths(problem, moves)
+    down = moves.station >= 0
+    route, source, target = moves.legs()
     isl = _find(problem.isls, source, target)
-    _refuse(routes, route[isl < 0], "uses an ISL that does not exist in this slot")
-    sgl = _find(problem.sgls, routes.last[down], routes.station[down])
-    _refuse(routes, np.flatnonzero(down)[sgl < 0], "uses a ground link that does not exist")
+    _refuse(moves, route[isl < 0], "uses an ISL that does not exist in this slot")
+    sgl = _find(problem.sgls, moves.last[down], moves.station[down])
+    _refuse(moves, np.flatnonzero(down)[sgl < 0], "uses a ground link that does not exist")
 
-    used = np.concatenate(
-        [
-            plan.sent_gbit().sum(axis=0),
-            plan.computed_gbit(),
-            sums(isl, routes.gbit[route], len(problem.isls)),
-            sums(sgl, routes.gbit[down], len(problem.sgls)),
-            sums(routes.station[down], routes.gbit[down], len(problem.station_gbit)),
-        ]
-    )
-    for row in np.flatnonzero(used > problem.limits_gbit * (1 + TOLERANCE)):
-        raise RunError(
-            f"{_limit_name(problem, int(row))} is {problem.limits_gbit[row]:.10g} Gbit, "
-            f"but the plan uses {used[row]:.10g}"
+    work, ratio = np.array([(w.compute_per_gbit, w.result_ratio) for w in workloads]).T
+    carried = moves.gbit * np.where(moves.result, ratio[moves.workload], 1.0)
+    computed = moves.gbit * (~down & (moves.action == SERVE))
+    raw, result = problem.commodity_index[moves.workload].T
+    rows, used = problem.rows, np.zeros(len(problem.limits))
+    stock = np.where(moves.result, result, raw) * size + moves.first
+    used[rows.demand] = sums(stock, moves.gbit, rows.demand.stop)
+    load = sums(moves.last + size * (moves.length > 1), computed * work[moves.workload], 2 * size)
+    used[rows.compute] = load[:size] + load[size:]
+    used[rows.isl] = sums(isl, carried[route], len(problem.isls))
+    used[rows.sgl] = sums(sgl, carried[down], len(problem.sgls))
+    stations, sgls = len(problem.station_gbit), problem.sgls
+    used[rows.station] = sums(moves.station[down], (moves.gbit * ~moves.result)[down], stations)
+    if problem.antennas:
+        share = used[rows.sgl] / np.where(sgls.gbit > 0, sgls.gbit, np.inf)
+        used[rows.satellite_antenna] = sums(sgls.source, share, size)
+        used[rows.station_antenna] = sums(sgls.target, share, stations)
+    if energy := problem.energy:
+        used[rows.energy] = (
+            energy.compute_wh_per_gbit * used[rows.compute]
+            + energy.isl_wh_per_gbit * sums(problem.isls.source, used[rows.isl], size)
+            + energy.sgl_wh_per_gbit * sums(sgls.source, used[rows.sgl], size)
         )
+
+    made = result >= 0  # A result may leave in the slot that makes it; relayed data may not.
+    limits = problem.limits + sums((result * size + moves.last)[made], computed[made], len(used))
+    for row in np.flatnonzero(used > limits * (1 + TOLERANCE)):
+        name, unit = _limit_name(problem, int(row))
+        raise RunError(f"{name} is {limits[row]:.10g} {unit}, but the plan uses {used[row]:.10g}")
     return used
 
 
 def _check_form(problem: SlotProblem, plan: Plan) -> None:
-    routes = plan.routes
     if np.shape(plan.local_gbit) != (problem.satellites,):
         raise RunError(
             f"local_gbit must hold one volume for each of {problem.satellites} satellites"
         )
-    if not (
-        len(routes.length) == len(routes.station) == len(routes.gbit)
-        and routes.length.sum() == len(routes.satellites)
-        and (routes.length > 0).all()
-    ):
-        raise RunError("the routes' arrays do not fit together, or a route has no satellite")
     for index in np.flatnonzero(~(plan.local_gbit >= 0)):
         raise RunError(f"satellite {index} computes {plan.local_gbit[index]} Gbit locally")
-    _refuse(routes, ~(routes.gbit >= 0), "has a volume that is negative or not a number")
-    owner = np.repeat(np.arange(len(routes)), routes.length)
-    unknown = (routes.satellites < 0) | (routes.satellites >= problem.satellites)
-    _refuse(routes, owner[unknown], "names a satellite that does not exist")
-    unknown = (routes.station < -1) | (routes.station >= len(problem.station_gbit))
-    _refuse(routes, unknown, "names a station that does not exist")
+    for routes in filter(None, (plan.routes, plan.on_board)):
+        columns = routes.length, routes.station, routes.workload, routes.result, routes.action
+        if (
+            {len(column) for column in (*columns, routes.captured_from)} != {len(routes)}
+            or routes.length.sum() != len(routes.satellites)
+            or not (routes.length > 0).all()
+        ):
+            raise RunError("the routes' arrays do not fit together, or a route has no satellite")
+    moves = plan.everything
+    if ((moves.action < 0) | (moves.action >= len(ACTIONS))).any():
+        raise RunError("a route has an action that does not exist")
+    _refuse(moves, ~(moves.gbit >= 0), "has a volume that is negative or not a number")
+    owner = np.repeat(np.arange(len(moves)), moves.length)
+    unknown = (moves.satellites < 0) | (moves.satellites >= problem.satellites)
+    _refuse(moves, owner[unknown], "names a satellite that does not exist")
+    unknown = (moves.station < -1) | (moves.station >= len(problem.station_gbit))
+    _refuse(moves, unknown, "names a station that does not exist")
+    unknown = (moves.workload < 0) | (moves.workload >= len(problem.workloads))
+    _refuse(moves, unknown, "names a workload that does not exist")
+    _refuse(plan.routes, plan.routes.hops == 0, "goes nowhere")
+
+    if plan.on_board is not None:
+        _refuse(plan.on_board, plan.on_board.hops > 0, "is listed as on board, but travels")
+        served = plan.on_board.gbit * (plan.on_board.action == SERVE)
+        listed = sums(plan.on_board.first, served, problem.satellites)
+        agrees = bool((np.abs(listed - plan.local_gbit) <= TOLERANCE * listed).all())
+    else:
+        agrees = len(problem.commodities) == 1 or not plan.local_gbit.any()
+    if not agrees:
+        raise RunError(
+            "local_gbit does not say which workload is computed; build the plan with "
+            "PlanBuilder, as in compute_locally(satellite, workload=NAME)"
+        )
+
+
+def _check_purposes(problem: SlotProblem, moves: Routes) -> None:
+    on_ground = np.array([workload.on_ground for workload in problem.workloads])[moves.workload]
+    down, relayed = moves.station >= 0, moves.action == RELAY
+    _refuse(moves, moves.result & ~on_ground, "carries a result, but its workload has none")
+    _refuse(moves, moves.result & ~down & (moves.action == SERVE), "computes a result again")
+    _refuse(moves, (moves.action == DISCARD) & (moves.hops > 0), "discards data that it has moved")
+    if relayed.any():
+        _refuse(moves, relayed & (not problem.relay), "ends in a store, but buffer.relay is off")
+        _refuse(moves, relayed & ~on_ground, "relays a workload that is not done on the ground")
+        _refuse(moves, relayed & (down | (moves.length < 2)), "relays to no other satellite")
+
+
+def _check_paths(problem: SlotProblem, moves: Routes) -> None:
+    size, down, hops = problem.satellites, moves.station >= 0, problem.max_hops
+    visits = np.sort(np.repeat(np.arange(len(moves)), moves.length) * size + moves.satellites)
+    _refuse(moves, visits[1:][visits[1:] == visits[:-1]] // size, "visits a satellite twice")
+    _refuse(moves, ~down & (moves.hops > hops.satellite), f"breaks the hop limit {hops.satellite}")
+    _refuse(moves, down & (moves.hops > hops.ground), f"breaks the ground hop limit {hops.ground}")
 
 
 def _refuse(routes: Routes, culprits: Array, fault: str) -> None:
-    for index in np.arange(len(routes))[culprits]:
+    if culprits.dtype == bool:
+        culprits = culprits.nonzero()[0]
+    for index in culprits:
         route = list(routes)[index]
         station = "" if route.station is None else f" → station {route.station}"
         raise RunError(f"the route {' → '.join(map(str, route.satellites))}{station} {fault}")
@@ -87,64 +135,28 @@ def _find(links: Links, source: Ints, target: Ints) -> Ints:
     return np.where(np.append(have, -1)[found] == want, found, -1)
 
 
-def _limit_name(problem: SlotProblem, row: int) -> str:
-    rows = problem.rows
-    if row < rows.compute.start:
-        return f"the data waiting at satellite {row}"
-    if row < rows.isl.start:
-        return f"the compute of satellite {row - rows.compute.start}"
-    if row < rows.sgl.start:
-        return "the capacity of ISL {} → {}".format(*problem.isls.rows()[row - rows.isl.start])
-    if row < rows.station.start:
-        link = problem.sgls.rows()[row - rows.sgl.start]
-        return "the capacity of the ground link {} → station {}".format(*link)
-    return f"the compute of station {row - rows.station.start}"
-
-
-def check_certificate(problem: SlotProblem, certificate: Certificate) -> None:
-    """Raise RunError unless the duals are feasible and add up to the bound they claim."""
-    duals, limits = certificate.duals, problem.limits_gbit
-    if duals.shape != limits.shape or not (np.isfinite(duals) & (duals >= 0)).all():
-        raise RunError("the certificate's duals are not one non-negative number for each limit")
-    data, compute, isl, sgl, station = (duals[part] for part in problem.rows)
-    cheapest = {"local": compute}
-
-    # A route may not end at its source. Any two satellites differ in a bit of their index, so
-    # trying each half as sinks for the other half covers every pair. With the local weight the
-    # larger, the local condition covers the loops, and one pass will do.
-    index, hops = np.arange(problem.satellites), problem.max_hops
-    cheapest["satellite"] = np.full(problem.satellites, np.inf)
-    if problem.weights.local >= problem.weights.satellite:
-        cheapest["satellite"] = _relax(problem.isls, isl, compute, hops.satellite)
-    else:
-        for bit in range(problem.satellites.bit_length()):
-            for sinks in (index & 1 << bit == 0, index & 1 << bit != 0):
-                _lower(
-                    cheapest["satellite"], ~sinks, problem, isl, np.where(sinks, compute, np.inf)
-                )
-    down = np.full(problem.satellites, np.inf)
-    if hops.ground:
-        np.minimum.at(down, problem.sgls.source, sgl + station[problem.sgls.target])
-    cheapest["ground"] = _relax(problem.isls, isl, down, hops.ground - 1)
-
-    for layer, weight in problem.weights._asdict().items():
-        for source in np.flatnonzero(data + cheapest[layer] < weight * (1 - TOLERANCE)):
-            raise RunError(f"the certificate underprices {layer} work for satellite {source}")
-    bound = float((duals[duals > 0] * limits[duals > 0]).sum())
-    if not abs(bound - certificate.upper_bound) <= TOLERANCE * bound or bound == np.inf:
-        raise RunError(
-            f"the duals prove a bound of {bound:.10g}, not {certificate.upper_bound:.10g}"
+def _limit_name(problem: SlotProblem, row: int) -> tuple[str, str]:
+    """And its unit."""
+    kind, span = next(pair for pair in problem.rows._asdict().items() if row < pair[1].stop)
+    index = row - span.start
+    if kind == "demand":
+        commodity, satellite = divmod(index, problem.satellites)
+        workload, result, _ = problem.commodities[commodity]
+        whose = f" of '{problem.workloads[workload].name}'" * (len(problem.commodities) > 1)
+        return (
+            f"the {'result' if result else 'data'}{whose} waiting at satellite {satellite}",
+            "Gbit",
         )
-
-
-def _lower(best: Floats, sources: Mask, problem: SlotProblem, isl: Floats, end: Floats) -> None:
-    cost = _relax(problem.isls, isl, end, problem.max_hops.satellite)
-    np.minimum(best, cost, out=best, where=sources)
-
-
-def _relax(isls: Links, price: Floats, end_price: Floats, hops: int) -> Floats:
-    """The cheapest way from each satellite over at most `hops` ISLs to some end."""
-    cost = end_price.copy()
-    for _ in range(min(hops, len(cost))):
-        np.minimum.at(cost, isls.source, price + cost[isls.target])
-    return cost
+    if kind == "isl":
+        return "the capacity of ISL {} → {}".format(*problem.isls.rows()[index]), "Gbit"
+    if kind == "sgl":
+        link = problem.sgls.rows()[index]
+        return "the capacity of the ground link {} → station {}".format(*link), "Gbit"
+    name, unit = {
+        "compute": ("the compute of satellite", "Gbit"),
+        "station": ("the compute of station", "Gbit"),
+        "satellite_antenna": ("the antenna time of satellite", "slots"),
+        "station_antenna": ("the antenna time of station", "slots"),
+        "energy": ("the spare charge of satellite", "W h"),
+    }[kind]
+    return f"{name} {index}", unit

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from stnsim.offload.master import Master, Solution, Worth, load, smallest
-from stnsim.offload.pricing import NONE
+from stnsim.arrays import Floats, Ints, sums
+from stnsim.offload.master import Master, Solution
+from stnsim.offload.program import WAY, Layer, Program, Worth
+from stnsim.offload.walks import Walks
 
 SEED_ROUNDS = 6
 
@@ -18,22 +20,41 @@ def generate(master: Master, worth: Worth, margin: float, cost_scale: float) -> 
 
 def seed(master: Master) -> None:
     """Add the routes of a rough greedy plan: local first, then short ways round what is full."""
-    problem = master.problem
-    limits = problem.limits_gbit
-    local = np.minimum(problem.demand_gbit, problem.compute_gbit)
-    left = limits.copy()
-    left[problem.rows.demand] -= local
-    left[problem.rows.compute] -= local
+    program = master.program
+    left = program.limits.copy()
+    local = np.array([way.layer == Layer.LOCAL for way in program.ways])
+    _share_out(program, master.routes[local[master.routes[:, WAY]]], left, np.zeros(len(left)))
     nearly_full = np.minimum(0.05 * left, np.finfo(float).max)
+    ways = [k for k, way in enumerate(program.ways) if Layer.LOCAL < way.layer <= Layer.RESULT]
     found = []
     for _ in range(SEED_ROUNDS):
-        routes = master.pricer.routes(np.where(left > nearly_full, 0.0, np.inf), 1.0, False)
-        found.append(routes)
-        if not len(routes):
+        found.append(_open_routes(program, ways, np.where(left > nearly_full, 0.0, np.inf)))
+        if not len(found[-1]):
             break
-        for _ in range(2):
-            sharers = np.bincount(routes[routes != NONE], minlength=len(left))
-            share = smallest(left / np.maximum(sharers, 1), routes)
-            left = np.maximum(left - load(routes, share, len(left)), 0.0)
-            routes = routes[smallest(left - nearly_full, routes) > 0]
+        _share_out(program, found[-1], left, nearly_full)
     master.add(np.concatenate(found))
+
+
+def _open_routes(program: Program, ways: list[int], price: Floats) -> Ints:
+    """The shortest routes that use no row of infinite price."""
+    link_price, exit_price = program.links.total(price), program.exits.uses.total(price)
+    found = [program.no_routes()]
+    for index in ways:
+        way = program.ways[index]
+        walks = Walks(program, index, link_price, exit_price[way.exits])
+        ceiling = 1 - price[program.rows_of(way.stock)]
+        found.extend(routes for routes, _ in walks.below(ceiling, loops_pay=False))
+    return np.concatenate(found)
+
+
+def _share_out(program: Program, routes: Ints, left: Floats, nearly_full: Floats) -> None:
+    """Twice, give each route that has room an equal share of its tightest row."""
+    columns, has_room = program.columns(routes), np.ones(len(routes), bool)
+    rows, rates = columns.rows, columns.values
+    for _ in range(2):
+        sharers = sums(rows, columns.spread(has_room) * (rates > 0), len(left))
+        share = columns.least((left / np.maximum(sharers, 1))[rows] / rates) * has_room
+        np.maximum(left - columns.net(share, len(left)), 0.0, out=left)
+        has_room &= columns.least((left - nearly_full)[rows]) > 0
+        if not has_room.any():
+            break

@@ -4,52 +4,55 @@ import numpy as np
 
 from stnsim.arrays import Ints
 from stnsim.errors import InputError
-from stnsim.offload.pricing import NONE, Pricer
-from stnsim.offload.problem import SlotProblem
+from stnsim.offload.master import Master
+from stnsim.offload.program import EXIT, NONE, SOURCE, WAY, Layer, Program
 
 MAX_ROUTES = 200_000
 
 
-def all_routes(problem: SlotProblem) -> Ints:
-    """Routes in the pricer's form, grown one hop at a time."""
-    pricer, rows, isls, sgls = Pricer(problem), problem.rows, problem.isls, problem.sgls
-    visited = np.arange(problem.satellites)[:, None]
-    paths = np.full((problem.satellites, pricer.width), NONE)
-    paths[:, 0] = visited[:, 0]
+def add_all(master: Master) -> None:
+    master.add(all_routes(master.program))
+
+
+def all_routes(program: Program) -> Ints:
+    """Those that serve data beyond its own satellite, grown one hop at a time."""
+    ways = [k for k, way in enumerate(program.ways) if Layer.LOCAL < way.layer <= Layer.RESULT]
+    visited = np.arange(program.nodes)[:, None]
+    paths = np.full((program.nodes, program.width), NONE)
+    paths[:, SOURCE] = visited[:, 0]
     found = [paths[:0]]
-    for hops in range(pricer.width - 2):
-        if hops:
-            path, link = _continuations(visited[:, -1], isls.source, problem)
-            simple = (visited[path] != isls.target[link, None]).all(axis=1)
-            path, link = path[simple], link[simple]
-            visited, paths = np.column_stack([visited[path], isls.target[link]]), paths[path]
-            paths[:, hops] = rows.isl.start + link
-        if 0 < hops <= pricer.satellite_hops:
-            found.append(paths.copy())
-            found[-1][:, -2] = rows.compute.start + visited[:, -1]
-        if hops < pricer.ground_hops:
-            path, link = _continuations(visited[:, -1], sgls.source, problem)
-            found.append(paths[path])
-            found[-1][:, -2] = rows.sgl.start + link
-            found[-1][:, -1] = rows.station.start + sgls.target[link]
-        _refuse_above(MAX_ROUTES, sum(map(len, found)), problem)
+    for links in range(program.width - 2):
+        if links:
+            path, link = _continuations(visited[:, -1], program.link_source, program)
+            target = program.link_target[link]
+            simple = (visited[path] != target[:, None]).all(axis=1)
+            path = path[simple]
+            visited, paths = np.column_stack([visited[path], target[simple]]), paths[path]
+            paths[:, SOURCE + links] = link[simple]
+        for index in ways:
+            way = program.ways[index]
+            if way.fewest_links <= links <= way.most_links:
+                path, end = _continuations(visited[:, -1], program.exits.node[way.exits], program)
+                found.append(paths[path])
+                found[-1][:, WAY], found[-1][:, EXIT] = index, way.exits.start + end
+                _refuse_above(MAX_ROUTES, sum(map(len, found)))
     return np.concatenate(found)
 
 
-def _continuations(ends: Ints, link_source: Ints, problem: SlotProblem) -> tuple[Ints, Ints]:
-    """Every pairing of a path with a link that leaves its end."""
-    degree = np.bincount(link_source, minlength=problem.satellites)
+def _continuations(ends: Ints, starts_at: Ints, program: Program) -> tuple[Ints, Ints]:
+    """Every pairing of a path with a link or an exit that starts at its end."""
+    degree = np.bincount(starts_at, minlength=program.nodes)
     choices = degree[ends]
-    _refuse_above(5 * MAX_ROUTES, int(choices.sum()), problem)
+    _refuse_above(5 * MAX_ROUTES, int(choices.sum()))
     path = np.repeat(np.arange(len(ends)), choices)
     choice = np.arange(len(path)) - (np.cumsum(choices) - choices)[path]
     first = (np.cumsum(degree) - degree)[ends[path]]
-    return path, np.argsort(link_source, kind="stable")[first + choice]
+    return path, np.argsort(starts_at, kind="stable")[first + choice]
 
 
-def _refuse_above(limit: int, count: int, problem: SlotProblem) -> None:
+def _refuse_above(limit: int, count: int) -> None:
     if count > limit:
         raise InputError(
-            f"too many routes to enumerate: over {MAX_ROUTES:,} within {max(problem.max_hops)} "
-            "hops; lower the hop limits, or use the policy 'optimal', which gives the same optimum"
+            f"too many routes to enumerate: over {MAX_ROUTES:,}; lower the hop limits, "
+            "or use the policy 'optimal', which gives the same optimum"
         )

@@ -1,101 +1,80 @@
-"""Several slots as one LP: their networks side by side, tied by buffers and batteries."""
+"""Several slots as one program: their networks side by side, tied by stores and batteries.
+
+A node is a satellite in a slot. Holding data, relaying it and saving charge are ways that give to
+a node of the next slot. One more slot, with no links, receives what is kept past the last.
+
+Data that moves under a deadline is told apart by its *life*, the slots it may still wait: each
+life is a lazy stock that gives to the next shorter one. What outlives the horizon is one stock.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Floats, Ints, sums
-from stnsim.offload.backends import Columns
-from stnsim.offload.column_generation import generate, seed
-from stnsim.offload.master import UNLIMITED, Coupling, Master, Worth, to_plan
-from stnsim.offload.optimum import widest
-from stnsim.offload.plan import MAX_GAP, Plan
-from stnsim.offload.pricing import NONE
-from stnsim.offload.problem import Links, SlotProblem
-
-_MARGIN, _COST_SCALE = 2e-8, 1e4
-
-
-class Batteries(NamedTuple):
-    """Energy as the Gbit it could compute, by slot and satellite."""
-
-    income_gbit: Floats
-    store_gbit: Floats
-    """The most that can be saved for the next slot."""
+from stnsim.arrays import Floats, Ints, Mask
+from stnsim.offload.formulation import formulate, stock_of
+from stnsim.offload.problem import Antennas, Links, MaxHops, SlotProblem
+from stnsim.offload.program import NONE, Exits, Layer, Program, Stock, Uses, Way
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """Flows for every slot of a horizon."""
-
-    routes: Ints
-    gbit: Floats
-    slot: Ints
-    """The slot of each route, whose rows are numbered as in that slot's own problem."""
-    upper_bound: float
-    iterations: int
-
-    def plan(self, slot: int, problem: SlotProblem) -> Plan:
-        """The plan of one slot, trimmed to the data and charge that are really there."""
-        mine = self.slot == slot
-        plan = to_plan(problem, self.routes[mine], self.gbit[mine])
-        return Plan(plan.local_gbit, plan.routes, None, len(self.gbit), self.iterations)
+class Horizon:
+    first_slot: int
+    slots: Sequence[SlotProblem]
+    """Each holds only the data captured in it, and as spare energy only its own income."""
+    queued_gbit: Sequence[Floats]
+    """What waits at the start: for each commodity, by life and satellite. The last row is for a
+    life of `len(slots)` or more; the rows before it may be left out where they hold nothing."""
+    store_gbit: Floats
+    """What each satellite can keep after each slot."""
+    battery_wh: Floats | None = None
+    """Likewise, the spare charge."""
 
 
-def schedule(
-    slots: Sequence[SlotProblem],
-    carry_gbit: Floats,
-    batteries: Batteries | None,
-    backend: str,
-    discount: float = 1.0,
-    leftover_worth: float = 0.0,
-) -> Schedule:
-    """Maximise the discounted objective. Each slot's demand is the data that is new in it.
+class Holding(NamedTuple):
+    """What a stock of the joined program stands for."""
 
-    `carry_gbit` limits what each buffer holds after each slot. A Gbit still held after the last
-    is worth `leftover_worth` of the largest weight. Only the plain objective is given a bound.
-    """
-    problem, slot_of_row, own_row = _side_by_side(slots)
-    top_weight = max(problem.weights) or 1.0
-    weights = np.divide(problem.weights, top_weight)
+    commodity: int
+    life: int | None
+    """None for data that outlives the horizon, or whose deadline is a limit on its store."""
 
-    coupling = _coupling(problem, carry_gbit, batteries, leftover_worth * discount ** len(slots))
-    master = Master(problem, backend, (widest(problem).max() or 1.0) / 1e3, coupling)
-    seed(master)
-    # Hairs of worth settle ties: sooner rather than later, more volume, fewer hops.
-    factor = min(discount, 1 - 3e-7) ** slot_of_row
-    dosed = Worth.of(problem, weights + 1e-7, 1e-9)
-    dosed = Worth(dosed.rows * factor, dosed.local * factor[problem.rows.demand])
-    gbit, bound = generate(master, dosed, _MARGIN, _COST_SCALE).gbit, np.nan
-    if discount == 1 and not leftover_worth:
-        plain = Worth.of(problem, weights)
-        best = generate(master, plain, _MARGIN, _COST_SCALE)
-        bound = _upper_bound(master, master.feasible(plain, best.duals))
-        if master.route_worth(plain)[: len(gbit)] @ gbit < bound * (1 - MAX_GAP / 10):
-            gbit = best.gbit
-    routes = master.routes[np.flatnonzero(gbit > 0)]
-    return Schedule(
-        np.append(own_row, NONE)[routes],
-        gbit[gbit > 0],
-        slot_of_row[routes[:, 0]],
-        bound * top_weight,
-        master.iterations,
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    horizon: Horizon
+    problem: SlotProblem
+    """The slots side by side. Its rows are the program's first."""
+    program: Program
+    holdings: list[Holding]
+    """For each stock but the last, which is the batteries' where there are any."""
+    slot_way: Ints
+    """Each way's index in a single slot's program; NONE for holding."""
+    store_rows: slice
+    young_rows: dict[int, slice]
+    """By workload: the limits that stand for the deadline of data that never moves."""
+
+
+def join(horizon: Horizon) -> Joined:
+    problem = _side_by_side(horizon.slots)
+    builder = _Builder(horizon, problem)
+    for commodity in reversed(range(len(problem.commodities))):
+        builder.add_commodity(commodity)
+    if horizon.battery_wh is not None:
+        builder.add_batteries(horizon.battery_wh)
+    return builder.joined()
+
+
+def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
+    first = slots[0]
+    satellites, stations = first.satellites, len(first.station_gbit)
+    unlinked = replace(
+        first,
+        isls=first.isls.where(np.zeros(len(first.isls), bool)),
+        sgls=first.sgls.where(np.zeros(len(first.sgls), bool)),
     )
-
-
-def _upper_bound(master: Master, duals: Floats) -> float:
-    """From duals under which no route pays; a coupling variable that does is set to its most."""
-    columns, worth, limits_gbit = master.coupling
-    owner = np.repeat(np.arange(len(worth)), np.diff(columns.starts))
-    profit = worth - sums(owner, duals[columns.rows] * columns.values, len(worth))
-    return float(duals @ np.minimum(limits_gbit, UNLIMITED) + profit.clip(0) @ columns.upper)
-
-
-def _side_by_side(slots: Sequence[SlotProblem]) -> tuple[SlotProblem, Ints, Ints]:
-    """One problem holding all slots, and for each of its rows the slot and the row there."""
-    satellites, stations = slots[0].satellites, len(slots[0].station_gbit)
+    slots = [*slots, unlinked.with_limits(np.zeros(len(unlinked.limits)))]
 
     def joined(parts: list[Links], targets: int) -> Links:
         return Links(
@@ -104,47 +83,179 @@ def _side_by_side(slots: Sequence[SlotProblem]) -> tuple[SlotProblem, Ints, Ints
             np.concatenate([part.gbit for part in parts]),
         )
 
-    problem = SlotProblem(
-        np.concatenate([slot.demand_gbit for slot in slots]),
-        np.concatenate([slot.compute_gbit for slot in slots]),
-        joined([slot.isls for slot in slots], satellites),
-        joined([slot.sgls for slot in slots], stations),
-        np.concatenate([slot.station_gbit for slot in slots]),
-        slots[0].max_hops,
-        slots[0].weights,
+    def limits(kind: str) -> Floats:
+        return np.concatenate([slot.limits[getattr(slot.rows, kind)] for slot in slots])
+
+    energy, hops = first.energy, first.max_hops
+    if energy:
+        rates = np.tile(energy.compute_wh_per_gbit, len(slots))
+        energy = replace(energy, spare_wh=limits("energy"), compute_wh_per_gbit=rates)
+    return replace(
+        first.holding(np.hstack([slot.waiting_gbit for slot in slots])),
+        compute_gbit=limits("compute"),
+        isls=joined([slot.isls for slot in slots], satellites),
+        sgls=joined([slot.sgls for slot in slots], stations),
+        station_gbit=limits("station"),
+        max_hops=MaxHops(min(hops.satellite, satellites - 1), min(hops.ground, satellites)),
+        antennas=first.antennas
+        and Antennas(limits("satellite_antenna"), limits("station_antenna")),
+        energy=energy,
     )
-    by_kind = zip(*(slot.rows for slot in slots), strict=True)
-    spans = [np.arange(span.start, span.stop) for kind in by_kind for span in kind]
-    slot_of_row = np.repeat(np.arange(len(spans)) % len(slots), [len(span) for span in spans])
-    return problem, slot_of_row, np.concatenate(spans)
 
 
-def _coupling(
-    problem: SlotProblem, carry_gbit: Floats, batteries: Batteries | None, leftover_worth: float
-) -> Coupling:
-    size, satellites = problem.satellites, carry_gbit.shape[1]
-    here = np.arange(size)
-    is_last = here >= size - satellites
+class _Builder:
+    """Adds rows, exits, stocks and ways to the program of the slots side by side."""
 
-    def transfers(taken: Ints, given: Ints, upper: Floats) -> Columns:
-        """Variables that each take from one row and give to another, or to NONE."""
-        rows = np.column_stack([taken, given])
-        real = rows != NONE
-        starts = np.concatenate([[0], np.cumsum(real.sum(axis=1))])
-        return Columns(starts, rows[real], (real * [1.0, -1.0])[real], upper.ravel())
+    def __init__(self, horizon: Horizon, problem: SlotProblem) -> None:
+        self.horizon, self.problem, self.base = horizon, problem, formulate(problem)
+        self.slots, self.satellites = len(horizon.slots), horizon.slots[0].satellites
+        self.limits, self.closed = [self.base.limits.copy()], [self.base.closed.copy()]
+        self.tables = [self.base.exits]
+        self.stocks: list[Stock] = []
+        self.holdings: list[Holding] = []
+        self.ways: list[tuple[Way, int]] = []
+        self.young_rows: dict[int, slice] = {}
+        self.store_rows = self._rows(horizon.store_gbit.ravel())
 
-    columns = transfers(here, np.where(is_last, NONE, here + satellites), carry_gbit)
-    limits = problem.limits_gbit
-    if batteries:
-        # A processor now gets all its capacity from the battery's row.
-        battery = len(limits) + here
-        limits = np.concatenate([limits, batteries.income_gbit.ravel()])
-        limits[problem.rows.compute] = 0.0
-        saved = transfers(
-            battery, np.where(is_last, NONE, battery + satellites), batteries.store_gbit
+    def _rows(self, limits: Floats, closed: Mask | None = None) -> slice:
+        first = sum(map(len, self.limits))
+        self.limits.append(limits)
+        self.closed.append(limits == 0 if closed is None else closed)
+        return slice(first, first + len(limits))
+
+    def _onward(self, *uses: tuple[slice, float]) -> slice:
+        """Exits from each node to the same satellite in the next slot."""
+        node, limits = np.arange(self.slots * self.satellites), np.concatenate(self.limits)
+        pairs = [
+            (rows.start + node, np.where(limits[rows] < np.inf, rate, 0.0)) for rows, rate in uses
+        ]
+        first = sum(len(table.node) for table in self.tables)
+        self.tables.append(Exits(node, node + self.satellites, Uses.of(len(node), *pairs)))
+        return slice(first, first + len(node))
+
+    def add_commodity(self, index: int) -> None:
+        commodity = self.problem.commodities[index]
+        workload = self.problem.workloads[commodity.workload]
+        supplies = self._supplies(index)
+        uses = [(self.store_rows, commodity.size)]
+        if not workload.on_ground and (young_gbit := self._young_gbit(index)) is not None:
+            self.young_rows[index] = self._rows(young_gbit.ravel())
+            uses.append((self.young_rows[index], 1.0))
+        hold = self._onward(*uses)
+        relay = self._onward(*uses) if self.problem.relay and workload.on_ground else hold
+        for life, supply_gbit in supplies.items():
+            stock = len(self.stocks)
+            self._add_stock(Holding(index, life), supply_gbit)
+            later = stock if life is None else stock - 1
+            for slot_way in self.base.ways_of[stock_of(self.problem, index)]:
+                way = self.base.ways[slot_way]._replace(stock=stock)
+                if way.layer == Layer.RELAY:
+                    if life != 0:
+                        self.ways.append((way._replace(exits=relay, gives=later), slot_way))
+                    continue
+                if way.gives != NONE:
+                    result = Holding(stock_of(self.problem, way.gives), life)
+                    way = way._replace(gives=self.holdings.index(result))
+                self.ways.append((way, slot_way))
+            if life != 0:
+                self.ways.append((Way(Layer.HOLD, stock, 0, 0, hold, gives=later), NONE))
+
+    def _stages(self, index: int) -> list[int]:
+        """The commodities of this one's workload."""
+        workload = self.problem.commodities[index].workload
+        return [int(k) for k in self.problem.commodity_index[workload] if k >= 0]
+
+    def _supplies(self, index: int) -> dict[int | None, Floats]:
+        """The data that enters each of a commodity's stocks, by slot and satellite."""
+        workload = self.problem.workloads[self.problem.commodities[index].workload]
+        queued = self.horizon.queued_gbit[index]
+        captured = self.problem.waiting_gbit[index].reshape(-1, self.satellites)
+        lives: list[int | None] = [None]
+        if workload.on_ground and workload.wait_slots < self.slots:
+            lives = list(range(workload.wait_slots + 1))
+        elif workload.on_ground:
+            expiring = [self.horizon.queued_gbit[k][:-1].any(axis=1) for k in self._stages(index)]
+            longest = max(np.flatnonzero(held).max(initial=-1) for held in expiring)
+            lives = [*range(longest + 1), None]
+        found = {life: np.zeros_like(captured) for life in lives}
+        found[lives[-1]] += captured
+        for life in np.flatnonzero(queued.any(axis=1)).tolist():
+            apart = workload.on_ground and life < len(queued) - 1
+            found[life if apart else lives[-1]][0] += queued[life]
+        return found
+
+    def _young_gbit(self, index: int) -> Floats | None:
+        """The data young enough to outlast each slot; None if it all is.
+
+        The oldest data is both served and lost first, so a store that nothing enters from outside
+        always holds the newest. A deadline is then only a limit on its content.
+        """
+        wait_slots, queued = (
+            self.problem.workloads[index].wait_slots,
+            self.horizon.queued_gbit[index],
         )
-        spent = transfers(battery, problem.rows.compute.start + here, problem.compute_gbit)
-        columns = columns.then(saved).then(spent)
-    worth = np.zeros(len(columns.upper))
-    worth[:size][is_last] = leftover_worth
-    return Coupling(columns, worth, limits)
+        if wait_slots >= self.slots and not queued[:-1].any():
+            return None
+        captured = self.problem.waiting_gbit[index].reshape(-1, self.satellites)
+        return np.array(
+            [
+                queued[min(slot + 1, len(queued) - 1) :].sum(axis=0)
+                + captured[max(0, slot + 1 - wait_slots) : slot + 1].sum(axis=0)
+                for slot in range(self.slots)
+            ]
+        )
+
+    def _add_stock(self, holding: Holding, supply_gbit: Floats) -> None:
+        if holding.life is None:
+            rows = self.base.rows_of(stock_of(self.problem, holding.commodity))
+            self.limits[0][rows] = supply_gbit.ravel()
+            self.closed[0][rows] = ~self._reachable(holding.commodity).ravel()
+        else:
+            rows = self._rows(supply_gbit.ravel(), np.zeros(supply_gbit.size, bool))
+        size = self.problem.commodities[holding.commodity].size
+        self.stocks.append(Stock(rows.start, size, lazy=holding.life is not None))
+        self.holdings.append(holding)
+
+    def _reachable(self, index: int) -> Mask:
+        """Where a commodity could be at all, by slot and satellite."""
+        commodity, problem = self.problem.commodities[index], self.problem
+        entering = np.zeros((self.slots + 1, self.satellites), bool)
+        for stage in self._stages(index) if commodity.result else [index]:
+            entering |= problem.waiting_gbit[stage].reshape(entering.shape) > 0
+            entering[0] |= self.horizon.queued_gbit[stage].any(axis=0)
+        relayed = problem.relay and problem.workloads[commodity.workload].on_ground
+        if len(problem.isls) and (commodity.result or relayed):
+            entering |= entering.any(axis=1, keepdims=True)
+        return np.logical_or.accumulate(entering)
+
+    def add_batteries(self, battery_wh: Floats) -> None:
+        rows, stock = self.problem.rows.energy, len(self.stocks)
+        charged = np.logical_or.accumulate(self.limits[0][rows].reshape(-1, self.satellites) > 0)
+        self.closed[0][rows] = ~charged.ravel()
+        room = self._rows(battery_wh.ravel() * self.base.scale[rows.start])
+        self.stocks.append(Stock(rows.start))
+        self.ways.append(
+            (Way(Layer.HOLD, stock, 0, 0, self._onward((room, 1.0)), gives=stock), NONE)
+        )
+
+    def joined(self) -> Joined:
+        limits = np.concatenate(self.limits)
+        program = replace(
+            self.base,
+            limits=limits,
+            scale=np.append(self.base.scale, np.ones(len(limits) - len(self.base.scale))),
+            closed=np.concatenate(self.closed),
+            exits=Exits.joined(self.tables),
+            stocks=self.stocks,
+            ways=[way for way, _ in self.ways],
+        )
+        slot_way = np.array([index for _, index in self.ways])
+        return Joined(
+            self.horizon,
+            self.problem,
+            program,
+            self.holdings,
+            slot_way,
+            self.store_rows,
+            self.young_rows,
+        )

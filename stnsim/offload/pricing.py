@@ -1,115 +1,89 @@
-"""Find the routes worth adding to the master, by truncated Bellman-Ford backwards from all sinks.
+"""Find the routes worth adding to the master, stock by stock.
 
-A route is held as the LP rows it draws on: its source's data, its ISLs in order, then either a
-satellite's compute, or a ground link and its station. Unused places hold NONE.
+Most rows of a lazy stock are not in the LP and have no dual. So their worth is worked out from
+the prices of the resources, results first. Then routes are gathered the other way round, raw data
+first, following each paying route with the best ones out of the stock that it feeds.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask
-from stnsim.offload.problem import SlotProblem
-
-NONE = -1
-
-
-def total(per_row: Floats, routes: Ints) -> Floats:
-    """Sum a per-row quantity along each route."""
-    return np.asarray(np.append(per_row, 0.0)[routes].sum(axis=1))
+from stnsim.offload.program import NONE, SOURCE, Program, Worth
+from stnsim.offload.walks import Walks
 
 
-class Pricer:
-    def __init__(self, problem: SlotProblem) -> None:
-        self.problem = problem
-        self.satellite_hops = min(problem.max_hops.satellite, problem.satellites - 1)
-        self.ground_hops = min(problem.max_hops.ground, problem.satellites)
-        self.width = max(self.satellite_hops, self.ground_hops - 1, 0) + 3
+class Prices:
+    """What each link and exit costs under some duals, less what it earns."""
 
-    def routes(self, price: Floats, below: float, loops_pay: bool) -> Ints:
-        """The cheapest route of each layer through each first link, where it costs under `below`.
+    def __init__(self, program: Program, worth: Worth, duals: Floats) -> None:
+        self.program, self.worth = program, worth
+        self.net = duals - worth.rows
+        price = np.where(program.closed, np.inf, self.net)
+        self.link = program.links.total(price)
+        self.exit = program.exits.uses.total(price) - worth.exits
 
-        `price` is each row's dual less its worth, so a negative total marks a route that pays.
-        ISL prices must not be negative. The result holds every source's cheapest route.
-        """
-        problem, rows = self.problem, self.problem.rows
-        found = [np.empty((0, self.width), np.int64)]
-        if self.satellite_hops > 0:
-            exits = np.full((problem.satellites, 2), NONE)
-            exits[:, 0] = np.arange(rows.compute.start, rows.compute.stop)
-            for sources in self._source_groups() if loops_pay else [None]:
-                source_price, exit_price = price[rows.demand], price[rows.compute]
-                if sources is not None:
-                    source_price = np.where(sources, source_price, np.inf)
-                    exit_price = np.where(sources, np.inf, exit_price)
-                found.append(
-                    self._walks(price, source_price - below, exit_price, exits, self.satellite_hops)
-                )
-        if self.ground_hops > 0 and len(problem.sgls):
-            found.extend(self._ground_routes(price, below))
-        return np.concatenate(found)
+    def settle(self, stock: int, least: Floats | float = 0.0) -> Floats:
+        """Price a stock at what its best route would gain, and return that as its duals."""
+        rows, cost = self.program.rows_of(stock), np.full(self.program.nodes, np.inf)
+        bonus = self.worth.rows[rows]
+        for way in self.program.ways_of[stock]:
+            walks, loops_pay = self._walks(way)
+            if walks.exit_price.min(initial=np.inf) < bonus.max():
+                cost = np.minimum(cost, walks.cheapest(loops_pay))
+        duals: Floats = np.maximum(bonus - cost, least)
+        self.net[rows] = duals - bonus
+        return duals
 
-    def _source_groups(self) -> Iterator[Mask]:
-        """Splits into sources and sinks that between them part every ordered pair of satellites.
+    def routes(self, stock: int, duals: Floats) -> tuple[Ints, Floats]:
+        """The routes that would pay if the stock had these duals, and their costs."""
+        ceiling = self.worth.rows[self.program.rows_of(stock)] - duals
+        found = [(self.program.no_routes(), np.empty(0))]
+        for way in self.program.ways_of[stock]:
+            walks, loops_pay = self._walks(way)
+            found.extend(walks.below(ceiling, loops_pay))
+        routes, costs = zip(*found, strict=True)
+        return np.concatenate(routes), np.concatenate(costs)
 
-        Where sending data round a loop to its own source would pay, that walk could hide a true
-        route. Two different indices differ in some bit, so splitting on each bit is exact.
-        """
-        index = np.arange(self.problem.satellites)
-        for bit in range((self.problem.satellites - 1).bit_length()):
-            yield (index >> bit) & 1 == 0
-            yield (index >> bit) & 1 == 1
+    def _walks(self, index: int) -> tuple[Walks, bool]:
+        program, way = self.program, self.program.ways[index]
+        exit_price, size = self.exit[way.exits], program.stocks[way.stock].size
+        loops_pay = way.stay is not None and bool((exit_price < self.exit[way.stay]).any())
+        if way.gives != NONE:
+            gained = np.append(self.net[program.rows_of(way.gives)], 0.0)
+            exit_price = exit_price - gained[program.exits.onward[way.exits]]
+        link_price = self.link if size == 1 else self.link * size
+        return Walks(program, index, link_price, exit_price), loops_pay
 
-    def _ground_routes(self, price: Floats, below: float) -> list[Ints]:
-        problem, rows, sgls = self.problem, self.problem.rows, self.problem.sgls
-        ends = np.column_stack(
-            [np.arange(rows.sgl.start, rows.sgl.stop), rows.station.start + sgls.target]
-        )
-        down_price = price[ends].sum(axis=1)
-        source_price = price[rows.demand] - below
-        pays = source_price[sgls.source] + down_price < 0
-        direct = np.full((np.count_nonzero(pays), self.width), NONE)
-        direct[:, 0], direct[:, -2:] = sgls.source[pays], ends[pays]
-        if self.ground_hops == 1:
-            return [direct]
-        exit_price = np.full(problem.satellites, np.inf)
-        np.minimum.at(exit_price, sgls.source, down_price)
-        cheapest = down_price == exit_price[sgls.source]
-        exits = np.full((problem.satellites, 2), NONE)
-        exits[sgls.source[cheapest]] = ends[cheapest]
-        return [direct, self._walks(price, source_price, exit_price, exits, self.ground_hops - 1)]
 
-    def _walks(
-        self, price: Floats, source_price: Floats, exit_price: Floats, exits: Ints, hops: int
-    ) -> Ints:
-        """Paying routes of 1 to `hops` ISLs that leave the network by one of `exits`."""
-        if source_price.min() + exit_price.min() >= 0:  # Even over free links, nothing pays.
-            return np.empty((0, self.width), np.int64)
-        isls, first_row = self.problem.isls, self.problem.rows.isl.start
-        link_price = price[self.problem.rows.isl]
-        onward, steps = exit_price, [np.full(len(exit_price), NONE)]
-        for _ in range(hops - 1):
-            through = link_price + onward[isls.target]
-            # Strictly cheaper only: so among equal walks the shortest stays, and none loops.
-            better = np.flatnonzero(through < onward[isls.source])
-            if not len(better):
-                break
-            onward = onward.copy()
-            np.minimum.at(onward, isls.source[better], through[better])
-            best = better[through[better] == onward[isls.source[better]]]
-            steps.append(steps[-1].copy())
-            steps[-1][isls.source[best]] = best
+def paying_routes(
+    program: Program, worth: Worth, duals: Floats, in_lp: Mask, margin: float
+) -> Ints:
+    """Routes worth over `margin` more than the resources they would use."""
+    prices = Prices(program, worth, duals)
+    value = {index: prices.settle(index) for index, one in enumerate(program.stocks) if one.lazy}
+    supplied, fed = program.limits > 0, np.zeros(len(duals) + 1, bool)
+    found = [program.no_routes()]
+    for stock in reversed(range(len(program.stocks))):
+        rows = program.rows_of(stock)
+        asked = duals[rows] + margin
+        if stock not in value:
+            routes = prices.routes(stock, np.where(program.closed[rows], np.inf, asked))[0]
+        elif (wanted := (supplied[rows] | fed[rows]) & (value[stock] > asked)).any():
+            # A row new to the LP gets its best route alone, or ties would flood the LP.
+            new = ~in_lp[rows] & ~supplied[rows]
+            asked = np.where(new, value[stock] * (1 - 1e-9) - 1e-14, asked)
+            routes, cost = prices.routes(stock, np.where(wanted, asked, np.inf))
+            routes = routes[~new[routes[:, SOURCE]] | _cheapest_of_source(routes, cost)]
+        else:
+            continue
+        found.append(routes)
+        if value:
+            fed[program.given_rows(routes)] = True
+    return np.concatenate(found)
 
-        first = np.flatnonzero(source_price[isls.source] + link_price + onward[isls.target] < 0)
-        source, here = isls.source[first], isls.target[first]
-        routes = np.full((len(first), self.width), NONE)
-        routes[:, 0], routes[:, 1] = source, first_row + first
-        simple = np.ones(len(first), bool)
-        for place, step in enumerate(reversed(steps[1:]), start=2):
-            link = step[here]
-            moving = link != NONE
-            routes[:, place] = np.where(moving, first_row + link, NONE)
-            here = np.where(moving, isls.target[link], here)
-            simple &= here != source
-        routes[:, -2:] = exits[here]
-        return routes[simple]
+
+def _cheapest_of_source(routes: Ints, cost: Floats) -> Mask:
+    order = np.lexsort((cost, routes[:, SOURCE]))
+    cheapest = np.zeros(len(routes), bool)
+    cheapest[order] = np.diff(routes[order, SOURCE], prepend=NONE) != 0
+    return cheapest

@@ -1,50 +1,28 @@
-"""Policies that care what a slot leaves to the next."""
+"""Policies that plan several slots together."""
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from stnsim.arrays import Floats
 from stnsim.errors import InputError
 from stnsim.offload.backends import BackendName
-from stnsim.offload.column_generation import generate, seed
-from stnsim.offload.horizon import Batteries, Schedule, schedule
-from stnsim.offload.master import Master, Worth, to_plan
-from stnsim.offload.optimum import widest
+from stnsim.offload.horizon import Horizon
 from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.offload.problem import Energy, SlotProblem, Workload
+from stnsim.offload.run_bound import RunBound
+from stnsim.offload.schedule import Schedule
+from stnsim.offload.window import Leftovers, Window
 from stnsim.policies.context import Context
-from stnsim.scenario.schema import Positive, Scenario, Section, Share, Whole
+from stnsim.scenario.schema import Section, Share, Whole
 from stnsim.world.frame import Frame
 from stnsim.world.power import net_wh, wh_per_gbit
 
 MAX_SATELLITE_SLOTS = 20_000
 """The most satellites × slots taken into one LP."""
-
-
-class Backpressure(Section):
-    """Drift plus penalty: a Gbit is worth its layer's weight plus its source's backlog over V."""
-
-    v_gbit: Positive | None = None
-
-    def __call__(self, problem: SlotProblem, context: Context) -> Plan:
-        size_gbit, top_weight = context.scenario.buffer.size_gbit, max(problem.weights) or 1.0
-        backlog_gbit = np.minimum(problem.demand_gbit, size_gbit)
-        # By default the fullest buffer adds half the largest weight.
-        v_gbit = self.v_gbit or 2 * (backlog_gbit.max() or 1.0) / top_weight
-        pressure = backlog_gbit / v_gbit
-        scale = top_weight + pressure.max()
-        worth = Worth.of(problem, np.divide(problem.weights, scale) + 1e-6, 1e-8)
-        worth.rows[problem.rows.demand] = pressure / scale
-        worth = worth._replace(local=worth.local + pressure / scale)
-        master = Master(
-            problem, context.scenario.solver.backend, (widest(problem).max() or 1) / 1e3
-        )
-        seed(master)
-        solution = generate(master, worth, 2e-7, 1e4)
-        return master.with_statistics(to_plan(problem, master.routes, solution.gbit))
 
 
 class Lookahead(Section):
@@ -58,10 +36,19 @@ class Lookahead(Section):
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
         frames = [context.frame, *context.forecast(self.horizon_slots - 1)]
         reaches_end = frames[-1].slot == context.scenario.time.slots - 1
-        leftover_worth = 0.0 if reaches_end else self.leftover_worth
-        return _schedule(context, frames, self.backend, self.discount, leftover_worth).plan(
-            0, problem
-        )
+        leftovers = None if reaches_end else _leftovers(problem, self.leftover_worth)
+        window = Window(_horizon(context, frames), self.backend, leftovers)
+        return _carry_out(window.schedule(self.discount), problem, context)
+
+
+def _leftovers(problem: SlotProblem, share: float) -> Leftovers:
+    """A share of the most that each Gbit could earn; a result that has shrunk is nearer to it."""
+    per_gbit = []
+    for workload, _, size in problem.commodities:
+        one = problem.workloads[workload]
+        most = one.priority * (1.0 if one.on_ground else max(problem.weights))
+        per_gbit.append(np.full((1, 1), most * share * (1 + (1 - share) * (1 - min(size, 2)))))
+    return Leftovers(per_gbit)
 
 
 class ClairvoyantOptions(Section):
@@ -74,11 +61,20 @@ class Clairvoyant:
     def __init__(self, options: ClairvoyantOptions, frames: Iterable[Frame]) -> None:
         self.options, self.frames = options, frames
         self.schedule: Schedule | None = None
+        self.upper_bound = math.nan
 
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
         if self.schedule is None:
-            self.schedule = _schedule(context, list(self.frames), self.options.backend, 1.0, 0.0)
-        return self.schedule.plan(context.slot, problem)
+            horizon = _horizon(context, list(self.frames))
+            self.schedule, prices = Window(horizon, self.options.backend).exact()
+            bound = RunBound(horizon.slots[0].workloads, problem.satellites, len(prices))
+            for slot in reversed(range(len(prices))):
+                room_wh = None if horizon.battery_wh is None else horizon.battery_wh[slot]
+                bound.add_earlier(
+                    horizon.slots[slot], horizon.store_gbit[slot], room_wh, prices[slot]
+                )
+            self.upper_bound = bound.total
+        return _carry_out(self.schedule, problem, context)
 
 
 def refuse_oversize(policy: str, satellites: int, slots: int, key: str) -> None:
@@ -90,43 +86,28 @@ def refuse_oversize(policy: str, satellites: int, slots: int, key: str) -> None:
         )
 
 
-def _schedule(
-    context: Context, frames: Sequence[Frame], backend: str, discount: float, leftover_worth: float
-) -> Schedule:
-    scenario = context.scenario
-    slots = [frames[0].problem(scenario, context.backlog_gbit)]
-    slots += [frame.problem(scenario) for frame in frames[1:]]
-    batteries = None
-    if context.battery_wh is not None:
-        batteries = _batteries(scenario, frames, context.battery_wh)
-    return schedule(
-        slots, _carry_gbit(context, frames), batteries, backend, discount, leftover_worth
+def _horizon(context: Context, frames: Sequence[Frame]) -> Horizon:
+    """Charge is measured from the lowest that any policy could leave, which makes it linear."""
+    scenario, lowest_wh = context.scenario, context.battery_wh
+    workloads = (Workload(wait_slots=scenario.max_wait_slots),)
+    slots, room_wh = [], []
+    for frame in frames:
+        problem = replace(frame.problem(scenario), workloads=workloads)
+        if lowest_wh is not None and frame.sunlit is not None and frame.floor_wh is not None:
+            available_wh = (lowest_wh + net_wh(scenario, frame.sunlit)).clip(0)
+            lowest_wh = np.minimum(available_wh, frame.floor_wh)
+            rates = np.full(problem.satellites, wh_per_gbit(scenario))
+            problem = replace(problem, energy=Energy(available_wh - lowest_wh, rates))
+            room_wh.append(scenario.energy.battery_wh - lowest_wh)
+        slots.append(problem)
+    life = context.queue_slot[:-1] + scenario.max_wait_slots - context.slot
+    queued_gbit = np.zeros((len(frames) + 1, slots[0].satellites))
+    np.add.at(queued_gbit, np.minimum(life, len(frames)), context.queue_gbit[:-1])
+    store_gbit = np.array([frame.buffer_gbit(scenario) for frame in frames])
+    return Horizon(
+        context.slot, slots, [queued_gbit], store_gbit, np.array(room_wh) if room_wh else None
     )
 
 
-def _carry_gbit(context: Context, frames: Sequence[Frame]) -> Floats:
-    """What a buffer can hold after each slot.
-
-    The oldest data is both served and lost first, so a buffer always holds the newest. A deadline
-    is then only a limit on its content: no more than was generated recently enough.
-    """
-    scenario = context.scenario
-    born = np.append(context.queue_slot, [frame.slot for frame in frames[1:]])
-    arrivals = np.vstack([context.queue_gbit, *(frame.generated_gbit for frame in frames[1:])])
-    young_gbit = [
-        arrivals[(born <= frame.slot) & (born > frame.slot - scenario.max_wait_slots)].sum(axis=0)
-        for frame in frames
-    ]
-    return np.asarray(np.minimum(young_gbit, [frame.buffer_gbit(scenario) for frame in frames]))
-
-
-def _batteries(scenario: Scenario, frames: Sequence[Frame], charge_wh: Floats) -> Batteries:
-    """Measure charge from the lowest any policy could leave, which makes the battery linear."""
-    lowest_wh, income_wh, store_wh = charge_wh, [], []
-    for frame in frames:
-        assert frame.sunlit is not None and frame.floor_wh is not None
-        available_wh = (lowest_wh + net_wh(scenario, frame.sunlit)).clip(0)
-        lowest_wh = np.minimum(available_wh, frame.floor_wh)
-        income_wh.append(available_wh - lowest_wh)
-        store_wh.append(scenario.energy.battery_wh - lowest_wh)
-    return Batteries(*np.array([income_wh, store_wh]) / wh_per_gbit(scenario))
+def _carry_out(schedule: Schedule, problem: SlotProblem, context: Context) -> Plan:
+    return schedule.plan(context.slot, problem, lambda _: [problem.waiting_gbit])

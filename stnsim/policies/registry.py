@@ -1,6 +1,5 @@
 """Policies by name. A built-in policy is a row of `BUILT_IN`; any other is a user's."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
@@ -10,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from stnsim.errors import InputError
-from stnsim.offload.enumeration import all_routes
+from stnsim.offload.enumeration import add_all
 from stnsim.offload.optimum import optimum
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies import heuristics
+from stnsim.policies.backpressure import Backpressure
 from stnsim.policies.entrant import Entrant
 from stnsim.policies.over_time import (
-    Backpressure,
     Clairvoyant,
     ClairvoyantOptions,
     Lookahead,
@@ -56,7 +55,7 @@ def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
 
 
 def _enumerate(problem: SlotProblem, backend: str) -> Plan:
-    return optimum(problem, backend, all_routes(problem))
+    return optimum(problem, backend, add_all)
 
 
 def _ground(problem: SlotProblem, backend: str) -> Plan:
@@ -79,7 +78,7 @@ def _clairvoyant(name: str, options: ClairvoyantOptions, setup: Setup, frames: F
     policy = Clairvoyant(options, frames())
 
     def run_bound() -> float:
-        return policy.schedule.upper_bound if policy.schedule else math.nan
+        return policy.upper_bound
 
     return Entrant(name, policy, remembers=True, run_bound=run_bound)
 

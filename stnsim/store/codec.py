@@ -153,7 +153,7 @@ def decode_plan(record: Record) -> Plan:
     duals = record["duals/price"]
     return Plan(
         record["by_satellite/local_gbit"],
-        Routes(satellites, length, station, record["routes/gbit"]),
+        Routes.plain(satellites, length, station, record["routes/gbit"]),
         Certificate(duals, float(record["upper_bound"])) if len(duals) else None,
         int(record["columns"]),
         int(record["iterations"]),

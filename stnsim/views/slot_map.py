@@ -32,7 +32,7 @@ def _share(used: Floats, limit: Floats) -> Floats:
 @styled
 def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     frame, problem, plan, _ = run.step(slot, policy)
-    use = _share(check_plan(problem, plan), problem.limits_gbit)
+    use = _share(check_plan(problem, plan), problem.limits)
     position, sites = frame.position_km, station_km(run.setup.stations).T
     scale = float(np.clip((66 / problem.satellites) ** 0.3, 0.2, 1))
     figure = Figure(figsize=(7.2, 4.05))

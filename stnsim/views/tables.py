@@ -9,7 +9,7 @@ import numpy as np
 from stnsim.analysis.bottlenecks import CAVEAT
 from stnsim.analysis.metrics import Metrics
 from stnsim.arrays import Floats
-from stnsim.offload.plan import Plan
+from stnsim.offload.plan import Plan, objective
 from stnsim.offload.problem import SlotProblem
 from stnsim.store.reader import StoredRun
 
@@ -120,8 +120,8 @@ def policies_over_time_table(timelines: Mapping[str, Mapping[str, Floats]]) -> T
     def cell(series: Mapping[str, Floats], span: slice) -> str:
         if not len(series["objective"][span]):
             return "–"
-        objective, dropped = (series[key][span].sum() for key in ("objective", "dropped_gbit"))
-        return f"{amount(objective)} ({amount(dropped)})"
+        earned, dropped = (series[key][span].sum() for key in ("objective", "dropped_gbit"))
+        return f"{amount(earned)} ({amount(dropped)})"
 
     periods = _periods(max(len(series["objective"]) for series in timelines.values()))
     rows = [
@@ -141,7 +141,7 @@ def plan_tables(
         ]
         for route in plan.routes
     ]
-    figures = [["Objective", amount(plan.objective(problem.weights))]]
+    figures = [["Objective", amount(objective(problem, plan))]]
     if plan.certificate:
         figures.append(["Upper bound", amount(plan.certificate.upper_bound)])
     figures.append(["Waiting, Gbit", amount(problem.demand_gbit.sum())])

@@ -64,7 +64,7 @@ def test_each_worth_lies_between_the_loss_and_the_gain_of_re_solved_slots():
             problem = run.problem(slot)
             rows = resource_rows(run, problem, one["kind"], one["name"])
             for k, step_gbit in enumerate((1e-3, -1e-3)):
-                limits = problem.limits_gbit.copy()
+                limits = problem.limits.copy()
                 limits[rows] += step_gbit
                 moved = stnsim.solve(problem.with_limits(limits), backend="highspy").objective
                 changes[k] += 60 * (moved - run.timeline()["objective"][slot]) / step_gbit

@@ -88,7 +88,7 @@ SAMPLES = {
         'stations = [{ name = "Tromsø", latitude_deg = "69.66°N", longitude_deg = 18 }]\n',
     ),
     "slot": (
-        lambda path: read_problem(path).limits_gbit.tolist(),
+        lambda path: read_problem(path).limits.tolist(),
         '{"demand_gbit": [30, 0],\n"compute_gbit": [10, 10],\n'
         '"isls": [[0, 1, 5]], "sgls": [[0, 0, 1]]}',
     ),

@@ -5,8 +5,9 @@ import pytest
 from oracle import slot
 
 import stnsim
-from stnsim.offload.checker import check_certificate, check_plan
+from stnsim.offload.checker import check_plan
 from stnsim.offload.plan import Certificate, Plan, Route, Routes
+from stnsim.offload.proof import check_certificate
 
 ISLS = [(0, 1, 5), (1, 0, 5), (1, 2, 9), (2, 3, 9)]
 PROBLEM = slot([12, 9, 0, 0], [10, 10, 4, 9], ISLS, [(1, 0, 3), (2, 0, 3)], (2, 2), stations=[2])
@@ -44,14 +45,14 @@ def test_each_broken_rule_is_named(local, route, fault):
 def test_no_certificate_below_the_optimum_passes(weights):
     problem = replace(PROBLEM, weights=type(PROBLEM.weights)(*weights))
     duals = stnsim.solve(problem).plan.certificate.duals
-    paying = np.flatnonzero(duals * problem.limits_gbit > 1e-9)
+    paying = np.flatnonzero(duals * problem.limits > 1e-9)
     assert len(paying) > 1
     for row in paying:
         lowered = duals * np.where(np.arange(len(duals)) == row, 0.9, 1)
         with pytest.raises(stnsim.RunError, match="underprices"):
-            check_certificate(problem, Certificate(lowered, lowered @ problem.limits_gbit))
+            check_certificate(problem, Certificate(lowered, lowered @ problem.limits))
     with pytest.raises(stnsim.RunError, match="prove a bound"):
-        check_certificate(problem, Certificate(duals, 0.99 * duals @ problem.limits_gbit))
+        check_certificate(problem, Certificate(duals, 0.99 * duals @ problem.limits))
 
 
 def test_the_builder_takes_what_fits():

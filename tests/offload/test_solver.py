@@ -7,6 +7,7 @@ import stnsim
 from stnsim.analysis.paper import paper_slot, torus
 from stnsim.offload import optimum
 from stnsim.offload.enumeration import all_routes
+from stnsim.offload.formulation import formulate
 
 LINE = [(0, 1, 5), (1, 0, 5), (1, 2, 5), (2, 1, 5)]
 HAND_SOLVED = {
@@ -61,7 +62,7 @@ def test_no_policy_beats_the_optimum():
 def test_the_answer_scales_with_the_volumes(factor, backend):
     for seed in range(25):
         problem = random_slot(seed)
-        found = stnsim.solve(problem.with_limits(problem.limits_gbit * factor), backend=backend)
+        found = stnsim.solve(problem.with_limits(problem.limits * factor), backend=backend)
         assert np.divide(found.plan.volume_gbit, factor) == approx(best_volumes(problem), abs=1e-5)
 
 
@@ -106,7 +107,7 @@ def test_the_papers_route_counts(hops, routes, activated):
 def test_enumeration_finds_the_routes_that_networkx_does():
     for seed in range(60):
         problem = random_slot(seed)
-        assert len(all_routes(problem)) == len(options(problem)[0]) - problem.satellites
+        assert len(all_routes(formulate(problem))) == len(options(problem)[0]) - problem.satellites
 
 
 def test_enumeration_refuses_too_many_routes():

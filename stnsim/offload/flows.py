@@ -1,0 +1,64 @@
+"""From an LP's amounts on routes to a legal plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints
+from stnsim.offload.formulation import stock_of
+from stnsim.offload.master import Master
+from stnsim.offload.plan import RELAY, SERVE, Plan, Routes
+from stnsim.offload.problem import SlotProblem
+from stnsim.offload.program import EXIT, LINKS, NONE, SOURCE, WAY, Columns, Layer, Program
+
+
+def to_plan(
+    problem: SlotProblem, program: Program, routes: Ints, gbit: Floats, first: Ints | None = None
+) -> Plan:
+    """Less rounding dust and whatever overflows. `first` is each route's `captured_from`."""
+    chosen = np.flatnonzero(gbit > 0)
+    gbit = _fitted(program.limits, program.columns(routes[chosen]), gbit[chosen])
+    order = np.flatnonzero(gbit > 0)
+    order = order[np.argsort(routes[chosen[order], SOURCE], kind="stable")]
+    chosen = chosen[order]
+    moves = _moves(problem, program, routes[chosen], gbit[order])
+    return Plan.of(problem, moves if first is None else replace(moves, captured_from=first[chosen]))
+
+
+def with_statistics(plan: Plan, master: Master) -> Plan:
+    return replace(plan, columns=len(master.routes) - master.staying, iterations=master.iterations)
+
+
+def _fitted(limits: Floats, columns: Columns, gbit: Floats) -> Floats:
+    # Cutting back computing leaves fewer results to send, so those need a second look.
+    for look in range(2 if (columns.values < 0).any() else 1):
+        used = columns.drawn(gbit, len(limits))
+        room = limits + columns._replace(values=-columns.values).drawn(gbit, len(limits))
+        fit = np.divide(room, used, out=np.ones(len(limits)), where=used > room)
+        gbit = gbit * columns.least(fit[columns.rows])
+        if look == 0:
+            scale_gbit = columns.least(np.minimum(room, used)[columns.rows] / columns.values)
+            gbit = np.where(gbit > 1e-12 * scale_gbit, gbit, 0.0)
+    return gbit
+
+
+def _moves(problem: SlotProblem, program: Program, routes: Ints, gbit: Floats) -> Routes:
+    of_way = [
+        (*problem.commodities[stock_of(problem, way.stock)][:2], way.layer, way.exits.start)
+        for way in program.ways
+    ]
+    workload, result, layer, first_exit = np.array(of_way)[routes[:, WAY]].T
+    reached = np.append(problem.isls.target, NONE)[routes[:, LINKS]]
+    nodes = np.column_stack([routes[:, SOURCE], reached])
+    visited, down = nodes != NONE, (layer == Layer.GROUND) | (layer == Layer.RESULT)
+    sgl = np.where(down, routes[:, EXIT] - first_exit, NONE)
+    return Routes(
+        nodes[visited],
+        visited.sum(axis=1),
+        np.append(problem.sgls.target, NONE)[sgl],
+        gbit,
+        workload,
+        result.astype(bool),
+        np.where(layer == Layer.RELAY, RELAY, SERVE),
+        np.zeros(len(gbit), np.int64),
+    )

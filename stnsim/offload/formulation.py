@@ -1,0 +1,117 @@
+"""A slot's LP: which rows each link and each exit uses. `docs/model.md` writes it out."""
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints
+from stnsim.offload.problem import Commodity, SlotProblem
+from stnsim.offload.program import NONE, Exits, Layer, Program, Stock, Uses, Way
+
+Use = tuple[Ints, Floats | float]
+
+
+class _Resources:
+    """What one Gbit uses of each kind of row, in the LP's units."""
+
+    def __init__(self, problem: SlotProblem) -> None:
+        self.problem, self.rows = problem, problem.rows
+        self.satellites = np.arange(problem.satellites)
+        heaviest = max(workload.compute_per_gbit for workload in problem.workloads)
+        self.scale = np.ones(len(problem.limits))
+        self.scale[self.rows.compute] = 1 / heaviest
+        fastest_gbit = problem.sgls.gbit.max(initial=0.0) or 1.0
+        self.scale[self.rows.satellite_antenna] = fastest_gbit
+        self.scale[self.rows.station_antenna] = fastest_gbit
+        if energy := problem.energy:
+            computing_wh = heaviest * energy.compute_wh_per_gbit.max()
+            dearest_wh = max(computing_wh, energy.isl_wh_per_gbit, energy.sgl_wh_per_gbit)
+            self.scale[self.rows.energy] = 1 / (dearest_wh or 1.0)
+
+    def _use(self, kind: slice, index: Ints, rate: Floats | float = 1.0) -> Use:
+        rows = kind.start + index
+        return rows, rate * self.scale[rows]
+
+    def isls(self) -> Uses:
+        isls, energy = self.problem.isls, self.problem.energy
+        uses: list[Use] = [(self.rows.isl.start + np.arange(len(isls)), 1.0)]
+        if energy and energy.isl_wh_per_gbit:
+            uses.append(self._use(self.rows.energy, isls.source, energy.isl_wh_per_gbit))
+        return Uses.of(len(isls), *uses)
+
+    def processors(self, commodity: Commodity) -> Exits:
+        work = self.problem.workloads[commodity.workload].compute_per_gbit
+        uses = [self._use(self.rows.compute, self.satellites, work)]
+        if energy := self.problem.energy:
+            uses.append(
+                self._use(self.rows.energy, self.satellites, work * energy.compute_wh_per_gbit)
+            )
+        return Exits(self.satellites, self.satellites, Uses.of(len(self.satellites), *uses))
+
+    def downlinks(self, commodity: Commodity) -> Exits:
+        problem, rows, size = self.problem, self.rows, commodity.size
+        sgls = problem.sgls
+        uses = [self._use(rows.sgl, np.arange(len(sgls)), size)]
+        if not commodity.result:
+            uses.append(self._use(rows.station, sgls.target))
+        if problem.antennas:
+            share = np.divide(size, sgls.gbit, out=np.zeros(len(sgls)), where=sgls.gbit > 0)
+            uses.append(self._use(rows.satellite_antenna, sgls.source, share))
+            uses.append(self._use(rows.station_antenna, sgls.target, share))
+        if problem.energy:
+            uses.append(self._use(rows.energy, sgls.source, size * problem.energy.sgl_wh_per_gbit))
+        return Exits(sgls.source, np.full(len(sgls), NONE), Uses.of(len(sgls), *uses))
+
+    def stores(self) -> Exits:
+        """Within one slot, storing costs nothing and earns nothing."""
+        count = len(self.satellites)
+        return Exits(self.satellites, np.full(count, NONE), Uses.of(count))
+
+
+def stock_of(problem: SlotProblem, commodity: int) -> int:
+    """Stocks are the commodities backwards, which puts results first. It is its own inverse."""
+    return len(problem.commodities) - 1 - commodity
+
+
+def formulate(problem: SlotProblem) -> Program:
+    """Slots with the same rules have the same stocks and ways, whatever their links."""
+    resources, size = _Resources(problem), problem.satellites
+    to_satellite = min(problem.max_hops.satellite, size - 1)
+    to_ground = min(problem.max_hops.ground, size) - 1
+    tables: list[Exits] = []
+    ways: list[Way] = []
+
+    def listed(table: Exits) -> slice:
+        first = sum(len(earlier.node) for earlier in tables)
+        tables.append(table)
+        return slice(first, first + len(table.node))
+
+    for index, commodity in enumerate(problem.commodities):
+        workload, stock = problem.workloads[commodity.workload], stock_of(problem, index)
+        weights = (0.0, 0.0, 1.0) if workload.on_ground else problem.weights
+        local, satellite, ground = (workload.priority * weight for weight in weights)
+        if not commodity.result:
+            result = int(problem.commodity_index[commodity.workload, 1])
+            gives = stock_of(problem, result) if workload.on_ground else NONE
+            processors = resources.processors(commodity)
+            own, others = listed(processors), listed(processors)
+            ways.append(Way(Layer.LOCAL, stock, 0, 0, own, local, gives))
+            ways.append(Way(Layer.SATELLITE, stock, 1, to_satellite, others, satellite, gives, own))
+        layer = Layer.RESULT if commodity.result else Layer.GROUND
+        ways.append(Way(layer, stock, 0, to_ground, listed(resources.downlinks(commodity)), ground))
+        if problem.relay and workload.on_ground:
+            ways.append(Way(Layer.RELAY, stock, 1, to_satellite, listed(resources.stores())))
+
+    stocks = [Stock(k * size, one.size, one.result) for k, one in enumerate(problem.commodities)]
+    closed = problem.limits == 0
+    closed[len(problem.workloads) * size : problem.rows.demand.stop] = False
+    return Program(
+        size,
+        problem.limits * resources.scale,
+        resources.scale,
+        closed,
+        problem.isls.source,
+        problem.isls.target,
+        resources.isls(),
+        Exits.joined(tables),
+        stocks[::-1],
+        [way for way in ways if way.most_links >= way.fewest_links],
+    )

@@ -1,0 +1,256 @@
+"""An LP over routes, as data: the one structure that the solver knows.
+
+Each row is a limit. A *stock* has a row at each node: what waits there of one commodity. A route
+takes one unit from a stock, crosses links, and leaves by an *exit*. Links and exits use rows at
+their own rates; an exit earns a worth, and may add the unit to another stock. A *way* is a family
+of routes: a stock, a range of hops and a table of exits.
+
+A route is a row of integers: its way, its first node, its links (NONE in unused places), its exit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints, Mask, sums
+
+NONE = -1
+WAY, SOURCE, LINKS, EXIT = 0, 1, slice(2, -1), -1
+"""The places in a route."""
+
+
+class Uses(NamedTuple):
+    """The rows that one unit of each item draws on, and at what rates."""
+
+    rows: Ints
+    rates: Floats
+
+    @classmethod
+    def of(cls, count: int, *pairs: tuple[Ints, Floats | float]) -> "Uses":
+        """From (rows, rate) pairs. A rate of 0 draws on nothing."""
+        rows, rates = np.empty((count, len(pairs)), np.int64), np.empty((count, len(pairs)))
+        for place, pair in enumerate(pairs):
+            rows[:, place], rates[:, place] = pair
+        rows[rates == 0] = NONE
+        return cls(rows, rates)
+
+    def total(self, per_row: Floats) -> Floats:
+        found = np.append(per_row, 0.0)[self.rows] * self.rates
+        return np.asarray(found.sum(axis=1))
+
+    def room(self, per_row: Floats) -> Floats:
+        """How many units of each item fit."""
+        fits = np.append(per_row, np.inf)[self.rows] / np.where(self.rates > 0, self.rates, 1.0)
+        return np.asarray(fits.min(axis=1, initial=np.inf))
+
+
+class Exits(NamedTuple):
+    node: Ints
+    onward: Ints
+    """The node whose stock gains the unit, if the way has such a stock; else NONE."""
+    uses: Uses
+
+    @classmethod
+    def joined(cls, tables: Sequence["Exits"]) -> "Exits":
+        node = np.concatenate([table.node for table in tables])
+        shape = len(node), max(table.uses.rows.shape[1] for table in tables)
+        uses, first = Uses(np.full(shape, NONE), np.zeros(shape)), 0
+        for table in tables:
+            count, width = table.uses.rows.shape
+            place = slice(first, first + count), slice(width)
+            uses.rows[place], uses.rates[place] = table.uses
+            first += count
+        return cls(node, np.concatenate([table.onward for table in tables]), uses)
+
+
+class Layer(IntEnum):
+    """What a way does. The first three compute, and are the model's layers."""
+
+    LOCAL = 0
+    SATELLITE = 1
+    GROUND = 2
+    RESULT = 3
+    RELAY = 4
+    HOLD = 5
+
+
+class Stock(NamedTuple):
+    first_row: int
+    size: float = 1.0
+    """What a unit takes of a link."""
+    lazy: bool = False
+    """Whether pricing works out its rows' worth, so that the LP needs only those that are in use.
+    Its ways may then give only to stocks that come before it."""
+
+
+class Way(NamedTuple):
+    layer: Layer
+    stock: int
+    fewest_links: int
+    most_links: int
+    exits: slice
+    worth: float = 0.0
+    gives: int = NONE
+    """The stock that its exits add to."""
+    stay: slice | None = None
+    """Exits alike but for their worth, which need no link: a walk round a loop competes there."""
+
+    @property
+    def in_place(self) -> bool:
+        return self.layer in (Layer.LOCAL, Layer.HOLD)
+
+
+class Columns(NamedTuple):
+    """Sparse columns, compressed. Plain arrays, as SciPy's checks outweigh a small slot's LP."""
+
+    starts: Ints
+    rows: Ints
+    values: Floats
+
+    def then(self, more: "Columns") -> "Columns":
+        starts = np.concatenate([self.starts, more.starts[1:] + self.starts[-1]])
+        return Columns(starts, np.append(self.rows, more.rows), np.append(self.values, more.values))
+
+    def spread(self, per_column: Floats | Mask) -> Floats:
+        """A quantity of each column, at each of its entries."""
+        return np.repeat(per_column, np.diff(self.starts)).astype(np.float64, copy=False)
+
+    def total(self, per_row: Floats) -> Floats:
+        return np.add.reduceat(per_row[self.rows] * self.values, self.starts[:-1])
+
+    def least(self, per_entry: Floats) -> Floats:
+        """The smallest over the rows that each column draws on."""
+        return np.minimum.reduceat(np.where(self.values > 0, per_entry, np.inf), self.starts[:-1])
+
+    def drawn(self, amounts: Floats, size: int) -> Floats:
+        return sums(self.rows, self.spread(amounts) * np.maximum(self.values, 0), size)
+
+    def net(self, amounts: Floats, size: int) -> Floats:
+        """What is drawn from each row, less what is given to it."""
+        return sums(self.rows, self.spread(amounts) * self.values, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    nodes: int
+    limits: Floats
+    scale: Floats
+    """What the limits were multiplied by, to bring each kind's rates near 1."""
+    closed: Mask
+    """Rows that can never give anything."""
+    link_source: Ints
+    link_target: Ints
+    links: Uses
+    exits: Exits
+    stocks: list[Stock]
+    """In the order of pricing: results first."""
+    ways: list[Way]
+
+    def rows_of(self, stock: int) -> slice:
+        first = self.stocks[stock].first_row
+        return slice(first, first + self.nodes)
+
+    @cached_property
+    def ways_of(self) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in self.stocks]
+        for index, way in enumerate(self.ways):
+            found[way.stock].append(index)
+        return found
+
+    @cached_property
+    def width(self) -> int:
+        return 3 + max(0, *(way.most_links for way in self.ways))
+
+    @cached_property
+    def _by_way(self) -> tuple[Ints, Ints, Floats]:
+        first = [stock.first_row for stock in self.stocks] + [NONE]
+        return (
+            np.array([first[way.stock] for way in self.ways]),
+            np.array([first[way.gives] for way in self.ways]),
+            np.array([self.stocks[way.stock].size for way in self.ways]),
+        )
+
+    def without_relays(self) -> "Program":
+        return replace(self, ways=[way for way in self.ways if way.layer != Layer.RELAY])
+
+    def no_routes(self) -> Ints:
+        return np.empty((0, self.width), np.int64)
+
+    def direct(self, way: int, exits: Ints) -> Ints:
+        """The routes that take these exits of a way, numbered from its first, over no link."""
+        routes = np.full((len(exits), self.width), NONE)
+        routes[:, WAY], routes[:, EXIT] = way, self.ways[way].exits.start + exits
+        routes[:, SOURCE] = self.exits.node[routes[:, EXIT]]
+        return routes
+
+    def taken_rows(self, routes: Ints) -> Ints:
+        return np.asarray(self._by_way[0][routes[:, WAY]] + routes[:, SOURCE])
+
+    def given_rows(self, routes: Ints) -> Ints:
+        first, onward = self._by_way[1][routes[:, WAY]], self.exits.onward[routes[:, EXIT]]
+        return np.where((first == NONE) | (onward == NONE), NONE, first + onward)
+
+    @cached_property
+    def _links_or_none(self) -> Uses:
+        rows, rates = self.links
+        blank = np.full((1, rows.shape[1]), NONE)
+        return Uses(np.concatenate([rows, blank]), np.concatenate([rates, 0.0 * blank]))
+
+    def route_worth(self, routes: Ints, worth: "Worth") -> Floats:
+        rows, size = np.append(worth.rows, 0.0), self._by_way[2][routes[:, WAY], None]
+        parts = [
+            rows[self.taken_rows(routes)],
+            self._links_or_none.total(worth.rows)[routes[:, LINKS]] * size,
+            worth.exits[routes[:, EXIT]],
+            -rows[self.given_rows(routes)],
+        ]
+        return np.asarray(np.column_stack(parts).sum(axis=1))
+
+    def columns(self, routes: Ints) -> Columns:
+        links, leaving = routes[:, LINKS], routes[:, EXIT]
+        flat = len(routes), links.shape[1] * self.links.rows.shape[1]
+        ones, size = np.ones((len(routes), 1)), self._by_way[2][routes[:, WAY], None]
+        rows = [
+            self.taken_rows(routes)[:, None],
+            self._links_or_none.rows.take(links, axis=0).reshape(flat),
+            self.exits.uses.rows.take(leaving, axis=0),
+            self.given_rows(routes)[:, None],
+        ]
+        rates = [
+            ones,
+            self._links_or_none.rates.take(links, axis=0).reshape(flat) * size,
+            self.exits.uses.rates.take(leaving, axis=0),
+            -ones,
+        ]
+        table = np.concatenate(rows, axis=1)
+        used = table != NONE
+        starts = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
+        return Columns(starts, table[used], np.concatenate(rates, axis=1)[used])
+
+
+class Worth(NamedTuple):
+    """An objective: a route earns its exit's worth, and that of its links' and stocks' rows."""
+
+    rows: Floats
+    exits: Floats
+
+    @classmethod
+    def of(cls, program: Program, by_way: Floats, hop_cost: float = 0.0) -> "Worth":
+        rows, exits = np.zeros(len(program.limits)), np.zeros(len(program.exits.node))
+        rows[program.links.rows[:, 0]] = -hop_cost
+        for way, worth in zip(program.ways, by_way.tolist(), strict=True):
+            exits[way.exits] = worth
+        return cls(rows, exits)
+
+
+def objective_by_way(program: Program) -> Floats:
+    return np.array([way.worth for way in program.ways])
+
+
+def serving_ways(program: Program) -> Mask:
+    """Those that compute data or deliver a result."""
+    return np.array([way.layer <= Layer.RESULT for way in program.ways])

@@ -1,0 +1,97 @@
+"""The cheapest routes of one way, by truncated Bellman-Ford backwards from all its exits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints, Mask
+from stnsim.offload.program import EXIT, NONE, SOURCE, WAY, Program
+
+
+class Walks:
+    """Link prices must not be negative. Exit prices may be, and a negative total is a gain."""
+
+    def __init__(self, program: Program, way: int, link_price: Floats, exit_price: Floats) -> None:
+        self.program, self.index, self.way = program, way, program.ways[way]
+        self.link_price, self.exit_price = link_price, exit_price
+        self.exit_node = program.exits.node[self.way.exits]
+
+    def cheapest(self, loops_pay: bool) -> Floats:
+        """By node. A walk round a loop may count, where it is no cheaper than staying."""
+        program, cost = self.program, np.full(self.program.nodes, np.inf)
+        if self.way.fewest_links == 0:
+            np.minimum.at(cost, self.exit_node, self.exit_price)
+        for sources, ends in self._splits(loops_pay):
+            through = self._first_links(ends)[0]
+            if sources is not None:
+                through = np.where(sources[program.link_source], through, np.inf)
+            np.minimum.at(cost, program.link_source, through)
+        return cost
+
+    def below(self, ceiling: Floats, loops_pay: bool) -> Iterator[tuple[Ints, Floats]]:
+        """Routes and their costs: each direct one, and the cheapest through each first link,
+        that costs less than its source's `ceiling`. They include every source's cheapest."""
+        if self.exit_price.min(initial=np.inf) >= ceiling.max():  # Not even over free links.
+            return
+        if self.way.fewest_links == 0:
+            exits = np.flatnonzero(self.exit_price < ceiling[self.exit_node])
+            yield self.program.direct(self.index, exits), self.exit_price[exits]
+        for sources, ends in self._splits(loops_pay):
+            through, steps = self._first_links(ends)
+            allowed = ceiling if sources is None else np.where(sources, ceiling, -np.inf)
+            first = np.flatnonzero(through < allowed[self.program.link_source])
+            if len(first):
+                routes, simple = self._follow(first, steps, ends)
+                yield routes[simple], through[first[simple]]
+
+    def _splits(self, loops_pay: bool) -> Iterator[tuple[Mask | None, Floats]]:
+        """Sources, and the price of leaving at each node.
+
+        Where sending data round a loop to its own source would pay, that walk could hide a true
+        route. Two different indices differ in some bit, so splitting on each bit is exact.
+        """
+        if self.way.most_links < 1 or not len(self.link_price):
+            return
+        ends = np.full(self.program.nodes, np.inf)
+        np.minimum.at(ends, self.exit_node, self.exit_price)
+        if not loops_pay:
+            yield None, ends
+            return
+        index = np.arange(self.program.nodes)
+        for bit in range((self.program.nodes - 1).bit_length()):
+            for sources in ((index >> bit) & 1 == 0, (index >> bit) & 1 == 1):
+                yield sources, np.where(sources, np.inf, ends)
+
+    def _first_links(self, ends: Floats) -> tuple[Floats, list[Ints]]:
+        """The cost of the best walk that starts with each link, and the links it goes on by."""
+        source, target = self.program.link_source, self.program.link_target
+        onward, steps = ends, [np.full(len(ends), NONE)]
+        through = self.link_price + onward[target]
+        for _ in range(self.way.most_links - 1):
+            # Strictly cheaper only: so among equal walks the shortest stays, and none loops.
+            better = np.flatnonzero(through < onward[source])
+            if not len(better):
+                break
+            onward = onward.copy()
+            np.minimum.at(onward, source[better], through[better])
+            best = better[through[better] == onward[source[better]]]
+            steps.append(steps[-1].copy())
+            steps[-1][source[best]] = best
+            through = self.link_price + onward[target]
+        return through, steps[:0:-1]
+
+    def _follow(self, first: Ints, steps: list[Ints], ends: Floats) -> tuple[Ints, Mask]:
+        program = self.program
+        source, here = program.link_source[first], program.link_target[first]
+        routes = np.full((len(first), program.width), NONE)
+        routes[:, WAY], routes[:, SOURCE], routes[:, 2] = self.index, source, first
+        simple = np.ones(len(first), bool)
+        for place, step in enumerate(steps, start=3):
+            link = routes[:, place] = step[here]
+            here = np.where(link != NONE, program.link_target[link], here)
+            simple &= here != source
+        cheapest = np.flatnonzero(self.exit_price == ends[self.exit_node])
+        exit_at = np.full(program.nodes, NONE)
+        exit_at[self.exit_node[cheapest]] = self.way.exits.start + cheapest
+        routes[:, EXIT] = exit_at[here]
+        return routes, simple

@@ -1,0 +1,108 @@
+"""Solve a horizon: for the flows of its slots, or for the prices that bound them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.offload.certificate import priced_out
+from stnsim.offload.column_generation import generate, seed
+from stnsim.offload.horizon import Horizon, join
+from stnsim.offload.master import Master
+from stnsim.offload.plan import MAX_GAP, RunPrices
+from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way, serving_ways
+from stnsim.offload.schedule import Schedule
+
+_MARGIN, _COST_SCALE = 2e-8, 1e4
+_SOONER = 3e-7
+"""What a slot's delay costs, against a largest worth of 1. It only settles ties."""
+
+
+class Leftovers(NamedTuple):
+    """What is earned by all that is kept past a horizon."""
+
+    per_gbit: Sequence[Floats]
+    """For each commodity, by life and satellite; the last row stands for all longer lives."""
+    per_wh: Floats | float = 0.0
+
+
+class Window:
+    def __init__(self, horizon: Horizon, backend: str, leftovers: Leftovers | None = None) -> None:
+        self.joined, self.leftovers = join(horizon), leftovers
+        self.program = program = self.joined.program
+        self.top_worth = objective_by_way(program).max(initial=0.0) or 1.0
+        self.master = Master(program, backend, _unit_gbit(program))
+        seed(self.master)
+
+    def schedule(self, discount: float = 1.0) -> Schedule:
+        """The best flows; among equals sooner, with more volume, and over fewer hops."""
+        gbit = generate(self.master, self._worth(discount, 1.0), _MARGIN, _COST_SCALE).gbit
+        return Schedule(self.joined, self.master, gbit)
+
+    def prices(self) -> list[RunPrices]:
+        """For each slot, those of the plain objective's optimum."""
+        return self._by_slot(generate(self.master, self._worth(), _MARGIN, _COST_SCALE).duals)
+
+    def exact(self) -> tuple[Schedule, list[RunPrices]]:
+        """Both, with the preferences among equals weakened until they cost nothing."""
+        master, plain = self.master, self._worth()
+        gbit = generate(master, self._worth(1.0, 1.0), _MARGIN, _COST_SCALE).gbit
+        best = generate(master, plain, _MARGIN, _COST_SCALE)
+        least = master.route_worth(plain)[: len(best.gbit)] @ best.gbit * (1 - MAX_GAP / 10)
+        if master.route_worth(plain)[: len(gbit)] @ gbit < least:
+            gbit = generate(master, self._worth(1.0, 0.01), _MARGIN / 100, 100 * _COST_SCALE).gbit
+        if master.route_worth(plain)[: len(gbit)] @ gbit < least:
+            gbit = best.gbit
+        return Schedule(self.joined, master, gbit), self._by_slot(best.duals)
+
+    def _worth(self, discount: float = 1.0, hair: float = 0.0) -> Worth:
+        program, slots = self.program, len(self.joined.horizon.slots)
+        objective = objective_by_way(program) / self.top_worth
+        finishes = serving_ways(program) & np.array([way.gives == NONE for way in program.ways])
+        relays = np.array([way.layer == Layer.RELAY for way in program.ways])
+        worth = Worth.of(program, objective + hair * 1e-7 * (1.0 * finishes - relays), hair * 1e-9)
+        haste = Worth.of(program, hair * _SOONER * finishes * (1 + objective) / 2).exits
+        slot = program.exits.node // self.joined.horizon.slots[0].satellites
+        worth.exits[:] = worth.exits * discount**slot + haste * (slots - slot)
+        if self.leftovers:
+            # A way that gives to a row draws -1 from it.
+            worth.rows[:] -= self._kept_worth(self.leftovers) * discount**slots / self.top_worth
+        return worth
+
+    def _kept_worth(self, leftovers: Leftovers) -> Floats:
+        program, satellites = self.program, self.joined.horizon.slots[0].satellites
+        found = np.zeros(len(program.limits))
+        for stock, (commodity, life) in enumerate(self.joined.holdings):
+            by_life = leftovers.per_gbit[commodity]
+            row = -1 if life is None else min(life, len(by_life) - 1)
+            found[program.rows_of(stock)][-satellites:] = by_life[row]
+        if self.joined.problem.energy:
+            rows = self.joined.problem.rows.energy
+            found[rows][-satellites:] = leftovers.per_wh / program.scale[rows.start]
+        return found
+
+    def _by_slot(self, duals: Floats) -> list[RunPrices]:
+        joined, slots = self.joined, self.joined.horizon.slots
+        duals = priced_out(self.program, duals * self.top_worth) * self.program.scale
+        shape = len(slots), slots[0].satellites
+        store = duals[joined.store_rows].reshape(shape)
+        young = np.zeros((len(slots), len(slots[0].workloads), shape[1]))
+        for workload, rows in joined.young_rows.items():
+            young[:, workload] = duals[rows].reshape(shape)
+        found, starts = [], np.array([rows.start for rows in joined.problem.rows[1:]])
+        for index, slot in enumerate(slots):
+            ends = starts + [rows.stop - rows.start for rows in slot.rows[1:]]
+            parts = [duals[start:end] for start, end in zip(starts, ends, strict=True)]
+            found.append(RunPrices(np.concatenate(parts), store[index], young[index]))
+            starts = ends
+        return found
+
+
+def _unit_gbit(program: Program) -> float:
+    """A thousandth of the most that one route could serve, roughly."""
+    serving = [way for way in program.ways if way.layer <= Layer.RESULT]
+    supply_gbit = max(program.limits[program.rows_of(way.stock)].max() for way in serving)
+    room_gbit = program.exits.uses.room(program.limits)
+    most_gbit = max(room_gbit[way.exits].max(initial=0.0) for way in serving)
+    return float(min(supply_gbit, most_gbit) or 1.0) / 1e3
