@@ -8,6 +8,7 @@ import numpy as np
 
 from stnsim.arrays import Array, sums
 from stnsim.errors import InputError
+from stnsim.offload.checker import check_plan
 from stnsim.store.reader import Step, StoredRun
 
 CAVEAT = (
@@ -51,7 +52,9 @@ def find_bottlenecks(
     for step in run.steps(policy):
         slot = step.frame.slot
         for kind, (keys, prices) in zip(KINDS, _prices(step), strict=True):
-            paid = prices > 1e-9 * max(step.problem.weights)
+            paid = prices > 1e-9 * max(
+                *step.problem.weights, *(w.priority for w in step.problem.workloads)
+            )
             for key, price in zip(keys[paid].tolist(), prices[paid].tolist(), strict=True):
                 if not (one := found[kind].get(key)):
                     one = found[kind][key] = Bottleneck(
@@ -75,12 +78,17 @@ def _prices(step: Step) -> list[tuple[Array, Array]]:
     assert certificate
     # The price of something that is switched off is arbitrary.
     duals = np.where(problem.limits > 0, certificate.duals, 0.0)
-    _, compute, isl, sgl, station = (duals[part] for part in problem.rows[:5])
+    _, compute, isl, sgl, station, on_board, dishes, per_wh = (duals[k] for k in problem.rows)
     satellites, stations = np.arange(problem.satellites), np.arange(len(station))
     short_of_charge = problem.compute_gbit < step.frame.compute_gbit
+    charge = per_wh * problem.energy.compute_wh_per_gbit if problem.energy else 0.0
+    if problem.antennas:  # A faster link also needs less of its antennas' time.
+        sgls, used = problem.sgls, check_plan(problem, step.plan)[problem.rows.sgl]
+        antennas = on_board[sgls.source] + dishes[sgls.target]
+        sgl = sgl + antennas * used / np.where(sgls.gbit > 0, sgls.gbit, 1.0) ** 2
     return [
         (satellites, compute * ~short_of_charge),
-        (satellites, compute * short_of_charge),
+        (satellites, compute * short_of_charge + charge),
         (problem.isls.source * problem.satellites + problem.isls.target, isl),
         (stations, sums(problem.sgls.target, sgl, len(station))),
         (stations, station),

@@ -1,12 +1,14 @@
 """Policies side by side."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from stnsim.analysis.metrics import Metrics, gaps, metrics
+from stnsim.analysis.metrics import Metrics, gaps, metrics, workload_metrics
 from stnsim.analysis.run import Run
 from stnsim.arrays import Floats
 from stnsim.engine.checks import certify
@@ -15,7 +17,10 @@ from stnsim.offload.plan import MAX_GAP, relative_gap
 from stnsim.store.reader import StoredRun
 
 _NOT_THE_WORLD = ("name", "description", "solver.", "output.", "policies")
-_RULES = ("offloading.", "buffer.", "energy.")
+_RULES = re.compile(
+    r"(offloading|buffer|energy|workloads)\b|compute\.cycles_per_gbit"
+    r"|ground\.(.*antennas|handover)|shells\.\d+\.(buffer_gbit|\w+_wh?|joules_per_gbit)$"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +28,13 @@ class Comparison:
     """Made by `compare`."""
 
     runs: list[Run]
-    rows: dict[str, Metrics]
-    """Each policy's figures for the whole run."""
+    rows: dict[str, dict[str, Any]]
+    """Each policy's figures for the whole run; for a mission, with its `workloads`."""
     timelines: dict[str, dict[str, Floats]]
     same_world: bool
     notes: list[str]
+    workloads: dict[str, dict[str, Metrics]]
+    """By policy, then workload."""
 
 
 def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
@@ -36,9 +43,13 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
         raise InputError("give at least one run to compare")
     entries = [(run.stored, policy) for run in runs for policy in run.policies]
     labelled = dict(zip(_labels(entries), entries, strict=True))
-    rows, timelines = {}, {}
+    rows: dict[str, dict[str, Any]] = {}
+    timelines = {}
+    workloads = {label: workload_metrics(*entry) for label, entry in labelled.items()}
     for label, (run, policy) in labelled.items():
         rows[label] = metrics(run, policy) | {"run_gap": math.nan}
+        if run.scenario.workloads:
+            rows[label]["workloads"] = workloads[label]
         series = timelines[label] = run.timeline(policy)
         if (
             solve_missing
@@ -61,14 +72,15 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
             if rows[label]["run_gap"] > MAX_GAP:
                 notes.append(
                     f"the gap to the best run is measured to an upper bound ({bound:,.6g}), which "
-                    "clairvoyant's own plan does not reach: sunlight does not cover the base load"
+                    "clairvoyant's own plan does not reach, as when sunlight does not cover "
+                    "the base load"
                 )
     notes += [
         f"{run.path} is unfinished: {run.slots:,} of {run.scenario.time.slots:,} slots"
         for run in runs
         if not run.complete
     ]
-    return Comparison(list(runs), rows, timelines, same_world, notes)
+    return Comparison(list(runs), rows, timelines, same_world, notes, workloads)
 
 
 def _labels(entries: list[tuple[StoredRun, str]]) -> list[str]:
@@ -91,6 +103,6 @@ def _mismatch(first: StoredRun, other: StoredRun) -> list[str]:
     if not np.array_equal(first.read("world/digest"), other.read("world/digest")):
         cause = listing(keys) or "their inputs, their length or the libraries that made them"
         return [f"the worlds of {pair} differ ({cause}), so this is not a paired comparison"]
-    if rules := [key for key in keys if key.startswith(_RULES)]:
+    if rules := [key for key in keys if _RULES.match(key)]:
         return [f"{pair} have the same links and demand, but their rules differ: {listing(rules)}"]
     return []

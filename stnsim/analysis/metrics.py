@@ -1,13 +1,13 @@
 """One policy's run in a few numbers."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 
-from stnsim.arrays import Floats, sums
+from stnsim.analysis.histogram import Histogram, histogram
+from stnsim.arrays import Floats
 from stnsim.offload.plan import relative_gap
-from stnsim.store.layout import LAYERS, SPREADS
+from stnsim.store.layout import FATES, SPREADS
 from stnsim.store.reader import StoredRun
 
 Metrics = dict[str, float]
@@ -20,20 +20,57 @@ def ratio(part: float, whole: float) -> float:
 
 def metrics(run: StoredRun, policy: str) -> Metrics:
     found, series, group = run.totals(policy), run.timeline(policy), run.group(policy)
-    found["delivered_gbit"] = sum(found[f"{layer}_gbit"] for layer in LAYERS)
+    found["delivered_gbit"] = float(series["done_gbit"].sum())
     found["delivered_share"] = ratio(found["delivered_gbit"], found["generated_gbit"])
     found |= gaps(series["objective"], series["upper_bound"])
     for name in SPREADS:
-        found[f"mean_{name}"], found[f"p95_{name}"] = _mean_and_p95(run, f"{group}/{name}")
+        spread = histogram(run, f"{group}/{name}")
+        found[f"mean_{name}"], found[f"p95_{name}"] = spread.mean, spread.quantile(0.95)
     found["isl_use"] = ratio(series["isl_gbit"].sum(), run.read("world/total/isl_gbit").sum())
-    found["sgl_use"] = ratio(found["ground_gbit"], run.read("world/total/sgl_gbit").sum())
+    found["sgl_use"] = ratio(series["sgl_gbit"].sum(), run.read("world/total/sgl_gbit").sum())
     delivered, generated = (
         run.read(f"{group}/whole_run/{k}_gbit") for k in ("delivered", "generated")
     )
     share = delivered[generated > 0] / generated[generated > 0]
     found["fairness"] = ratio(share.sum() ** 2, len(share) * (share**2).sum())
     found["decision_s"] = float(series["decision_s"].mean())
+    found["depth_of_discharge"] = _depth_of_discharge(run, group)
     return found
+
+
+def workload_metrics(run: StoredRun, policy: str | None) -> dict[str, Metrics]:
+    """By name. Latency covers the data that was done, so it stands beside the share that was."""
+    volumes, found = run.by_workload(policy), {}
+    for index, (name, latency) in enumerate(latencies(run, policy).items()):
+        row = {
+            f"{k}_gbit": float(volumes[f"{k}_gbit"][:, index].sum()) for k in ("generated", *FATES)
+        }
+        row["backlog_gbit"] = float(volumes["backlog_gbit"][-1, index])
+        found[name] = row | {
+            "done_share": ratio(row["done_gbit"], row["generated_gbit"]),
+            "latency_mean_s": latency.mean,
+            "latency_p50_s": latency.quantile(0.5),
+            "latency_p90_s": latency.quantile(0.9),
+        }
+    return found
+
+
+def latencies(run: StoredRun, policy: str | None) -> dict[str, Histogram]:
+    """By workload: the seconds from capture until done, weighted by captured volume."""
+    group, workloads = f"{run.group(policy)}/waiting_s", run.rules.workloads
+    if len(workloads) == 1:
+        return {workloads[0].name: histogram(run, group)}
+    return {one.name: histogram(run, group, index) for index, one in enumerate(workloads)}
+
+
+def _depth_of_discharge(run: StoredRun, group: str) -> float:
+    """The deepest of any battery at any slot's end."""
+    if run.holds(f"{group}/depth_of_discharge"):
+        return float(run.read(f"{group}/depth_of_discharge").max())
+    if not run.holds(path := f"{group}/by_satellite/battery_wh"):
+        return math.nan
+    depth = run.setup.equipment.depth_of_discharge
+    return max(float(depth(charge_wh).max()) for (charge_wh,) in run.blocks(path))
 
 
 def gaps(objective: Floats, upper_bound: Floats) -> Metrics:
@@ -50,24 +87,3 @@ def lead_percent(objective: Floats, reference: Floats) -> Floats:
     """The cumulative lead in the slots both have, against the reference's total."""
     slots = min(len(objective), len(reference))
     return 100 * np.cumsum(objective[:slots] - reference[:slots]) / float(reference.sum() or 1)
-
-
-def _mean_and_p95(run: StoredRun, group: str) -> tuple[float, float]:
-    """Weighted by volume, over the data delivered."""
-    volume: dict[float, float] = defaultdict(float)
-    moment = 0.0
-    decimals = 1 if group.endswith("delay_ms") else 6
-    for values, gbit in run.blocks(f"{group}/value", f"{group}/gbit"):
-        moment += float((values * gbit).sum())
-        levels, level = np.unique(values.round(decimals), return_inverse=True)
-        for value, amount in zip(
-            levels.tolist(), sums(level, gbit, len(levels)).tolist(), strict=True
-        ):
-            volume[value] += amount
-    if not volume:
-        return math.nan, math.nan
-    ordered = sorted(volume)
-    below = np.cumsum([volume[value] for value in ordered])
-    return moment / float(below[-1]), ordered[
-        int(np.searchsorted(below, 0.95 * below[-1] * (1 - 1e-12)))
-    ]

@@ -3,6 +3,7 @@
 import os
 from typing import Self
 
+from stnsim.analysis.metrics import workload_metrics
 from stnsim.arrays import Array, Floats
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
@@ -40,6 +41,10 @@ class Run:
     def totals(self, policy: str | None = None) -> dict[str, float]:
         """The objective and the volumes over the whole run; `backlog_gbit` is what is left."""
         return self.stored.totals(policy)
+
+    def workloads(self, policy: str | None = None) -> dict[str, dict[str, float]]:
+        """By name: each workload's volumes by fate, its share done and its latency."""
+        return workload_metrics(self.stored, policy)
 
     def timeline(self, policy: str | None = None) -> dict[str, Floats]:
         """A policy's figures for each slot, with `time_s` and `generated_gbit`."""

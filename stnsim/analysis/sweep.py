@@ -14,11 +14,11 @@ import numpy as np
 
 from stnsim import limits
 from stnsim.analysis.intervals import mean_and_interval
-from stnsim.analysis.metrics import metrics
+from stnsim.analysis.metrics import metrics, workload_metrics
 from stnsim.analysis.workers import Job, Outcome
 from stnsim.errors import InputError
 from stnsim.policies.plugins import users_policy
-from stnsim.policies.registry import BUILT_IN, named
+from stnsim.policies.registry import BUILT_IN, is_built_in, named
 from stnsim.scenario.loading import load_scenario
 from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
@@ -69,7 +69,7 @@ def sweep(
             if job.path not in errors:
                 run = StoredRun(job.path)
                 for policy in run.policies:
-                    figures = {k: v for k, v in metrics(run, policy).items() if k not in _LEFT_OUT}
+                    figures = _figures(run, policy)
                     rows.append(
                         keys | {"policy": policy, "file": f"runs/{job.path.name}"} | figures
                     )
@@ -78,7 +78,17 @@ def sweep(
         if job.path in errors:
             where = ", ".join(f"{key}={value}" for key, value in keys.items())
             failures.append(f"{where}: {errors[job.path]}")
+    # Settings may differ in their workloads.
+    columns = dict.fromkeys((key for row in rows for key in row), math.nan)
+    rows = [columns | row for row in rows]
     return Study(rows, _summarise(rows, list(grid.vary)), failures, notes, len(jobs) - len(pending))
+
+
+def _figures(run: StoredRun, policy: str) -> dict[str, float]:
+    found = {key: value for key, value in metrics(run, policy).items() if key not in _LEFT_OUT}
+    for name, row in workload_metrics(run, policy).items():
+        found |= {f"workloads.{name}.{key}": value for key, value in row.items()}
+    return found
 
 
 def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], list[str]]:
@@ -98,7 +108,7 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
         notes += World(setup).notes
         options = setup.scenario.policies
         sources = [
-            spec in BUILT_IN
+            is_built_in(spec)
             or users_policy(name, spec, options.get(name, {}), BUILT_IN).source_digest
             for name, spec in policies.items()
         ]

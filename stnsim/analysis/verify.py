@@ -1,21 +1,21 @@
 """Re-check a stored run: plans, certificates, balances, deadlines, energy and checksums.
 
-The accounts are redone here in closed form, apart from the engine's ledger.
+The accounts are redone apart from the engine's ledger, here and in `audit`.
 """
 
-from collections import deque
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from stnsim.analysis.audit import Accounts, Audit
 from stnsim.arrays import Floats
 from stnsim.errors import RunError, listing
 from stnsim.offload.checker import check_plan
 from stnsim.offload.plan import MAX_GAP, objective, relative_gap
 from stnsim.offload.proof import check_certificate
 from stnsim.policies.registry import EXACT
-from stnsim.scenario.schema import Scenario
-from stnsim.store.layout import LAYERS, VOLUMES
+from stnsim.store.layout import CAUSES, FATES, LAYERS
 from stnsim.store.reader import Step, StoredRun
 
 TOLERANCE = 1e-8
@@ -40,7 +40,7 @@ def verify_run(run: StoredRun) -> str:
     checked = ["balances", "gaps", "checksums"]
     if run.scenario.output.level == "full":
         checked = ["plans", "certificates", *checked]
-        checked += ["deadlines"] * (run.scenario.buffer.max_age_s is not None)
+        checked += ["deadlines"] * any(w.max_age_s is not None for w in run.scenario.all_workloads)
         checked += ["energy"] * run.scenario.energy.enabled
     return f"{run.slots:,} slots of {', '.join(run.policies)}: {', '.join(checked)}"
 
@@ -54,83 +54,133 @@ def _same(what: str, stored: Any, expected: Any, scale: Any, axis: str = "satell
 
 
 def _verify_totals(run: StoredRun, policy: str) -> None:
-    series, weights = run.timeline(policy), run.scenario.offloading.weights
+    series, fates, who = run.timeline(policy), run.by_workload(policy), f"policy '{policy}'"
     came = np.append(0, series["backlog_gbit"][:-1]) + series["generated_gbit"]
-    went = sum(series[f"{name}_gbit"] for name in (*LAYERS, "dropped", "backlog"))
-    lost = series["overflow_gbit"] + series["expired_gbit"]
-    earned = sum(getattr(weights, layer) * series[f"{layer}_gbit"] for layer in LAYERS)
-    who = f"policy '{policy}'"
+    went = sum(series[f"{name}_gbit"] for name in ("done", "dropped", "backlog"))
+    lost = sum(series[f"{cause}_gbit"] for cause in CAUSES)
     _same(f"{who}: the data accounted for", went, came, came, "slot")
     _same(f"{who}: dropped_gbit", series["dropped_gbit"], lost, came, "slot")
-    _same(f"{who}: the objective", series["objective"], earned, earned, "slot")
+    for name, gbit in fates.items():
+        _same(f"{who}: the workloads' {name}", gbit.sum(axis=1), series[name], came, "slot")
+    for index, workload in enumerate(run.rules.workloads):
+        own = {name: gbit[:, index] for name, gbit in fates.items()}
+        came = np.append(0, own["backlog_gbit"][:-1]) + own["generated_gbit"]
+        went = sum(own[f"{name}_gbit"] for name in FATES)
+        _same(f"{who}: the data of '{workload.name}' accounted for", went, came, came, "slot")
+
+    earned: Any = None
+    workloads = run.rules.workloads
+    if all(workload.on_ground for workload in workloads):
+        earned = fates["done_gbit"] @ [workload.priority for workload in workloads]
+    elif len(workloads) == 1:
+        weights = run.scenario.offloading.weights
+        earned = sum(getattr(weights, layer) * series[f"{layer}_gbit"] for layer in LAYERS)
+        earned = earned * workloads[0].priority
+    if earned is not None:  # Otherwise it takes the plans to tell.
+        _same(f"{who}: the objective", series["objective"], earned, earned, "slot")
     if policy in EXACT:
         for slot in np.flatnonzero(~(series["objective"] >= series["upper_bound"] * (1 - MAX_GAP))):
             raise RunError(f"{who}, slot {slot}: the plan is not certified optimal")
 
 
 def _verify_slots(run: StoredRun, policy: str) -> None:
-    scenario, energy = run.scenario, run.scenario.energy
-    has_deadline = scenario.max_wait_slots < run.slots
-    recent: deque[Floats] = deque(maxlen=scenario.max_wait_slots if has_deadline else 0)
-    charge_wh = np.full(len(run.satellites), energy.initial_charge * energy.battery_wh)
+    rules = run.rules
+    audit = Audit(rules.workloads, rules.satellites)
+    charge_wh, peak_gbit = rules.equipment.initial_wh, np.zeros(rules.satellites)
     for step in run.steps(policy):
-        recent.append(step.frame.generated_gbit)
+        frame, moves = step.frame, step.plan.everything
         try:
             used = check_plan(step.problem, step.plan)
             _verify_certificate(step, policy)
-            _verify_data(scenario, step, np.sum(recent, axis=0) if has_deadline else np.inf)
-            if energy.enabled:
-                _verify_energy(scenario, step, charge_wh, used[step.problem.rows.compute])
+            # Rounding lingers in a store after its data has left.
+            arriving_gbit = np.bincount(moves.last, moves.gbit, rules.satellites)
+            peak_gbit = np.maximum(peak_gbit, step.problem.waiting_gbit.sum(axis=0) + arriving_gbit)
+            accounts = audit.slot(
+                frame.slot, frame.captured_gbit, step.plan.moves, rules.store_gbit(frame)
+            )
+            _verify_volumes(step, accounts, used, peak_gbit)
+            _verify_latency(step, accounts, run.scenario.time.slot_s, float(peak_gbit.sum()))
+            if charge_wh is not None:
+                _verify_energy(run, step, charge_wh, used)
                 charge_wh = step.record["by_satellite/battery_wh"]
         except RunError as error:
-            raise RunError(f"policy '{policy}', slot {step.frame.slot}: {error}") from None
+            raise RunError(f"policy '{policy}', slot {frame.slot}: {error}") from None
 
 
 def _verify_certificate(step: Step, policy: str) -> None:
+    earned = objective(step.problem, step.plan)
+    _same("the objective", step.record["objective"], earned, earned)
     if certificate := step.plan.certificate:
         check_certificate(step.problem, certificate)
-        gap = relative_gap(objective(step.problem, step.plan), certificate.upper_bound)
-        _same("the gap", step.record["gap"], gap, 1.0)
+        _same("the gap", step.record["gap"], relative_gap(earned, certificate.upper_bound), 1.0)
     elif policy in EXACT:
         raise RunError("the certificate is missing")
 
 
-def _verify_data(scenario: Scenario, step: Step, young_gbit: Floats | float) -> None:
-    """`young_gbit` is all that was generated recently enough to wait for another slot."""
-    waiting, sent = step.problem.demand_gbit, step.plan.sent_gbit()
-    left = waiting - sent.sum(axis=0)
-    in_time = np.minimum(left, young_gbit)
-    backlog = np.minimum(in_time, step.frame.buffer_gbit(scenario))
-    expected = dict(zip(LAYERS, sent, strict=True))
-    expected |= {"expired": left - in_time, "overflow": in_time - backlog, "backlog": backlog}
-    for name in VOLUMES:
-        if name != "dropped":
-            key = f"{name}_gbit"
-            _same(key, step.record[f"by_satellite/{key}"], expected[name], waiting)
-            _same(f"the total {key}", step.record[key], expected[name].sum(), waiting.sum())
+def _verify_volumes(step: Step, accounts: Accounts, used: Floats, peak_gbit: Floats) -> None:
+    """Of the figures listed, a file holds those that its scenario and format call for."""
+    volumes, problem = accounts.volumes, step.problem
+    by_workload = {cause: volumes[cause] for cause in CAUSES}
+    by_workload["backlog"] = volumes["raw"] + volumes["result"]
+    by_satellite = dict(zip(LAYERS, step.plan.sent_gbit(), strict=True))
+    by_satellite |= {name: gbit.sum(axis=0) for name, gbit in by_workload.items()}
+    totals = {name: gbit.sum() for name, gbit in by_satellite.items()}
+    by_satellite |= {stage: volumes[stage] for stage in ("raw", "result")}
+    moves, ratio = step.plan.routes, [workload.result_ratio for workload in problem.workloads]
+    totals |= {
+        "isl": used[problem.rows.isl].sum(),
+        "sgl": used[problem.rows.sgl].sum(),
+        "result": moves.gbit[moves.result & (moves.station >= 0)].sum(),
+        "stored": volumes["raw"].sum() + ratio @ volumes["result"].sum(axis=1),
+    }
+    all_gbit = peak_gbit.sum() * max(1.0, *ratio)
+    for name, gbit in by_satellite.items():
+        if (stored := step.record.get(f"by_satellite/{name}_gbit")) is not None:
+            for found, right in zip(np.atleast_2d(stored), np.atleast_2d(gbit), strict=True):
+                _same(f"{name}_gbit", found, right, peak_gbit)
+    for name, gbit in by_workload.items():
+        if (stored := step.record.get(f"by_workload/{name}_gbit")) is not None:
+            _same(f"{name}_gbit", stored, gbit.sum(axis=1), all_gbit, "workload")
+    for name, gbit in totals.items():
+        if (stored := step.record.get(f"{name}_gbit")) is not None:
+            _same(f"the total {name}_gbit", stored, gbit, all_gbit)
+
+
+def _verify_latency(step: Step, accounts: Accounts, slot_s: float, all_gbit: float) -> None:
+    record, workloads = step.record, step.problem.workloads
+    done_gbit = sum(accounts.latency.values())
     for spread in ("waiting_s", "hops", "delay_ms"):
-        _same(
-            f"the volume in {spread}",
-            step.record[f"{spread}/gbit"].sum(),
-            sent.sum(),
-            waiting.sum(),
-        )
-    if (waited_s := step.record["waiting_s/value"].max(initial=0)) > (
-        scenario.max_wait_slots * scenario.time.slot_s
-    ):
-        raise RunError(f"data was computed after {waited_s:g} s, past its deadline")
+        _same(f"the volume in {spread}", record[f"{spread}/gbit"].sum(), done_gbit, all_gbit)
+    waited_s, stored = record["waiting_s/value"], Counter[tuple[int, float]]()
+    owners = record.get("waiting_s/workload_index", np.zeros(len(waited_s), int)).tolist()
+    for owner, age_s, gbit in zip(owners, waited_s.tolist(), record["waiting_s/gbit"], strict=True):
+        if age_s > workloads[owner].wait_slots * slot_s:
+            raise RunError(f"data was done after {age_s:g} s, past its deadline")
+        stored[owner, round(age_s / slot_s, 6)] += gbit
+    for owner, age in stored.keys() | accounts.latency.keys():
+        right = accounts.latency.get((owner, age), 0.0)  # type: ignore[arg-type]
+        if not abs(stored[owner, age] - right) <= TOLERANCE * all_gbit:
+            what = f"the volume of '{workloads[owner].name}' done after {age * slot_s:g} s"
+            _same(what, stored[owner, age], right, all_gbit)
 
 
-def _verify_energy(
-    scenario: Scenario, step: Step, before_wh: Floats, computed_gbit: Floats
-) -> None:
-    energy, frame = scenario.energy, step.frame
+def _verify_energy(run: StoredRun, step: Step, before_wh: Floats, used: Floats) -> None:
+    energy, own, frame, problem = run.scenario.energy, run.setup.equipment, step.frame, step.problem
     assert frame.sunlit is not None and frame.floor_wh is not None
-    joules = (energy.solar_w * frame.sunlit - energy.base_load_w) * scenario.time.slot_s
-    after_wh = before_wh + (joules - computed_gbit * energy.joules_per_gbit) / 3600
-    scale_wh = energy.battery_wh + np.abs(joules) / 3600
+    joules = (own.solar_w * frame.sunlit - own.base_load_w) * run.scenario.time.slot_s
+    joules = joules - frame.generated_gbit * energy.capture_joules_per_gbit
+    spent_joules = used[problem.rows.compute] * own.joules_per_gbit
+    for links, rows, joules_per_gbit in (
+        (problem.isls, problem.rows.isl, energy.isl_joules_per_gbit),
+        (problem.sgls, problem.rows.sgl, energy.downlink_joules_per_gbit),
+    ):
+        spent_joules += joules_per_gbit * np.bincount(links.source, used[rows], len(joules))
+    after_wh = before_wh + (joules - spent_joules) / 3600
+    scale_wh = own.battery_wh + np.abs(joules) / 3600
     stored_wh = step.record["by_satellite/battery_wh"]
-    _same("battery_wh", stored_wh, after_wh.clip(0, energy.battery_wh), scale_wh)
-    least_wh = np.maximum(frame.floor_wh, energy.reserve * energy.battery_wh) - TOLERANCE * scale_wh
-    for satellite in np.flatnonzero((computed_gbit > 0) & (after_wh < least_wh)):
-        raise RunError(f"satellite {satellite} computes on its battery's reserve")
+    _same("battery_wh", stored_wh, after_wh.clip(0, own.battery_wh), scale_wh)
+    if (depth := step.record.get("depth_of_discharge")) is not None:
+        _same("the depth of discharge", depth, own.depth_of_discharge(stored_wh), 1.0)
+    least_wh = np.maximum(frame.floor_wh, own.reserve_wh) - TOLERANCE * scale_wh
+    for satellite in np.flatnonzero((spent_joules > 0) & (after_wh < least_wh)):
+        raise RunError(f"satellite {satellite} computes or sends on its battery's reserve")

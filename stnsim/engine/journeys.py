@@ -5,26 +5,28 @@ from typing import Any
 import numpy as np
 
 from stnsim.arrays import Array, Floats, sums
-from stnsim.offload.plan import Plan
+from stnsim.offload.plan import Plan, finishes
+from stnsim.offload.problem import SlotProblem
 
 LIGHT_KM_PER_MS = 299.792458
 DELAY_STEP_MS = 0.1
 
 
-def journeys(plan: Plan, position_km: Floats, station_km: Floats) -> dict[str, Any]:
-    """Volume by hops and by one-way propagation delay; local work counts as 0 of both."""
-    routes = plan.routes
-    route, source, target = routes.legs()
+def journeys(
+    problem: SlotProblem, plan: Plan, position_km: Floats, station_km: Floats
+) -> dict[str, Any]:
+    """The volume done, by the hops and the one-way propagation delay of its last route."""
+    moves = plan.everything
+    route, source, target = moves.legs()
     leg_km = np.linalg.norm(position_km[source] - position_km[target], axis=1)
-    length_km = sums(route, leg_km, len(routes))
-    down = routes.station >= 0
-    downlink = position_km[routes.last[down]] - station_km[routes.station[down]]
+    length_km = sums(route, leg_km, len(moves))
+    down = moves.station >= 0
+    downlink = position_km[moves.last[down]] - station_km[moves.station[down]]
     length_km[down] += np.linalg.norm(downlink, axis=1)
-    gbit = np.append(plan.local_gbit.sum(), routes.gbit)
+    gbit = moves.gbit * finishes(problem, moves)
     return {
-        "isl_gbit": routes.gbit[route].sum(),
-        **_spread("hops", np.append(0, routes.hops), gbit, 1.0),
-        **_spread("delay_ms", np.append(0, length_km / LIGHT_KM_PER_MS), gbit, DELAY_STEP_MS),
+        **_spread("hops", moves.hops, gbit, 1.0),
+        **_spread("delay_ms", length_km / LIGHT_KM_PER_MS, gbit, DELAY_STEP_MS),
     }
 
 

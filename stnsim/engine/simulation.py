@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stnsim.arrays import Floats
 from stnsim.engine.checks import Decision, certify, checked
 from stnsim.engine.clock import Clock, Process, Stage
 from stnsim.engine.journeys import journeys
@@ -21,6 +22,7 @@ from stnsim.store.codec import encode_frame, encode_plan
 from stnsim.store.layout import Record, under, within
 from stnsim.store.recorder import Recorder
 from stnsim.world.frame import Frame
+from stnsim.world.rules import Rules
 from stnsim.world.setup import Setup
 
 
@@ -35,7 +37,7 @@ class _Slot:
 
 
 class Simulation:
-    """Policies side by side in one world, each with its own buffers and batteries.
+    """Policies side by side in one world, each with its own stores and batteries.
 
     `frames` gives a frame for each of `slots`, and is read no further than the slot under way.
     """
@@ -56,9 +58,8 @@ class Simulation:
         self.scenario = setup.scenario
         self.slots = slots
         self.next_slot = slots.start
-        self.ledgers = {
-            entrant.name: Ledger(setup.scenario, len(setup.satellites)) for entrant in entrants
-        }
+        self.rules = Rules(setup)
+        self.ledgers = {entrant.name: Ledger(self.rules) for entrant in entrants}
         self._outlook = outlook
         self._measures_gaps = measures_gaps
         self._recorder = recorder
@@ -67,7 +68,8 @@ class Simulation:
 
         self._clock = Clock()
         self._clock.start(self._fly(frames))
-        self._clock.start(self._capture())
+        for workload in range(len(self.rules.workloads)):
+            self._clock.start(self._capture(workload))
         for entrant in entrants:
             self._clock.start(self._offload(entrant, self.ledgers[entrant.name]))
         if recorder:
@@ -108,31 +110,31 @@ class Simulation:
             frame = next(frames)
             self._slot = _Slot(frame, under("world", encode_frame(frame)))
 
-    def _capture(self) -> Process:
-        """The satellites take in new data, the same under every policy."""
+    def _capture(self, workload: int) -> Process:
+        """The satellites take in a workload's new data, the same under every policy."""
         for slot in self.slots:
             yield self._clock.at(slot, Stage.CAPTURE)
             for ledger in self.ledgers.values():
-                ledger.stage(self._slot.frame)
+                ledger.stage(workload, self._slot.frame.captured_gbit[workload])
 
     def _offload(self, entrant: Entrant, ledger: Ledger) -> Process:
         """A policy decides, its plan is checked and held against a bound, and it is carried out."""
         for slot in self.slots:
             yield self._clock.at(slot, Stage.DECIDE)
             frame = self._slot.frame
-            problem = frame.problem(self.scenario, ledger.backlog_gbit, ledger.battery_wh)
-            plan, _, decision_s = self._decide(entrant, ledger, problem)
+            problem = self.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
+            plan, used, decision_s = self._decide(entrant, ledger, problem)
             if plan.certificate:
                 self._slot.proofs.append((problem, plan.certificate))
 
             yield self._clock.at(slot, Stage.BOUND)
             if self._measures_gaps and not plan.certificate:
                 plan = replace(plan, certificate=self._bound(problem))
-            accounts = self._appraise(problem, plan) | {"decision_s": decision_s}
+            accounts = self._appraise(problem, plan, used) | {"decision_s": decision_s}
             run_bound = entrant.run_bound()
 
             yield self._clock.at(slot, Stage.SETTLE)
-            accounts |= ledger.settle(frame, plan)
+            accounts |= ledger.settle(frame, problem, plan, used)
             self._run_bounds[entrant.name] = run_bound
             self._slot.record |= under(f"policies/{entrant.name}", accounts)
 
@@ -143,12 +145,9 @@ class Simulation:
             recorder.add(self._slot.record, self.state)
 
     def _decide(self, entrant: Entrant, ledger: Ledger, problem: SlotProblem) -> Decision:
-        """The policy's checked plan, and the seconds it took."""
         frame = self._slot.frame
-        queue_gbit, queue_slot = ledger.staged
-        context = Context(
-            self.scenario, frame, queue_gbit, queue_slot, ledger.battery_wh, self._outlook
-        )
+        stores = ledger.view(frame.slot)
+        context = Context(frame, ledger.battery_wh, self.rules, stores, self._outlook)
         who = f"policy '{entrant.name}', slot {frame.slot}"
         return checked(who, problem, lambda: entrant.decide(problem, context))
 
@@ -161,13 +160,16 @@ class Simulation:
         self._slot.proofs.append((problem, certificate))
         return certificate
 
-    def _appraise(self, problem: SlotProblem, plan: Plan) -> dict[str, Any]:
+    def _appraise(self, problem: SlotProblem, plan: Plan, used: Floats) -> dict[str, Any]:
         """The accounts that follow from the plan alone."""
         earned = objective(problem, plan)
-        gap = relative_gap(earned, plan.certificate.upper_bound) if plan.certificate else np.nan
         return {
             "objective": earned,
-            "gap": gap,
-            **encode_plan(plan),
-            **journeys(plan, self._slot.frame.position_km, self._station_km),
+            "gap": relative_gap(earned, plan.certificate.upper_bound)
+            if plan.certificate
+            else np.nan,
+            "isl_gbit": used[problem.rows.isl].sum(),
+            "sgl_gbit": used[problem.rows.sgl].sum(),
+            **encode_plan(plan, with_moves=bool(self.scenario.workloads)),
+            **journeys(problem, plan, self._slot.frame.position_km, self._station_km),
         }

@@ -1,5 +1,7 @@
 """One slot as JSON, so the solver can serve topologies from anywhere."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,14 +9,39 @@ import numpy as np
 from pydantic import Field, Strict
 
 from stnsim import limits
+from stnsim.arrays import Floats
 from stnsim.errors import InputError
-from stnsim.offload.problem import Links, MaxHops, SlotProblem, Weights
-from stnsim.scenario.schema import Amount, Offloading, Whole
+from stnsim.offload.problem import Antennas, Energy, Links, MaxHops, SlotProblem, Weights, Workload
+from stnsim.scenario.fields import Amount, Name, Positive, Section, Whole
+from stnsim.scenario.schema import Offloading
 from stnsim.scenario.validation import validate
+from stnsim.scenario.workloads import Done, ResultRatio
 from stnsim.text.files import parse_json, read_text
 
 _Index = Annotated[Whole, Field(ge=0, lt=limits.SATELLITES)]
 _Link = Annotated[tuple[_Index, _Index, Amount], Strict(False)]
+
+
+class _Workload(Section):
+    name: Name
+    priority: Amount = 1.0
+    done: Done = "computed"
+    compute_per_gbit: Positive = 1.0
+    result_ratio: ResultRatio = 1.0
+    raw_gbit: list[Amount]
+    result_gbit: list[Amount] | None = None
+
+
+class _Antennas(Section):
+    satellite: list[Amount | None]
+    station: list[Amount | None]
+
+
+class _Energy(Section):
+    spare_wh: list[Amount]
+    compute_wh_per_gbit: list[Amount]
+    isl_wh_per_gbit: Amount = 0.0
+    sgl_wh_per_gbit: Amount = 0.0
 
 
 class _Slot(Offloading):
@@ -23,6 +50,10 @@ class _Slot(Offloading):
     isls: list[_Link] = Field(default=[])
     sgls: list[_Link] = Field(default=[])
     station_compute_gbit: list[Amount | None] | None = None
+    workloads: Annotated[list[_Workload], Field(max_length=limits.WORKLOADS)] = Field(default=[])
+    relay: bool = False
+    antennas: _Antennas | None = None
+    energy: _Energy | None = None
 
 
 def read_problem(path: Path) -> SlotProblem:
@@ -32,23 +63,69 @@ def read_problem(path: Path) -> SlotProblem:
 def parse_problem(document: Any, source: str) -> SlotProblem:
     slot = validate(_Slot, document, lambda _: source)
     size = len(slot.demand_gbit)
-    if len(slot.compute_gbit) != size:
-        raise InputError(
-            f"{source}: demand_gbit has {size} satellites, "
-            f"but compute_gbit has {len(slot.compute_gbit)}"
-        )
+
+    def each(key: str, values: Sequence[float | None]) -> Floats:
+        if len(values) != size:
+            raise InputError(
+                f"{source}: demand_gbit has {size} satellites, but {key} has {len(values)}"
+            )
+        return _unlimited_if_none(values)
+
     stations = slot.station_compute_gbit
     if stations is None:
-        stations = [None] * (1 + max((row[1] for row in slot.sgls), default=-1))
-    return SlotProblem(
+        count = 1 + max((row[1] for row in slot.sgls), default=-1)
+        stations = [None] * (len(slot.antennas.station) if slot.antennas else count)
+    antennas = energy = None
+    if slot.antennas:
+        if len(slot.antennas.station) != len(stations):
+            raise InputError(f"{source}: antennas.station must list all {len(stations)} stations")
+        on_board = each("antennas.satellite", slot.antennas.satellite)
+        antennas = Antennas(on_board, _unlimited_if_none(slot.antennas.station))
+    if slot.energy:
+        energy = Energy(
+            each("energy.spare_wh", slot.energy.spare_wh),
+            each("energy.compute_wh_per_gbit", slot.energy.compute_wh_per_gbit),
+            slot.energy.isl_wh_per_gbit,
+            slot.energy.sgl_wh_per_gbit,
+        )
+    problem = SlotProblem(
         np.array(slot.demand_gbit, np.float64),
-        np.array(slot.compute_gbit, np.float64),
+        each("compute_gbit", slot.compute_gbit),
         _links(slot.isls, f"{source}: isls", size, None),
         _links(slot.sgls, f"{source}: sgls", size, len(stations)),
-        np.array([np.inf if gbit is None else gbit for gbit in stations], np.float64),
+        _unlimited_if_none(stations),
         MaxHops(**dict(slot.max_hops)),
         Weights(**dict(slot.weights)),
+        relay=slot.relay,
+        antennas=antennas,
+        energy=energy,
     )
+    if not slot.workloads:
+        return problem
+    workloads, raw, results = [], [], []
+    for index, one in enumerate(slot.workloads):
+        key, on_ground = f"workloads[{index}]", one.done == "on-ground"
+        if one.name in (earlier.name for earlier in slot.workloads[:index]):
+            raise InputError(f"{source}: {key}: the name '{one.name}' is given twice")
+        if any(one.result_gbit or ()) and not on_ground:
+            raise InputError(f'{source}: {key}: result_gbit needs done = "on-ground"')
+        workloads.append(
+            Workload(one.name, one.priority, on_ground, one.compute_per_gbit, one.result_ratio)
+        )
+        raw.append(each(f"{key}.raw_gbit", one.raw_gbit))
+        if on_ground:
+            results.append(each(f"{key}.result_gbit", one.result_gbit or [0.0] * size))
+    if not np.allclose(np.sum(raw, axis=0), problem.demand_gbit, rtol=1e-9, atol=0):
+        raise InputError(f"{source}: demand_gbit must be the sum of the workloads' raw_gbit")
+    return replace(problem, workloads=tuple(workloads)).holding(np.array(raw + results))
+
+
+def _unlimited_if_none(values: Sequence[float | None]) -> Floats:
+    return np.array([np.inf if value is None else value for value in values], np.float64)
+
+
+def _none_if_unlimited(values: Floats) -> list[float | None]:
+    return [None if value == np.inf else value for value in values.tolist()]
 
 
 def _links(rows: list[_Link], place: str, satellites: int, stations: int | None) -> Links:
@@ -80,6 +157,27 @@ def problem_document(problem: SlotProblem) -> dict[str, Any]:
         "weights": problem.weights._asdict(),
     }
     if np.isfinite(problem.station_gbit).any():
-        stations = problem.station_gbit.tolist()
-        document["station_compute_gbit"] = [None if gbit == np.inf else gbit for gbit in stations]
+        document["station_compute_gbit"] = _none_if_unlimited(problem.station_gbit)
+    if [one._replace(wait_slots=limits.SLOTS) for one in problem.workloads] != [Workload()]:
+        document["workloads"] = [_workload_document(problem, one) for one in problem.workloads]
+        document["relay"] = problem.relay
+    if problem.antennas:
+        ends = vars(problem.antennas).items()
+        document["antennas"] = {end: _none_if_unlimited(counts) for end, counts in ends}
+    if problem.energy:
+        document["energy"] = {k: np.asarray(v).tolist() for k, v in vars(problem.energy).items()}
+    return document
+
+
+def _workload_document(problem: SlotProblem, workload: Workload) -> dict[str, Any]:
+    document = {
+        "name": workload.name,
+        "priority": workload.priority,
+        "done": "on-ground" if workload.on_ground else "computed",
+        "compute_per_gbit": workload.compute_per_gbit,
+        "result_ratio": workload.result_ratio,
+        "raw_gbit": problem.waiting(workload).tolist(),
+    }
+    if workload.on_ground:
+        document["result_gbit"] = problem.waiting(workload, result=True).tolist()
     return document

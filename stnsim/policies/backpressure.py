@@ -23,7 +23,7 @@ class Backpressure(Section):
         objective = objective_by_way(program)
         top_worth = objective.max() or 1.0
         size = np.array([[commodity.size] for commodity in problem.commodities])
-        backlog_gbit = np.minimum(size * problem.waiting_gbit, context.scenario.buffer.size_gbit)
+        backlog_gbit = np.minimum(size * problem.waiting_gbit, context.rules.equipment.buffer_gbit)
         # By default the fullest store adds half the largest worth.
         v_gbit = self.v_gbit or 2 * (backlog_gbit.max() or 1.0) / top_worth
         pressure = (size * backlog_gbit / v_gbit).ravel()

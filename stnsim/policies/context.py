@@ -1,17 +1,19 @@
 """What a policy may know beyond the slot's problem. All of it is read-only."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, freeze
 from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.offload.problem import SlotProblem, WorkloadLabel, commodity_of
 from stnsim.scenario.schema import Scenario
 from stnsim.world.frame import Frame
+from stnsim.world.rules import Rules
 from stnsim.world.streams import stream
 
 
@@ -32,30 +34,80 @@ class Outlook:
         return list(window)[: max(slots, 0)]
 
 
+class Stores(Protocol):
+    """The ages of what waits, this slot's new data included. Answers are worked out on demand."""
+
+    held_gbit: Floats
+    """From earlier slots, by commodity and satellite."""
+
+    def oldest_first(self, commodity: int, satellite: int) -> Iterator[tuple[int, float]]:
+        """The slot of capture and the Gbit of each part."""
+        ...
+
+    def by_age(self, commodities: Sequence[int]) -> tuple[Ints, Floats]:
+        """The fields of a `Queue`, for these together."""
+        ...
+
+    def by_life(self, slots: int, with_new: bool = True) -> list[Floats]:
+        """As `Horizon.queued_gbit`, for a horizon of so many slots."""
+        ...
+
+
+class Queue(NamedTuple):
+    slot: Ints
+    """In which each row was captured."""
+    gbit: Floats
+    """By age and satellite: oldest first, this slot's new data last."""
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
-    scenario: Scenario
     frame: Frame
     """The world in this slot."""
-    queue_gbit: Floats
-    """The data waiting, by age and satellite: oldest first, this slot's new data last."""
-    queue_slot: Ints
-    """The slot in which each row of the queue was generated."""
     battery_wh: Floats | None
     """The charge at the slot's start; None with energy off."""
+    rules: Rules
+    stores: Stores
     _outlook: Outlook
 
     def __post_init__(self) -> None:
         freeze(self)
 
     @property
+    def scenario(self) -> Scenario:
+        return self.rules.scenario
+
+    @property
     def slot(self) -> int:
         return self.frame.slot
 
+    def queue(self, workload: WorkloadLabel, result: bool = False) -> Queue:
+        """A workload's raw data, or its results."""
+        return self._queue([commodity_of(self.rules.workloads, workload, result)])
+
+    def _queue(self, commodities: Sequence[int]) -> Queue:
+        queue = Queue(*self.stores.by_age(commodities))
+        for array in queue:
+            array.flags.writeable = False
+        return queue
+
+    @cached_property
+    def _raw_queue(self) -> Queue:
+        return self._queue(range(len(self.rules.workloads)))
+
+    @property
+    def queue_gbit(self) -> Floats:
+        """The raw data of all workloads."""
+        return self._raw_queue.gbit
+
+    @property
+    def queue_slot(self) -> Ints:
+        return self._raw_queue.slot
+
     @property
     def backlog_gbit(self) -> Floats:
-        """What each satellite brings in from earlier slots."""
-        return np.asarray(self.queue_gbit[:-1].sum(axis=0))
+        """The raw data that each satellite brings in from earlier slots."""
+        return np.asarray(self.stores.held_gbit[: len(self.rules.workloads)].sum(axis=0))
 
     @cached_property
     def rng(self) -> np.random.Generator:

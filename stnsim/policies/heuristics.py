@@ -1,85 +1,129 @@
 """Baselines that use no LP."""
 
+import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from stnsim.offload.plan import Plan, Routes
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.builder import PlanBuilder
+from stnsim.policies.routing import Sender
+
+Ages = Callable[[int, int], Iterator[tuple[int, float]]]
+"""From a commodity and a satellite to its data, oldest first, as (slot of capture, Gbit)."""
+
+
+def _by_priority(problem: SlotProblem) -> list[int]:
+    return sorted(range(len(problem.workloads)), key=lambda k: -problem.workloads[k].priority)
+
+
+def _compute_locally(left: PlanBuilder, workload: int) -> None:
+    for satellite, gbit in enumerate(left.waiting(workload)):
+        if gbit:
+            left.compute_locally(satellite, workload=workload)
+
+
+def _send_results(left: PlanBuilder, workload: int, most_isls: float = math.inf) -> None:
+    if left.problem.workloads[workload].on_ground:
+        Sender(left, workload, result=True).nearest_first(to_ground=True, most_isls=most_isls)
 
 
 def local(problem: SlotProblem) -> Plan:
-    return Plan(np.minimum(problem.demand_gbit, problem.compute_gbit), Routes.of([]))
+    """Nothing is offloaded; results go down their own satellite's ground links."""
+    if len(problem.commodities) == 1 and not problem.energy:
+        work = problem.workloads[0].compute_per_gbit
+        return Plan(np.minimum(problem.demand_gbit, problem.compute_gbit / work), Routes.of([]))
+    left = PlanBuilder(problem)
+    for workload in _by_priority(problem):
+        _send_results(left, workload, most_isls=0)
+        _compute_locally(left, workload)
+        _send_results(left, workload, most_isls=0)
+    return left.plan()
+
+
+def greedy(problem: SlotProblem) -> Plan:
+    """By priority: everyone computes locally, and what remains goes to the nearest capacity.
+
+    The layer worth more is filled first. For a workload done on the ground that is the ground,
+    and its results go ahead of raw data.
+    """
+    left, weights = PlanBuilder(problem), problem.weights
+    for workload in _by_priority(problem):
+        _send_results(left, workload)
+        _compute_locally(left, workload)
+        _send_results(left, workload)
+        ground_first = problem.workloads[workload].on_ground or weights.ground > weights.satellite
+        for to_ground in (ground_first, not ground_first):
+            Sender(left, workload).nearest_first(to_ground)
+        _send_results(left, workload)
+    return left.plan()
+
+
+def fifo(problem: SlotProblem, ages: Ages | None = None) -> Plan:
+    """Raw data goes down, the fleet's oldest first. Without `ages`, it is all equally old.
+
+    Only what is done once computed, and found no way down, is computed: on its own satellite.
+    """
+    left, workloads = PlanBuilder(problem), range(len(problem.workloads))
+    senders = [Sender(left, workload) for workload in workloads]
+
+    def as_waiting(commodity: int, satellite: int) -> Iterator[tuple[int, float]]:
+        return iter([(0, float(problem.waiting_gbit[commodity, satellite]))])
+
+    def send(workload: int, satellite: int, gbit: float) -> float:
+        return senders[workload].to_ground(satellite, gbit)
+
+    def compute(workload: int, satellite: int, gbit: float) -> float:
+        return left.compute_locally(satellite, gbit, workload=workload)
+
+    near = senders[0].near_ground()
+    _oldest_first(left, ages or as_waiting, [(w, k) for w in workloads for k in near], send)
+    computed = [w for w in workloads if not problem.workloads[w].on_ground]
+    queues = [(w, k) for w in computed for k in range(problem.satellites)]
+    _oldest_first(left, ages or as_waiting, queues, compute)
+    for workload in workloads:  # It makes none, but a slot on its own may hold some.
+        _send_results(left, workload)
+    return left.plan()
+
+
+def _oldest_first(
+    left: PlanBuilder,
+    ages: Ages,
+    queues: list[tuple[int, int]],
+    serve: Callable[[int, int, float], float],
+) -> None:
+    """Serve the parts of these (workload, satellite) queues by age, each queue until it sticks."""
+    stuck: set[tuple[int, int]] = set()
+
+    def parts(workload: int, satellite: int) -> Iterator[tuple[int, int, int, float]]:
+        gone = left.problem.waiting_gbit[workload, satellite] - left.waiting(workload)[satellite]
+        for slot, gbit in ages(workload, satellite):
+            if (workload, satellite) in stuck:
+                return
+            if gbit > gone:
+                yield slot, satellite, workload, gbit - max(gone, 0.0)
+            gone -= gbit
+
+    waiting = (parts(w, k) for w, k in queues if left.waiting(w)[k])
+    for _, satellite, workload, gbit in heapq.merge(*waiting):
+        if serve(workload, satellite, gbit) < gbit * (1 - 1e-9):
+            stuck.add((workload, satellite))
 
 
 def dfs(problem: SlotProblem) -> Plan:
     """The paper's baseline: in index order, each satellite computes, then pushes depth-first."""
     left = PlanBuilder(problem)
-    for source in range(problem.satellites):
-        left.compute_locally(source)
-        _push(left, [source], {})
+    for workload in _by_priority(problem):
+        raw, results = Sender(left, workload), None
+        if problem.workloads[workload].on_ground:
+            results = Sender(left, workload, result=True)
+        for source in range(problem.satellites):
+            left.compute_locally(source, workload=workload)
+            if results:
+                results.depth_first(source)
+            raw.depth_first(source)
+        for source in range(problem.satellites) if results else ():
+            Sender(left, workload, result=True).depth_first(source)
     return left.plan()
-
-
-def _push(left: PlanBuilder, path: list[int], drained: dict[int, int]) -> None:
-    """`drained` holds the depth from which a satellite was searched to the end, in vain."""
-    here, hops, limit = path[-1], len(path) - 1, left.problem.max_hops
-
-    def can_flow() -> bool:
-        return left.data[path[0]] > 0 and all(left.isls[path[k]][path[k + 1]] for k in range(hops))
-
-    if 0 < hops <= limit.satellite and left.compute[here]:
-        left.send(path)
-    if hops < limit.ground:
-        for station in left.sgls[here]:
-            left.send(path, station)
-    if hops < max(limit.satellite, limit.ground - 1):
-        for neighbour, gbit in left.isls[here].items():
-            if gbit and neighbour not in path and hops + 1 < drained.get(neighbour, math.inf):
-                if not can_flow():
-                    return
-                _push(left, [*path, neighbour], drained)
-    if can_flow():
-        drained[here] = hops
-
-
-def greedy(problem: SlotProblem) -> Plan:
-    """Everyone computes locally; what remains goes to the nearest spare capacity.
-
-    The layer worth more is filled first, and within a layer all shorter routes before any longer.
-    """
-    left = PlanBuilder(problem)
-    for source in range(problem.satellites):
-        left.compute_locally(source)
-    weights, limit = problem.weights, problem.max_hops
-    for to_ground in (False, True) if weights.satellite >= weights.ground else (True, False):
-        most_isls = min(limit.ground - 1 if to_ground else limit.satellite, problem.satellites - 1)
-        for isls in range(0 if to_ground else 1, most_isls + 1):
-            for source in range(problem.satellites):
-                while left.data[source] and _send_nearest(left, source, isls, to_ground):
-                    pass
-    return left.plan()
-
-
-def _send_nearest(left: PlanBuilder, source: int, isls: int, to_ground: bool) -> bool:
-    for path in _breadth_first(left, source, isls):
-        if to_ground:
-            for station, gbit in left.sgls[path[-1]].items():
-                if gbit and left.send(path, station):
-                    return True
-        elif len(path) > 1 and left.compute[path[-1]]:
-            return left.send(path) > 0
-    return False
-
-
-def _breadth_first(left: PlanBuilder, source: int, isls: int) -> Iterator[list[int]]:
-    paths, seen = [[source]], {source}
-    for path in paths:
-        yield path
-        if len(path) <= isls:
-            for neighbour, gbit in left.isls[path[-1]].items():
-                if gbit and neighbour not in seen:
-                    seen.add(neighbour)
-                    paths.append([*path, neighbour])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -12,14 +11,13 @@ from stnsim.errors import InputError
 from stnsim.offload.backends import BackendName
 from stnsim.offload.horizon import Horizon
 from stnsim.offload.plan import Plan
-from stnsim.offload.problem import Energy, SlotProblem, Workload
+from stnsim.offload.problem import SlotProblem
 from stnsim.offload.run_bound import RunBound
 from stnsim.offload.schedule import Schedule
 from stnsim.offload.window import Leftovers, Window
 from stnsim.policies.context import Context
 from stnsim.scenario.schema import Section, Share, Whole
 from stnsim.world.frame import Frame
-from stnsim.world.power import net_wh, wh_per_gbit
 
 MAX_SATELLITE_SLOTS = 20_000
 """The most satellites × slots taken into one LP."""
@@ -67,7 +65,7 @@ class Clairvoyant:
         if self.schedule is None:
             horizon = _horizon(context, list(self.frames))
             self.schedule, prices = Window(horizon, self.options.backend).exact()
-            bound = RunBound(horizon.slots[0].workloads, problem.satellites, len(prices))
+            bound = RunBound(problem.workloads, problem.satellites, len(prices))
             for slot in reversed(range(len(prices))):
                 room_wh = None if horizon.battery_wh is None else horizon.battery_wh[slot]
                 bound.add_earlier(
@@ -87,27 +85,17 @@ def refuse_oversize(policy: str, satellites: int, slots: int, key: str) -> None:
 
 
 def _horizon(context: Context, frames: Sequence[Frame]) -> Horizon:
-    """Charge is measured from the lowest that any policy could leave, which makes it linear."""
-    scenario, lowest_wh = context.scenario, context.battery_wh
-    workloads = (Workload(wait_slots=scenario.max_wait_slots),)
-    slots, room_wh = [], []
-    for frame in frames:
-        problem = replace(frame.problem(scenario), workloads=workloads)
-        if lowest_wh is not None and frame.sunlit is not None and frame.floor_wh is not None:
-            available_wh = (lowest_wh + net_wh(scenario, frame.sunlit)).clip(0)
-            lowest_wh = np.minimum(available_wh, frame.floor_wh)
-            rates = np.full(problem.satellites, wh_per_gbit(scenario))
-            problem = replace(problem, energy=Energy(available_wh - lowest_wh, rates))
-            room_wh.append(scenario.energy.battery_wh - lowest_wh)
-        slots.append(problem)
-    life = context.queue_slot[:-1] + scenario.max_wait_slots - context.slot
-    queued_gbit = np.zeros((len(frames) + 1, slots[0].satellites))
-    np.add.at(queued_gbit, np.minimum(life, len(frames)), context.queue_gbit[:-1])
-    store_gbit = np.array([frame.buffer_gbit(scenario) for frame in frames])
+    slots, store_gbit, room_wh = zip(
+        *context.rules.over_time(frames, context.battery_wh), strict=True
+    )
     return Horizon(
-        context.slot, slots, [queued_gbit], store_gbit, np.array(room_wh) if room_wh else None
+        context.slot,
+        slots,
+        context.stores.by_life(len(frames), with_new=False),
+        np.array(store_gbit),
+        None if context.battery_wh is None else np.array(room_wh),
     )
 
 
 def _carry_out(schedule: Schedule, problem: SlotProblem, context: Context) -> Plan:
-    return schedule.plan(context.slot, problem, lambda _: [problem.waiting_gbit])
+    return schedule.plan(context.slot, problem, context.stores.by_life)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from stnsim.policies.over_time import (
     Lookahead,
     refuse_oversize,
 )
-from stnsim.policies.plugins import PolicySpec, name_of, users_policy
+from stnsim.policies.plugins import ENTRY_POINT_GROUP, PolicySpec, name_of, users_policy
 from stnsim.scenario.schema import Section
 from stnsim.scenario.validation import validate
 from stnsim.world.frame import Frame
@@ -44,6 +45,8 @@ class BuiltIn:
     """Given if it can also solve a slot on its own."""
     exact: bool = False
     """Whether its plan is always the slot's optimum."""
+    reserved: bool = True
+    """False for a name that came after the first release: a user's policy may already bear it."""
 
 
 def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
@@ -63,6 +66,10 @@ def _ground(problem: SlotProblem, backend: str) -> Plan:
     return replace(plan, certificate=None)
 
 
+def _fifo(name: str, options: None, setup: Setup, frames: Frames) -> Entrant:
+    return Entrant(name, lambda problem, c: heuristics.fifo(problem, c.stores.oldest_first))
+
+
 def _backpressure(name: str, policy: Backpressure, setup: Setup, frames: Frames) -> Entrant:
     return Entrant(name, policy)
 
@@ -77,10 +84,7 @@ def _clairvoyant(name: str, options: ClairvoyantOptions, setup: Setup, frames: F
     refuse_oversize("clairvoyant", len(setup.satellites), setup.scenario.time.slots, "time.slots")
     policy = Clairvoyant(options, frames())
 
-    def run_bound() -> float:
-        return policy.upper_bound
-
-    return Entrant(name, policy, remembers=True, run_bound=run_bound)
+    return Entrant(name, policy, remembers=True, run_bound=lambda: policy.upper_bound)
 
 
 BUILT_IN: dict[str, BuiltIn] = {
@@ -88,6 +92,7 @@ BUILT_IN: dict[str, BuiltIn] = {
     "enumerate": _one_slot(_enumerate, exact=True),
     "dfs": _one_slot(lambda problem, _: heuristics.dfs(problem)),
     "greedy": _one_slot(lambda problem, _: heuristics.greedy(problem)),
+    "fifo": BuiltIn(_fifo, solve=lambda problem, _: heuristics.fifo(problem), reserved=False),
     "local": _one_slot(lambda problem, _: heuristics.local(problem)),
     "ground": _one_slot(_ground),
     "backpressure": BuiltIn(_backpressure, options=Backpressure),
@@ -109,19 +114,25 @@ def named(specs: Iterable[PolicySpec] | Mapping[str, PolicySpec]) -> dict[str, P
     for name, spec in pairs:
         if names.count(name) > 1:
             raise InputError(f"the policy name '{name}' is given twice")
-        if name in BUILT_IN and spec != name:
+        if name in BUILT_IN and BUILT_IN[name].reserved and spec != name:
             raise InputError(f"'{name}' is the name of a built-in policy; give yours another")
         if not re.fullmatch(r"\w[\w .+=-]{0,79}", name):
             raise InputError(f"'{name[:80]}' is no policy name: use letters, digits, _ and -")
     return dict(pairs)
 
 
+def is_built_in(spec: PolicySpec) -> bool:
+    if not isinstance(spec, str) or spec not in BUILT_IN:
+        return False
+    return BUILT_IN[spec].reserved or spec not in entry_points(group=ENTRY_POINT_GROUP).names
+
+
 def enter(name: str, spec: PolicySpec, setup: Setup, frames: Frames) -> Entrant:
     """Options come from the scenario's [policies.NAME]. No user's policy is shown `frames`."""
     given = deepcopy(setup.scenario.policies.get(name, {}))
-    if not isinstance(spec, str) or spec not in BUILT_IN:
+    if not is_built_in(spec):
         return users_policy(name, spec, given, BUILT_IN)
-    row = BUILT_IN[spec]
+    row = BUILT_IN[str(spec)]
     where = f"{setup.scenario.name}: [policies.{name}]"
     options = None
     if row.options:

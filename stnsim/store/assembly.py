@@ -13,7 +13,7 @@ from stnsim.store import layout
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.codec import decode_header
 from stnsim.store.disk import CHUNK_BYTES
-from stnsim.store.layout import ENTRY, Record, Variable, sibling
+from stnsim.store.layout import ENTRY, Variable, sibling
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _INPUT_DIMS = {"satellites": "satellite", "stations": "station", "trace": ENTRY}
@@ -34,10 +34,10 @@ def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], N
     header = decode_header(attributes, inputs)
     setup, policies = header.setup, list(header.policies)
     file.attrs.update(attributes | {"checksum": layout.attributes_checksum(attributes)})
-    sizes = {"satellite": len(setup.satellites), "station": len(setup.stations), "axis": 3}
+    sizes = layout.sizes(setup)
     start = setup.start.replace(tzinfo=None).isoformat(" ")
     growing = {"time": Variable(("time",), f"seconds since {start}")}
-    growing |= layout.variables(setup.scenario, policies)
+    growing |= layout.variables(setup.scenario, policies, attributes["format_version"])
     columns = {path: _Column(file, path, variable, sizes) for path, variable in growing.items()}
 
     def write_once(path: str, variable: Variable, array: Array) -> None:
@@ -46,14 +46,17 @@ def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], N
     for name in ("satellite", "station"):
         write_once(name, Variable((name,), "1", "i4"), np.arange(sizes[name]))
     write_once("axis", Variable(("axis",), "1", "O"), np.array(list("xyz"), object))
+    # As labels of an axis, and never as parts of a path, names may hold any text.
+    names = [workload.name for workload in setup.scenario.all_workloads]
+    write_once("workload", Variable(("workload",), "1", "O"), np.array(names, object))
     for path, array in inputs.items():
         units = _INPUT_UNITS.get(path.rpartition("_")[2].rpartition("/")[2], "1")
         write_once(
             path, Variable((_INPUT_DIMS[path.split("/")[1]],), units, array.dtype.str), array
         )
 
-    state: Record = {}
-    for slots, state in checkpoints.read_parts(parts):  # noqa: B007 (the last state is kept)
+    for part in parts:
+        slots = checkpoints.read(part, "slots")
         first = columns["time"].size
         slots["time"] = (first + np.arange(len(slots["world/digest"]))) * setup.scenario.time.slot_s
         for path in growing:
@@ -62,10 +65,11 @@ def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], N
                 slots[path] = columns[sibling(path, "count")].total + np.cumsum(counts) - counts
             columns[path].append(slots[path])
         stop_if_needed()
+    state = checkpoints.read(parts[-1], "state")
     for name in policies:
         for path, variable in layout.under(f"policies/{name}", layout.CLOSING).items():
             write_once(path, variable, state[path])
-    _label(file, columns)
+    _label(file, columns, sizes)
 
 
 class _Column:
@@ -109,8 +113,8 @@ class _Column:
         self.total += int(rows.sum()) if self.counts else 0
 
 
-def _label(file: Any, columns: dict[str, _Column]) -> None:
-    scales = {name: columns[name].dataset for name in ("time", "satellite", "station", "axis")}
+def _label(file: Any, columns: dict[str, _Column], sizes: dict[str, int]) -> None:
+    scales = {name: columns[name].dataset for name in ("time", *sizes)}
     for name, scale in scales.items():
         scale.make_scale(name)
     for path, column in columns.items():

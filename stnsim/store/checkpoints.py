@@ -1,14 +1,14 @@
 """An unfinished run: a folder of small HDF5 files, each written once and never touched again."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 import numpy as np
 
 from stnsim.store.disk import atomic_hdf5
-from stnsim.store.layout import Record, under, within
+from stnsim.store.layout import Record, under
 
 
 def datasets(group: Any) -> dict[str, Any]:
@@ -56,12 +56,9 @@ class Checkpoints:
                 )
                 file.create_dataset(path, data=array, **packed)
 
-    def read_parts(self, parts: list[Path]) -> Iterator[tuple[Record, Record]]:
-        """The slots and the state of each."""
-        for part in parts:
-            with h5py.File(part) as file:
-                record = read_all(file)
-            yield within("slots", record), within("state", record)
+    def read(self, part: Path, group: Literal["slots", "state"]) -> Record:
+        with h5py.File(part) as file:
+            return read_all(file[group])
 
     def clear(self) -> None:
         self.head.unlink(missing_ok=True)  # First: without it, the rest counts as nothing saved.

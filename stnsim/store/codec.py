@@ -4,13 +4,14 @@ import hashlib
 import json
 import platform
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stnsim.inputs.records import Elements, Trace
-from stnsim.offload.plan import Certificate, Plan, Routes
+from stnsim.offload.plan import DISCARD, Certificate, Plan, Routes
 from stnsim.offload.problem import Links
 from stnsim.scenario.schema import Scenario, Station
 from stnsim.store.layout import FORMAT_VERSION, Record, under, within
@@ -18,6 +19,13 @@ from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
 
 _LIBRARIES = ("stnsim", "numpy", "scipy", "highspy", "skyfield", "sgp4", "simpy", "h5py")
+_TRACE_COLUMNS = ("time_s", "satellite_index", "gbit", "workload_index")
+_PURPOSE = {
+    "workload": "workload_index",
+    "result": "result",
+    "action": "action",
+    "captured_from": "captured_from",
+}
 _FRAME_ARRAYS = ("position_km", "working", "generated_gbit", "compute_gbit", "station_gbit")
 
 
@@ -62,9 +70,8 @@ def encode_inputs(setup: Setup) -> Record:
         for key in Station.model_fields
     }
     columns = under("satellites", satellites | {"shell": setup.shell}) | under("stations", stations)
-    columns |= under(
-        "trace", dict(zip(("time_s", "satellite_index", "gbit"), setup.trace[:3], strict=True))
-    )
+    trace = zip(_TRACE_COLUMNS, setup.trace, strict=True)
+    columns |= {f"trace/{key}": column for key, column in trace if column is not None}
     return {
         f"inputs/{path}": np.array(column, object if path.endswith("/name") else None)
         for path, column in columns.items()
@@ -78,7 +85,7 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
         if not path.startswith("trace/")
     }
     satellites = zip(*(columns[f"satellites/{key}"] for key in Elements._fields), strict=True)
-    stations = within("stations", columns)
+    stations, trace = within("stations", columns), within("inputs/trace", record)
     setup = Setup(
         Scenario.model_validate(json.loads(attributes["scenario"])),
         [Elements(*row) for row in satellites],
@@ -87,7 +94,7 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
             Station(**{key: v for key, v in zip(stations, row, strict=True) if v == v})  # Not NaN.
             for row in zip(*stations.values(), strict=True)
         ],
-        Trace(*(record[f"inputs/trace/{key}"] for key in ("time_s", "satellite_index", "gbit"))),
+        Trace(*(trace[key] for key in _TRACE_COLUMNS if key in trace)),
     )
     policies, notes = json.loads(attributes["policies"]), json.loads(attributes["notes"])
     return Header(setup, dict(policies), list(notes), bool(attributes["measures_gaps"]))
@@ -96,6 +103,8 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
 def encode_frame(frame: Frame) -> dict[str, Any]:
     record = {name: getattr(frame, name) for name in _FRAME_ARRAYS}
     record |= under("isls", vars(frame.isls)) | under("sgls", vars(frame.sgls))
+    if frame.by_workload_gbit is not None:
+        record["captured_gbit"] = frame.by_workload_gbit
     digest = hashlib.sha256()
     for array in record.values():
         digest.update(array.tobytes())
@@ -104,6 +113,7 @@ def encode_frame(frame: Frame) -> dict[str, Any]:
         "floor_wh": frame.floor_wh,
         "digest": np.frombuffer(digest.digest(), np.uint64)[0],
         "total/generated_gbit": frame.generated_gbit.sum(),
+        "by_workload/generated_gbit": frame.captured_gbit.sum(axis=1),
         "total/isl_gbit": frame.isls.gbit.sum(),
         "total/sgl_gbit": frame.sgls.gbit.sum(),
     }
@@ -129,13 +139,14 @@ def decode_frame(slot: int, record: Record) -> Frame:
         record["station_gbit"],
         record.get("sunlit"),
         record.get("floor_wh"),
+        record.get("captured_gbit"),
     )
 
 
-def encode_plan(plan: Plan) -> dict[str, Any]:
+def encode_plan(plan: Plan, with_moves: bool) -> dict[str, Any]:
+    """Without workloads, what is done on board needs no list: it is in `by_satellite`."""
     routes, certificate = plan.routes, plan.certificate
-    return {
-        "by_satellite/local_gbit": plan.local_gbit,
+    record = {
         "routes/length": routes.length,
         "routes/station_index": routes.station,
         "routes/gbit": routes.gbit,
@@ -145,16 +156,35 @@ def encode_plan(plan: Plan) -> dict[str, Any]:
         "columns": plan.columns,
         "iterations": plan.iterations,
     }
+    if with_moves:
+        on_board = plan.everything.where(plan.everything.hops == 0)
+        record |= {"on_board/satellite_index": on_board.satellites, "on_board/gbit": on_board.gbit}
+        for group, moves in (("routes", routes), ("on_board", on_board)):
+            record |= {f"{group}/{key}": getattr(moves, name) for name, key in _PURPOSE.items()}
+    return record
 
 
 def decode_plan(record: Record) -> Plan:
     paths = "route_satellites/index", "routes/length", "routes/station_index"
     satellites, length, station = (record[path].astype(np.int64) for path in paths)
+    routes = Routes.plain(satellites, length, station, record["routes/gbit"])
+    local_gbit, on_board = record["by_satellite/local_gbit"], None
+    discarded_gbit = record.get("by_satellite/discarded_gbit", np.zeros(0))
+    if "on_board/gbit" in record:
+        listed = Routes.in_place(record["on_board/satellite_index"], record["on_board/gbit"])
+        on_board = _with_purpose(listed, within("on_board", record))
+        routes = _with_purpose(routes, within("routes", record))
+    elif discarded_gbit.any():
+        busy, wasteful = np.flatnonzero(local_gbit), np.flatnonzero(discarded_gbit)
+        discards = Routes.in_place(wasteful, discarded_gbit[wasteful])
+        discards = replace(discards, action=np.full(len(wasteful), DISCARD))
+        on_board = Routes.in_place(busy, local_gbit[busy]).then(discards)
     duals = record["duals/price"]
-    return Plan(
-        record["by_satellite/local_gbit"],
-        Routes.plain(satellites, length, station, record["routes/gbit"]),
-        Certificate(duals, float(record["upper_bound"])) if len(duals) else None,
-        int(record["columns"]),
-        int(record["iterations"]),
-    )
+    certificate = Certificate(duals, float(record["upper_bound"])) if len(duals) else None
+    statistics = int(record["columns"]), int(record["iterations"])
+    return Plan(local_gbit, routes, certificate, *statistics, on_board)
+
+
+def _with_purpose(moves: Routes, columns: Record) -> Routes:
+    purpose = {k: columns[key].astype(getattr(moves, k).dtype) for k, key in _PURPOSE.items()}
+    return replace(moves, **purpose)

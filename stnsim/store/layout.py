@@ -9,14 +9,18 @@ import numpy as np
 
 from stnsim.arrays import Array
 from stnsim.scenario.schema import Scenario
+from stnsim.world.setup import Setup
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = dict[str, Array]
 """Arrays by path. In the record of one slot, they lack the time axis."""
 
 LAYERS = ("local", "satellite", "ground")
-VOLUMES = (*LAYERS, "dropped", "overflow", "expired", "backlog")
+CAUSES = ("overflow", "expired", "discarded")
+VOLUMES = (*LAYERS, "dropped", *CAUSES, "backlog")
+FATES = ("done", *CAUSES, "backlog")
+"""Every captured Gbit is in one of these."""
 SPREADS = ("waiting_s", "hops", "delay_ms")
 ENTRY = "entry"
 """The axis of a list that varies by slot. Its group also holds each slot's `offset` and `count`."""
@@ -36,17 +40,29 @@ def _each(units: str, dtype: str = "f8") -> Variable:
     return Variable(("time", "satellite"), units, dtype)
 
 
+def _by_workload(*more_dims: str) -> Variable:
+    return Variable(("time", "workload", *more_dims), "Gbit")
+
+
 def _list(group: str, **columns: tuple[str, str]) -> dict[str, Variable]:
     entries = {f"{group}/{name}": Variable((ENTRY,), *kind) for name, kind in columns.items()}
     return {f"{group}/offset": _slot("1", "i8"), f"{group}/count": _slot("1", "i8"), **entries}
 
 
 _INDEX, _GBIT = ("1", "i4"), ("Gbit", "f8")
+_PURPOSE = {
+    "workload_index": ("1", "i2"),
+    "result": ("1", "i1"),
+    "action": ("1", "i1"),
+    "captured_from": _INDEX,
+}
 
 
 def world_variables(scenario: Scenario) -> dict[str, Variable]:
     found = {"digest": _slot("1", "u8")}
     found |= {f"total/{name}_gbit": _slot("Gbit") for name in ("generated", "isl", "sgl")}
+    if scenario.workloads:
+        found["by_workload/generated_gbit"] = _by_workload()
     if scenario.output.level == "full":
         found |= {
             "position_km": Variable(("time", "satellite", "axis"), "km"),
@@ -59,25 +75,55 @@ def world_variables(scenario: Scenario) -> dict[str, Variable]:
         }
         if scenario.energy.enabled:
             found |= {"sunlit": _each("1"), "floor_wh": _each("W h")}
+        if len(scenario.workloads) > 1:
+            found["captured_gbit"] = _by_workload("satellite")
     return found
 
 
-def policy_variables(scenario: Scenario) -> dict[str, Variable]:
-    found = {f"{name}_gbit": _slot("Gbit") for name in (*VOLUMES, "isl")}
+def policy_variables(scenario: Scenario, version: int) -> dict[str, Variable]:
+    volumes = [name for name in VOLUMES if name != "discarded"]
+    found = {f"{name}_gbit": _slot("Gbit") for name in (*volumes, "isl")}
     found |= {"objective": _slot("Gbit"), "upper_bound": _slot("Gbit"), "gap": _slot("1")}
     found |= {"columns": _slot("1", "i8"), "iterations": _slot("1", "i8"), "decision_s": _slot("s")}
     for name, units in zip(SPREADS, ("s", "1", "ms"), strict=True):
         found |= _list(name, value=(units, "f8"), gbit=_GBIT)
-    if scenario.output.level == "full":
-        found |= {
-            f"by_satellite/{name}_gbit": _each("Gbit") for name in VOLUMES if name != "dropped"
-        }
+    full = scenario.output.level == "full"
+    if full:
+        found |= {f"by_satellite/{k}_gbit": _each("Gbit") for k in volumes if k != "dropped"}
         found |= _list("routes", length=_INDEX, station_index=_INDEX, gbit=_GBIT)
         found |= _list("route_satellites", index=_INDEX)
         found |= _list("duals", price=("1", "f8"))
         if scenario.energy.enabled:
             found["by_satellite/battery_wh"] = _each("W h")
+    if version == 1:
+        return found
+    found["discarded_gbit"] = _slot("Gbit")
+    if full:
+        found["by_satellite/discarded_gbit"] = _each("Gbit")
+    if scenario.energy.enabled:
+        found["depth_of_discharge"] = _slot("1")
+    return found | _mission_variables(full) if scenario.workloads else found
+
+
+def _mission_variables(full: bool) -> dict[str, Variable]:
+    found = {f"{name}_gbit": _slot("Gbit") for name in ("done", "result", "stored", "sgl")}
+    found |= {f"by_workload/{name}_gbit": _by_workload() for name in FATES}
+    found |= _list("waiting_s", workload_index=_PURPOSE["workload_index"])
+    if full:
+        found |= {f"by_satellite/{k}_gbit": _by_workload("satellite") for k in ("raw", "result")}
+        found |= _list("routes", **_PURPOSE)
+        found |= _list("on_board", satellite_index=_INDEX, gbit=_GBIT, **_PURPOSE)
     return found
+
+
+def sizes(setup: Setup) -> dict[str, int]:
+    """Of every dimension but time."""
+    return {
+        "satellite": len(setup.satellites),
+        "station": len(setup.stations),
+        "workload": len(setup.scenario.all_workloads),
+        "axis": 3,
+    }
 
 
 CLOSING = {
@@ -97,11 +143,13 @@ def within(group: str, items: Mapping[str, Any]) -> dict[str, Any]:
     return {path[len(prefix) :]: item for path, item in items.items() if path.startswith(prefix)}
 
 
-def variables(scenario: Scenario, policies: list[str]) -> dict[str, Variable]:
+def variables(
+    scenario: Scenario, policies: list[str], version: int = FORMAT_VERSION
+) -> dict[str, Variable]:
     """Everything that grows slot by slot."""
     found = under("world", world_variables(scenario))
     for name in policies:
-        found |= under(f"policies/{name}", policy_variables(scenario))
+        found |= under(f"policies/{name}", policy_variables(scenario, version))
     return found
 
 

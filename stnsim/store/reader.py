@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,13 +15,13 @@ from stnsim.arrays import Array, Floats
 from stnsim.errors import InputError, suggestion
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
-from stnsim.store import checksums, codec, layout
+from stnsim.store import checksums, codec, derived, layout
 from stnsim.store.assembly import assemble
 from stnsim.store.checkpoints import Checkpoints, read_all
 from stnsim.store.disk import new_hdf5
 from stnsim.store.layout import ENTRY, Record, sibling
 from stnsim.world.frame import Frame
-from stnsim.world.power import initial_wh
+from stnsim.world.rules import Rules
 
 _BLOCK_SATELLITE_SLOTS = 8000
 
@@ -69,7 +70,7 @@ class StoredRun:
             if "format_version" not in file.attrs or "scenario" not in file.attrs:
                 raise InputError(f"{path}: an HDF5 file, but not an stnsim run")
             found = file.attrs["format_version"]
-            if found != layout.FORMAT_VERSION:
+            if found not in range(1, layout.FORMAT_VERSION + 1):
                 raise InputError(
                     f"{path}: format version {found}, but this stnsim reads up to "
                     f"{layout.FORMAT_VERSION}; upgrade stnsim"
@@ -83,7 +84,7 @@ class StoredRun:
             self.satellites = [one.name for one in self.setup.satellites]
             self.stations = [one.name for one in self.setup.stations]
             self.slots = len(file["time"])
-            self._variables = layout.variables(self.scenario, self.policies)
+            self._variables = layout.variables(self.scenario, self.policies, int(found))
             self._check_shapes(file)
         self._stamp = self._current_stamp()
 
@@ -108,7 +109,24 @@ class StoredRun:
                 "time_s": file["time"][:],
                 "generated_gbit": file["world/total/generated_gbit"][:],
             }
-            return found | {name: file[f"{group}/{name}"][:] for name in names}
+            found |= {name: file[f"{group}/{name}"][:] for name in names}
+        return derived.whole_timeline(found)
+
+    def by_workload(self, policy: str | None = None) -> dict[str, Floats]:
+        """What was generated, and each of its fates, by slot and workload."""
+        names = [f"{name}_gbit" for name in layout.FATES]
+        if not self.scenario.workloads:
+            series = self.timeline(policy)
+            return {name: series[name][:, None] for name in ("generated_gbit", *names)}
+        found = {"generated_gbit": self.read("world/by_workload/generated_gbit")}
+        return found | {k: self.read(f"{self.group(policy)}/by_workload/{k}") for k in names}
+
+    def holds(self, path: str) -> bool:
+        return path in self._variables
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(self.setup)
 
     def totals(self, policy: str | None = None) -> dict[str, float]:
         """The objective and the volumes over the whole run; `backlog_gbit` is what is left."""
@@ -145,17 +163,22 @@ class StoredRun:
     def steps(self, policy: str | None, slots: range | None = None) -> Iterator[Step]:
         self.require_full()
         slots, group = slots or range(self.slots), self.group(policy)
-        before: dict[str, Any] = {"battery_wh": initial_wh(self.scenario, len(self.satellites))}
+        before: dict[str, Any] = {"battery_wh": self.setup.equipment.initial_wh}
         if slots.start:
             before = next(
                 self._records(f"{group}/by_satellite", range(slots.start - 1, slots.start))
             )
         for frame, record in zip(self.frames(slots), self._records(group, slots), strict=True):
-            problem = frame.problem(
-                self.scenario, before.get("backlog_gbit", 0.0), before.get("battery_wh")
-            )
+            problem = self.rules.problem(frame, self.held_gbit(before), before.get("battery_wh"))
             yield Step(frame, problem, codec.decode_plan(record), record)
             before = layout.within("by_satellite", record)
+
+    def held_gbit(self, by_satellite: Record) -> Floats | None:
+        """What waits after a slot, by commodity and satellite."""
+        if "raw_gbit" in by_satellite:
+            on_ground = [workload.on_ground for workload in self.rules.workloads]
+            return np.vstack([by_satellite["raw_gbit"], by_satellite["result_gbit"][on_ground]])
+        return by_satellite["backlog_gbit"][None] if "backlog_gbit" in by_satellite else None
 
     def _records(self, group: str, slots: range) -> Iterator[Record]:
         """Slot by slot, read a block at a time so that memory stays flat."""
@@ -193,12 +216,7 @@ class StoredRun:
             )
 
     def _check_shapes(self, file: Any) -> None:
-        sizes = {
-            "time": self.slots,
-            "satellite": len(self.satellites),
-            "station": len(self.stations),
-            "axis": 3,
-        }
+        sizes = layout.sizes(self.setup) | {"time": self.slots}
         if not 0 < self.slots <= self.scenario.time.slots:
             raise ValueError(f"it has {self.slots} slots")
         for path, variable in self._variables.items():

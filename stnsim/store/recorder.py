@@ -39,6 +39,7 @@ class Recorder:
         self._state: Callable[[], Record] | None = None
         """Gives the state after the last pending slot."""
         self._pending_bytes, self._saved_at = 0, time.monotonic()
+        self._state_bytes = 0
 
     @contextmanager
     def closing_slot(self) -> Iterator[None]:
@@ -54,8 +55,10 @@ class Recorder:
                 self.slots -= len(self._pending)
                 self._clear_pending()
                 raise
-        overdue = time.monotonic() > self._saved_at + CHECKPOINT_S
-        if overdue or self._pending_bytes > CHECKPOINT_BYTES:
+        # Long queues make a large state. Writing it less often keeps its share of the time fixed.
+        patience = max(1.0, 2 * self._state_bytes / CHECKPOINT_BYTES)
+        overdue = time.monotonic() > self._saved_at + patience * CHECKPOINT_S
+        if overdue or self._pending_bytes > patience * CHECKPOINT_BYTES:
             self._checkpoint()
 
     def add(self, record: Record, state: Callable[[], Record]) -> None:
@@ -84,7 +87,9 @@ class Recorder:
             else:
                 block[path] = np.array(arrays)
         with interrupts_held(), self._disk_faults():
-            self.checkpoints.write_part(self.slots, block, self._state())
+            state = self._state()
+            self._state_bytes = sum(array.nbytes for array in state.values())
+            self.checkpoints.write_part(self.slots, block, state)
             self._clear_pending()
             self._saved_at = time.monotonic()
 
@@ -102,9 +107,14 @@ class Recorder:
         checkpoints, saved = self.checkpoints, self.checkpoints.saved_slots()
         if resume and saved:
             with damage_reported(checkpoints.folder):
-                stored = codec.decode_header(*checkpoints.read_head())
-                last_part = checkpoints.parts()[-1]
-                _, self.resumed_state = next(checkpoints.read_parts([last_part]))
+                attributes, inputs = checkpoints.read_head()
+                if attributes["format_version"] != layout.FORMAT_VERSION:
+                    raise InputError(
+                        f"{self.path} was begun by another release of stnsim; "
+                        "finish it with that one, or start again with --force"
+                    )
+                stored = codec.decode_header(attributes, inputs)
+                self.resumed_state = checkpoints.read(checkpoints.parts()[-1], "state")
             self._require_same(stored)
             self.slots = saved
         elif resume and self.path.exists():

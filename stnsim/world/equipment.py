@@ -51,6 +51,12 @@ class Equipment:
         idle_wh = (self.solar_w * sunlit - self.base_load_w) * self.slot_s / 3600
         return idle_wh - captured_gbit * self.capture_joules_per_gbit / 3600
 
+    def depth_of_discharge(self, charge_wh: Floats) -> Floats:
+        """Of the emptiest battery, over the last axis; a satellite without one does not count."""
+        full = self.battery_wh
+        share = np.divide(charge_wh, full, out=np.ones(charge_wh.shape), where=full > 0)
+        return np.asarray(1 - share.min(axis=-1))
+
 
 def by_satellite(setup: "Setup", key: str, default: float) -> Floats:
     """Each satellite's value of a key that its shell may set."""

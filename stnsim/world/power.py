@@ -5,34 +5,14 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
 from stnsim.arrays import Floats
 from stnsim.orbits.propagation import MU_KM3_S2, Fleet
 from stnsim.orbits.sun import sunlit_share
-from stnsim.scenario.schema import Scenario
 from stnsim.world.demand import Captures
 from stnsim.world.equipment import Equipment
 
 LONGEST_OUTLOOK_S = 7200.0
 """Longer than a low orbit, and than any eclipse of a high one."""
-
-
-def net_wh(scenario: Scenario, sunlit: Floats) -> Floats:
-    """Solar energy less base load, over one slot."""
-    energy = scenario.energy
-    return (energy.solar_w * sunlit - energy.base_load_w) * scenario.time.slot_s / 3600
-
-
-def wh_per_gbit(scenario: Scenario) -> float:
-    return scenario.energy.joules_per_gbit / 3600
-
-
-def initial_wh(scenario: Scenario, satellites: int) -> Floats | None:
-    energy = scenario.energy
-    return (
-        np.full(satellites, energy.initial_charge * energy.battery_wh) if energy.enabled else None
-    )
 
 
 class _Unplanned(NamedTuple):

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 import stnsim
 from benchmarks.lookahead import random_regions
+from stnsim.world.rules import Rules
 from stnsim.world.world import World
 
 ALL = ["optimal", "dfs", "greedy", "local", "ground", "backpressure", "lookahead", "clairvoyant"]
@@ -37,7 +38,7 @@ def best_possible(found):
     settings, flown = found.setup.scenario, list(found.frames())
     limits, columns = {}, []
     for frame in flown:
-        now, problem = frame.slot, frame.problem(settings)
+        now, problem = frame.slot, Rules(found.setup).problem(frame)
         ways, capacity = options(problem)
         limits |= {(now, *key): gbit for key, gbit in capacity.items()}
         limits |= {(now, "buffer", k): settings.buffer.size_gbit for k in range(problem.satellites)}

@@ -20,7 +20,7 @@ def copy(stored, tmp_path):
 
 def test_the_documented_paths(stored):
     with h5py.File(stored.path) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file["time"][:].tolist() == list(range(0, 720, 60))
         assert file["world/position_km"].shape == (12, 66, 3)
         assert file["world/generated_gbit"].shape == (12, 66)
@@ -75,7 +75,8 @@ def test_replay_gives_policies_over_time_what_a_run_would(policy):
         ("policies/greedy/objective", 1.001, "the objective at slot 0"),
         ("policies/greedy/dropped_gbit", 0.9, "accounted for"),
         ("policies/greedy/by_satellite/expired_gbit", 0, "expired_gbit at satellite"),
-        ("policies/greedy/waiting_s/value", 2, "past its deadline"),
+        ("policies/greedy/waiting_s/value", 9, "past its deadline"),
+        ("policies/greedy/waiting_s/value", 0.5, "done after"),
         ("policies/greedy/by_satellite/battery_wh", 1.01, "battery_wh"),
         ("world/isls/gbit", 0.5, "capacity of ISL"),
         ("world/generated_gbit", 1.01, "slot 0"),
@@ -117,7 +118,7 @@ def test_missing_foreign_and_damaged_files(copy, cli, tmp_path, command):
     h5py.File("foreign.h5", "w").close()
     (tmp_path / "cut.h5").write_bytes(copy.read_bytes()[:90_000])
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for name, cause in {
         "absent": "no such run file",
         "text": "not an HDF5 file",

@@ -1,0 +1,113 @@
+"""From a slot's frame, and what the satellites bring into it, to the slot's problem."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.network.ground import per_station
+from stnsim.offload.problem import (
+    Antennas,
+    Energy,
+    MaxHops,
+    SlotProblem,
+    Weights,
+    Workload,
+    commodities,
+)
+from stnsim.world.frame import Frame
+from stnsim.world.setup import Setup
+
+
+class Rules:
+    """The scenario's part of every slot's problem."""
+
+    def __init__(self, setup: Setup) -> None:
+        scenario, ground = setup.scenario, setup.scenario.ground
+        self.scenario, self.equipment = scenario, setup.equipment
+        self.satellites = len(setup.satellites)
+        self.workloads = tuple(
+            Workload(
+                workload.name,
+                workload.priority,
+                workload.done == "on-ground",
+                workload.cycles_per_gbit / scenario.compute.cycles_per_gbit,
+                workload.result_ratio,
+                scenario.wait_slots(workload),
+            )
+            for workload in scenario.all_workloads
+        )
+        self.commodities = commodities(self.workloads)
+        self._antennas = None
+        if ground.handover == "shared":
+            on_board = np.inf if ground.satellite_antennas is None else ground.satellite_antennas
+            self._antennas = Antennas(
+                np.full(self.satellites, float(on_board)),
+                per_station(setup.stations, "antennas", ground.antennas),
+            )
+
+    def nothing_held(self) -> Floats:
+        """By commodity and satellite."""
+        return np.zeros((len(self.commodities), self.satellites))
+
+    def problem(
+        self, frame: Frame, held_gbit: Floats | None = None, battery_wh: Floats | None = None
+    ) -> SlotProblem:
+        """The problem of satellites that enter the slot with this data and charge."""
+        waiting_gbit = self.nothing_held() if held_gbit is None else held_gbit.copy()
+        waiting_gbit[: len(self.workloads)] += frame.captured_gbit
+        compute_gbit, energy = frame.compute_gbit, None
+        if battery_wh is not None and frame.floor_wh is not None:
+            energy = self.energy((battery_wh + self.net_wh(frame) - frame.floor_wh).clip(0))
+            compute_gbit = np.minimum(compute_gbit, energy.spare_wh / energy.compute_wh_per_gbit)
+        hops, weights = self.scenario.offloading.max_hops, self.scenario.offloading.weights
+        return SlotProblem(
+            waiting_gbit[: len(self.workloads)].sum(axis=0),
+            compute_gbit,
+            frame.isls,
+            frame.sgls,
+            frame.station_gbit,
+            MaxHops(hops.satellite, hops.ground),
+            Weights(weights.local, weights.satellite, weights.ground),
+            self.workloads,
+            waiting_gbit if len(waiting_gbit) > 1 else None,
+            self.scenario.buffer.relay,
+            self._antennas,
+            energy if energy and (energy.isl_wh_per_gbit or energy.sgl_wh_per_gbit) else None,
+        )
+
+    def energy(self, spare_wh: Floats) -> Energy:
+        settings = self.scenario.energy
+        return Energy(
+            spare_wh,
+            self.equipment.joules_per_gbit / 3600,
+            settings.isl_joules_per_gbit / 3600,
+            settings.downlink_joules_per_gbit / 3600,
+        )
+
+    def net_wh(self, frame: Frame) -> Floats:
+        """What the slot adds to each battery, whatever the plan."""
+        assert frame.sunlit is not None
+        return self.equipment.net_wh(frame.sunlit, frame.generated_gbit)
+
+    def store_gbit(self, frame: Frame) -> Floats:
+        """A failed satellite keeps its data; one that has decayed does not."""
+        return np.where(np.isfinite(frame.position_km[:, 0]), self.equipment.buffer_gbit, 0.0)
+
+    def over_time(
+        self, frames: Iterable[Frame], battery_wh: Floats | None
+    ) -> Iterator[tuple[SlotProblem, Floats, Floats | None]]:
+        """Each slot with only its own captures and income; then the room in stores and batteries.
+
+        Charge is measured from the lowest that any policy could leave, which makes it linear.
+        """
+        lowest_wh = battery_wh
+        for frame in frames:
+            problem, room_wh = self.problem(frame), None
+            if lowest_wh is not None and frame.floor_wh is not None:
+                available_wh = (lowest_wh + self.net_wh(frame)).clip(0)
+                lowest_wh = np.minimum(available_wh, frame.floor_wh)
+                problem = replace(problem, energy=self.energy(available_wh - lowest_wh))
+                room_wh = self.equipment.battery_wh - lowest_wh
+            yield problem, self.store_gbit(frame), room_wh
