@@ -88,7 +88,7 @@ class Schedule:
         commodity_size = np.array([one.size for one in problem.commodities])
         arriving_gbit = sums(moves.last, sizes(problem, moves) * (moves.action == RELAY), size)
         excess_gbit = commodity_size @ left_gbit.sum(axis=1) + arriving_gbit - store_gbit
-        held_life = np.where(self.life[holds] == NONE, lives, self.life[holds])
+        held_life = np.where(self.life[holds] == NONE, lives, self.life[holds].clip(max=lives))
         kept = self.commodity[holds], held_life, self.routes[holds, SOURCE] % size
         np.subtract.at(left_gbit, kept, self.gbit[holds])
         left_gbit[:, :, excess_gbit <= 1e-9 * store_gbit] = 0.0
