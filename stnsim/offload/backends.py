@@ -13,8 +13,10 @@ from stnsim.offload.program import Columns
 
 BackendName = Literal["linprog", "highspy"]
 
-_HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
+_Options = dict[str, bool | int | float | str]
+_HIGHS_OPTIONS: _Options = {
     "output_flag": False,
+    "solver": "choose",
     "presolve": "off",
     "simplex_scale_strategy": 0,  # The formulation has scaled each kind of row.
     "simplex_dual_edge_weight_strategy": 1,  # Devex.
@@ -22,6 +24,13 @@ _HIGHS_OPTIONS: dict[str, bool | int | float | str] = {
     # after it doubles the time of a large slot.
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
+_CAREFUL: _Options = {
+    "presolve": "on",
+    "simplex_scale_strategy": 2,
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+}
+_SECOND_TRIES = [_CAREFUL, _CAREFUL | {"solver": "ipm"}]
+"""The LP always has an optimum, but tiny results beside raw data can make HiGHS lose its way."""
 
 
 class Backend(Protocol):
@@ -45,14 +54,13 @@ class Linprog:
         used[columns.rows] = True
         rows = (np.cumsum(used) - 1)[columns.rows]
         matrix = csc_array((columns.values, rows, columns.starts), (used.sum(), len(worth)))
-        result = linprog(
-            -worth,
-            A_ub=matrix,
-            b_ub=self.limits[used],
-            method="highs",
-            options={"presolve": False},  # It finds too little here to repay its time.
-        )
-        if result.status != 0:
+        # Presolve finds too little here to repay its time, so it waits until it is needed.
+        for method, presolve in (("highs", False), ("highs", True), ("highs-ipm", True)):
+            options = {"presolve": presolve}
+            result = linprog(-worth, matrix, self.limits[used], method=method, options=options)
+            if result.status == 0:
+                break
+        else:
             raise RunError(f"the LP solver failed: {result.message}")
         duals = np.zeros(len(self.limits))
         duals[used] = -result.ineqlin.marginals
@@ -67,8 +75,7 @@ class Highspy:
         self.limits, self.worth = limits, np.empty(0)
         self.rows = np.empty(0, np.int64)
         self.place = np.full(len(limits), -1, np.int32)
-        for option, value in _HIGHS_OPTIONS.items():
-            _require(self.highs.setOptionValue(option, value))
+        self._set(_HIGHS_OPTIONS)
         self._add_rows(np.flatnonzero(expected))
 
     def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
@@ -90,13 +97,27 @@ class Highspy:
             )
         )
         self.worth = worth
-        highs.run()
-        status = highs.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise RunError(f"the LP solver failed: {highs.modelStatusToString(status)}")
+        self._run()
         solution, duals = highs.getSolution(), np.zeros(len(self.limits))
         duals[self.rows] = np.negative(solution.row_dual)
         return np.array(solution.col_value), duals
+
+    def _run(self) -> None:
+        highs = self.highs
+        highs.run()
+        for options in _SECOND_TRIES:
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return
+            highs.clearSolver()
+            self._set(options)
+            highs.run()
+            self._set(_HIGHS_OPTIONS)
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise RunError(f"the LP solver failed: {highs.modelStatusToString(status)}")
+
+    def _set(self, options: _Options) -> None:
+        for option, value in options.items():
+            _require(self.highs.setOptionValue(option, value))
 
     def _add_rows(self, used: Ints) -> None:
         new = np.unique(used[self.place[used] < 0])
