@@ -4,7 +4,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import breakdown, links, lookahead, scaling, solver
+from benchmarks import breakdown, links, lookahead, missions, release, scaling, solver
 
 ALL = {
     "torus": solver.torus_slot,
@@ -12,6 +12,9 @@ ALL = {
     "links": links.per_instant,
     "satellites": scaling.satellites,
     "slots": scaling.slots,
+    "release": release.bundled,
+    "workloads": missions.workloads,
+    "queues": missions.queues,
     "help": scaling.start_up,
     "breakdown": breakdown.starlink,
     "lookahead": lookahead.gap_closed,

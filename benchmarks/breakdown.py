@@ -9,9 +9,9 @@ PARTS = {
     "solver": [("optimum.py", "optimum")],
     "  of which HiGHS": [("backends.py", "solve")],
     "orbits, links and demand": [("world.py", "_frames")],
-    "checking": [("checker.py", "check_plan"), ("checker.py", "check_certificate")],
-    "accounts": [("simulation.py", "_accounts")],
-    "storing": [("recorder.py", "add"), ("recorder.py", "_finish")],
+    "checking": [("checker.py", "check_plan"), ("proof.py", "check_certificate")],
+    "accounts": [("simulation.py", "_appraise"), ("ledger.py", "settle")],
+    "storing": [("recorder.py", "add"), ("recorder.py", "_checkpoint"), ("recorder.py", "_finish")],
 }
 
 

@@ -36,6 +36,13 @@ def report(what: str, ratio: float, sign: str, target: float, detail: str) -> No
     print(f"  {what:24} {ratio:6.2f}×  target {sign} {target:<4g} {verdict:7} {detail}", flush=True)
 
 
+def report_growth(what: str, small: Cost, large: Cost, most_time: float, most_memory: float):
+    detail = f"{small.seconds:.2f} s → {large.seconds:.2f} s"
+    report(f"{what}, time", large.seconds / small.seconds, "≤", most_time, detail)
+    detail = f"{small.peak_mb:.0f} MB → {large.peak_mb:.0f} MB"
+    report(f"{what}, memory", large.peak_mb / small.peak_mb, "≤", most_memory, detail)
+
+
 if __name__ == "__main__":
     started = time.perf_counter()
     done = subprocess.run(sys.argv[1:], capture_output=True, text=True)

@@ -4,16 +4,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import Cost, process_cost, report
+from benchmarks.measure import Cost, process_cost, report, report_growth
 
 STNSIM = Path(sys.executable).with_name("stnsim")
-
-
-def _report_growth(what: str, small: Cost, large: Cost, most_time: float, most_memory: float):
-    detail = f"{small.seconds:.2f} s → {large.seconds:.2f} s"
-    report(f"{what}, time", large.seconds / small.seconds, "≤", most_time, detail)
-    detail = f"{small.peak_mb:.0f} MB → {large.peak_mb:.0f} MB"
-    report(f"{what}, memory", large.peak_mb / small.peak_mb, "≤", most_memory, detail)
 
 
 def satellites() -> None:
@@ -29,7 +22,7 @@ def satellites() -> None:
             )
     start, *runs = costs
     net = [Cost((r.seconds - start.seconds) / slots, r.peak_mb - start.peak_mb) for r in runs]
-    _report_growth("10× satellites", *net, 25, 12)
+    report_growth("10× satellites", *net, 25, 12)
     print(f"  whole processes peak at {runs[0].peak_mb:.0f} MB and {runs[1].peak_mb:.0f} MB")
 
 
@@ -45,7 +38,7 @@ def slots() -> None:
                 process_cost(STNSIM, "compare", *scenario, "--policies=optimal,greedy,dfs")
             )
     for command, (small, large) in costs.items():
-        _report_growth(command, small, large, 11, 1.2)
+        report_growth(command, small, large, 11, 1.2)
 
 
 def start_up() -> None:

@@ -100,7 +100,10 @@ def formulate(problem: SlotProblem) -> Program:
         if problem.relay and workload.on_ground:
             ways.append(Way(Layer.RELAY, stock, 1, to_satellite, listed(resources.stores())))
 
-    stocks = [Stock(k * size, one.size, one.result) for k, one in enumerate(problem.commodities)]
+    stocks = [
+        Stock(k * size, one.workload, one.size, one.result)
+        for k, one in enumerate(problem.commodities)
+    ]
     closed = problem.limits == 0
     closed[len(problem.workloads) * size : problem.rows.demand.stop] = False
     return Program(

@@ -212,8 +212,8 @@ class _Builder:
             self.closed[0][rows] = ~self._reachable(holding.commodity).ravel()
         else:
             rows = self._rows(supply_gbit.ravel(), np.zeros(supply_gbit.size, bool))
-        size = self.problem.commodities[holding.commodity].size
-        self.stocks.append(Stock(rows.start, size, lazy=holding.life is not None))
+        workload, _, size = self.problem.commodities[holding.commodity]
+        self.stocks.append(Stock(rows.start, workload, size, lazy=holding.life is not None))
         self.holdings.append(holding)
 
     def _reachable(self, index: int) -> Mask:

@@ -10,7 +10,7 @@ from stnsim.arrays import Floats
 from stnsim.errors import RunError
 from stnsim.offload import ties
 from stnsim.offload.certificate import certify
-from stnsim.offload.column_generation import generate, seed
+from stnsim.offload.column_generation import generate
 from stnsim.offload.flows import to_plan, with_statistics
 from stnsim.offload.formulation import formulate
 from stnsim.offload.master import Master
@@ -18,6 +18,7 @@ from stnsim.offload.plan import MAX_GAP, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.offload.program import Program, objective_by_way
 from stnsim.offload.scale import widest
+from stnsim.offload.seeding import seed
 
 CLOSE_GAP = 1e-7
 """Good enough to stop trying finer units."""

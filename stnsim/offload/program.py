@@ -80,6 +80,7 @@ class Layer(IntEnum):
 
 class Stock(NamedTuple):
     first_row: int
+    workload: int = NONE
     size: float = 1.0
     """What a unit takes of a link."""
     lazy: bool = False
@@ -173,6 +174,13 @@ class Program:
             np.array([first[way.gives] for way in self.ways]),
             np.array([self.stocks[way.stock].size for way in self.ways]),
         )
+
+    @property
+    def one_for_one(self) -> bool:
+        """Whether every route draws on its rows at the rate 1, as in the paper."""
+        rates = self.links.rates, self.exits.uses.rates
+        unit_rates = all(((part == 0) | (part == 1)).all() for part in rates)
+        return unit_rates and all(stock.size == 1 for stock in self.stocks)
 
     def without_relays(self) -> "Program":
         return replace(self, ways=[way for way in self.ways if way.layer != Layer.RELAY])

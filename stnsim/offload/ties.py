@@ -43,9 +43,12 @@ DOSES = [
 
 def dosed(program: Program, objective: Floats, dose: Dose) -> tuple[Worth, list[Worth]]:
     """What the LP is given; and the aims to prove, each with the doses of those before it."""
-    aims = np.cumsum(_aims(program, objective) * [[1.0], [dose.second], [dose.third]], axis=0)
+    # A trade at a rate such as 0.003 puts a dose's effects far below the dose, where those of the
+    # third could not be proved, and would disturb the second. So there it is only a hair.
+    third, proved = (dose.third, 3) if program.one_for_one else (10 * dose.hair, 2)
+    aims = np.cumsum(_aims(program, objective) * [[1.0], [dose.second], [third]], axis=0)
     whole = Worth.of(program, aims[-1] + dose.hair * _urgency(program), dose.hair)
-    return whole, [Worth.of(program, aim) for aim in aims]
+    return whole, [Worth.of(program, aim) for aim in aims[:proved]]
 
 
 def _aims(program: Program, objective: Floats) -> Floats:

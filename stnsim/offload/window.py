@@ -7,12 +7,13 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.offload.certificate import priced_out
-from stnsim.offload.column_generation import generate, seed
+from stnsim.offload.column_generation import generate
 from stnsim.offload.horizon import Horizon, join
 from stnsim.offload.master import Master
 from stnsim.offload.plan import MAX_GAP, RunPrices
 from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way, serving_ways
 from stnsim.offload.schedule import Schedule
+from stnsim.offload.seeding import seed
 
 _MARGIN, _COST_SCALE = 2e-8, 1e4
 _SOONER = 3e-7

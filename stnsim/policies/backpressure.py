@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stnsim.offload.column_generation import generate, seed
+from stnsim.offload.column_generation import generate
 from stnsim.offload.flows import to_plan, with_statistics
 from stnsim.offload.formulation import formulate
 from stnsim.offload.master import Master
@@ -10,6 +10,7 @@ from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.offload.program import Worth, objective_by_way, serving_ways
 from stnsim.offload.scale import widest
+from stnsim.offload.seeding import seed
 from stnsim.policies.context import Context
 from stnsim.scenario.schema import Positive, Section
 

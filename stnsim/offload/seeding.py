@@ -1,0 +1,98 @@
+"""The routes of a rough greedy plan, which save column generation several rounds."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints, Mask, sums
+from stnsim.offload.master import Master
+from stnsim.offload.pricing import Prices
+from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way
+from stnsim.offload.walks import Walks
+
+ROUNDS = 6
+
+
+def seed(master: Master) -> None:
+    """Workload by workload, the dearest first: local work, then short ways round what is full."""
+    program, greedy = master.program, _Greedy(master.program)
+    workloads: dict[int, list[int]] = defaultdict(list)
+    for index, way in enumerate(program.ways):
+        if way.layer <= Layer.RESULT:
+            workloads[program.stocks[way.stock].workload].append(index)
+    ranked = sorted(workloads.values(), key=lambda ways: -max(program.ways[k].worth for k in ways))
+    on_ground = [ways for ways in ranked if program.ways[ways[0]].gives != NONE]
+    earning = _could_earn(program) if len(ranked) > 1 and on_ground else None
+    for ways in ranked:
+        greedy.compute_locally(ways, earning)
+        if ways in on_ground:  # Raw data takes more of a downlink, so it comes last.
+            for layer in (Layer.SATELLITE, Layer.RESULT, Layer.GROUND):
+                greedy.send(ways, [layer], earning)
+        else:
+            greedy.send(ways, [Layer.SATELLITE, Layer.GROUND], earning)
+    for ways in reversed(on_ground if earning is not None else []):  # For the tie rule.
+        greedy.compute_locally(ways, None)
+        greedy.send(ways, [Layer.SATELLITE], None)
+    master.add(np.concatenate(greedy.found))
+
+
+def _could_earn(program: Program) -> Mask:
+    """The stocks' rows whose data could earn something if no resource were scarce."""
+    free = np.zeros(len(program.limits))
+    prices, found = Prices(program, Worth.of(program, objective_by_way(program)), free), free > 0
+    for stock in range(len(program.stocks)):
+        found[program.rows_of(stock)] = prices.settle(stock) > 0
+    return found
+
+
+class _Greedy:
+    def __init__(self, program: Program) -> None:
+        self.program, self.left = program, program.limits.copy()
+        self.found = [program.no_routes()]
+
+    def _chosen(self, ways: list[int], layers: list[Layer]) -> list[int]:
+        return [index for index in ways if self.program.ways[index].layer in layers]
+
+    def compute_locally(self, ways: list[int], sources: Mask | None) -> None:
+        none = np.zeros(len(self.left))
+        routes = self._open_routes(self._chosen(ways, [Layer.LOCAL]), none, sources)
+        self._share_out(routes, none)
+        self.found.append(routes)
+
+    def send(self, ways: list[int], layers: list[Layer], sources: Mask | None) -> None:
+        nearly_full = np.minimum(0.05 * self.left, np.finfo(float).max)
+        for _ in range(ROUNDS):
+            routes = self._open_routes(self._chosen(ways, layers), nearly_full, sources)
+            if not len(routes):
+                break
+            self._share_out(routes, nearly_full)
+            self.found.append(routes)
+
+    def _open_routes(self, ways: list[int], nearly_full: Floats, sources: Mask | None) -> Ints:
+        """The shortest routes that use no row that is nearly full, between rows of `sources`."""
+        program, price = self.program, np.where(self.left > nearly_full, 0.0, np.inf)
+        link_price, exit_price = program.links.total(price), program.exits.uses.total(price)
+        ceiling = 1 - (price if sources is None else np.where(sources, price, np.inf))
+        found = [program.no_routes()]
+        for index in ways:
+            way = program.ways[index]
+            ends = exit_price[way.exits]
+            if sources is not None and way.gives != NONE:
+                onward = program.exits.onward[way.exits]
+                ends = np.where(sources[program.rows_of(way.gives)][onward], ends, np.inf)
+            walks = Walks(program, index, link_price, ends)
+            below = walks.below(ceiling[program.rows_of(way.stock)], loops_pay=False)
+            found.extend(routes for routes, _ in below)
+        return np.concatenate(found)
+
+    def _share_out(self, routes: Ints, nearly_full: Floats) -> None:
+        """Twice, give each route that has room an equal share of its tightest row."""
+        columns, has_room = self.program.columns(routes), np.ones(len(routes), bool)
+        rows, rates, size = columns.rows, columns.values, len(self.left)
+        for _ in range(2):
+            if not has_room.any():
+                break
+            sharers = sums(rows, columns.spread(has_room) * (rates > 0), size)
+            share = columns.least((self.left / np.maximum(sharers, 1))[rows] / rates) * has_room
+            self.left = np.maximum(self.left - columns.net(share, size), 0.0)
+            has_room &= columns.least((self.left - nearly_full)[rows]) > 0
