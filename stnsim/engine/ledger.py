@@ -80,6 +80,8 @@ class Ledger:
         self._enqueue(frame.slot)
         latency = self._move(frame.slot, problem, moves, source, target)
         left, discarded = _left(problem, moves, source, target)
+        for store in source[left.ravel()[source] == 0].tolist():  # Or rounding would stay, and age.
+            self.queues.of[store // problem.satellites][store % problem.satellites].clear()
         in_time = self._expire(frame.slot, left)
         self.held_gbit = self._overflow(in_time, self.rules.store_gbit(frame))
         self.generated_gbit = self.generated_gbit + frame.generated_gbit
