@@ -90,21 +90,25 @@ class Schedule:
         excess_gbit = commodity_size @ left_gbit.sum(axis=1) + arriving_gbit - store_gbit
         held_life = np.where(self.life[holds] == NONE, lives, self.life[holds].clip(max=lives))
         kept = self.commodity[holds], held_life, self.routes[holds, SOURCE] % size
-        np.subtract.at(left_gbit, kept, self.gbit[holds])
-        left_gbit[:, :, excess_gbit <= 1e-9 * store_gbit] = 0.0
+        unwanted_gbit = left_gbit.copy()
+        np.subtract.at(unwanted_gbit, kept, self.gbit[holds])
+        unwanted_gbit[unwanted_gbit <= 1e-9 * problem.waiting_gbit.max()] = 0.0
+        priority = [problem.workloads[one.workload].priority for one in problem.commodities]
+        trifle_gbit = 1e-9 * store_gbit * commodity_size.min()
 
         found = []
-        unwanted = np.argwhere(left_gbit > 1e-9 * problem.waiting_gbit.max())
-        priority = [problem.workloads[one.workload].priority for one in problem.commodities]
-        for commodity, life, satellite in sorted(unwanted.tolist(), key=lambda k: priority[k[0]]):
-            workload, result, ratio = problem.commodities[commodity]
-            # A hair less, as rounding must not take the discard past what is there.
-            gbit = min(left_gbit[commodity, life, satellite], excess_gbit[satellite] / ratio)
-            excess_gbit[satellite] -= gbit * ratio
-            wait_slots = problem.workloads[workload].wait_slots
-            first = max(0, slot + life - wait_slots) * problem.workloads[workload].on_ground
-            if gbit > 0:
-                gbit *= 1 - 1e-12
+        # The LP's rounding then comes off the bulkiest data: in tiny results it would be a lot.
+        for offered, rank in (unwanted_gbit, priority), (left_gbit, (-commodity_size).tolist()):
+            places = np.argwhere((offered > 0) & (excess_gbit > trifle_gbit)).tolist()
+            for commodity, life, satellite in sorted(places, key=lambda k: rank[k[0]]):
+                if excess_gbit[satellite] <= trifle_gbit[satellite]:
+                    continue
+                workload, result, ratio = problem.commodities[commodity]
+                gbit = min(offered[commodity, life, satellite], excess_gbit[satellite] / ratio)
+                excess_gbit[satellite] -= gbit * ratio
+                left_gbit[commodity, life, satellite] -= gbit
+                wait_slots = problem.workloads[workload].wait_slots
+                first = max(0, slot + life - wait_slots) * problem.workloads[workload].on_ground
                 found.append(Move((satellite,), None, gbit, workload, result, "discard", first))
         return found
 
