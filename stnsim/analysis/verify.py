@@ -19,6 +19,8 @@ from stnsim.store.layout import CAUSES, FATES, LAYERS
 from stnsim.store.reader import Step, StoredRun
 
 TOLERANCE = 1e-8
+_ROUNDING = 1e-11
+"""The share of a volume that may be lost in moving it."""
 
 
 def verify_run(run: StoredRun) -> str:
@@ -87,6 +89,9 @@ def _verify_slots(run: StoredRun, policy: str) -> None:
     rules = run.rules
     audit = Audit(rules.workloads, rules.satellites)
     charge_wh, peak_gbit = rules.equipment.initial_wh, np.zeros(rules.satellites)
+    # In a full store, the rounding of the largest data decides the fate of the smallest results.
+    sizes = [commodity.size for commodity in rules.commodities]
+    magnified = max(1.0, _ROUNDING / TOLERANCE * max(sizes) / min(sizes))
     for step in run.steps(policy):
         frame, moves = step.frame, step.plan.everything
         try:
@@ -98,8 +103,9 @@ def _verify_slots(run: StoredRun, policy: str) -> None:
             accounts = audit.slot(
                 frame.slot, frame.captured_gbit, step.plan.moves, rules.store_gbit(frame)
             )
-            _verify_volumes(step, accounts, used, peak_gbit)
-            _verify_latency(step, accounts, run.scenario.time.slot_s, float(peak_gbit.sum()))
+            scale_gbit = peak_gbit * magnified
+            _verify_volumes(step, accounts, used, scale_gbit)
+            _verify_latency(step, accounts, run.scenario.time.slot_s, float(scale_gbit.sum()))
             if charge_wh is not None:
                 _verify_energy(run, step, charge_wh, used)
                 charge_wh = step.record["by_satellite/battery_wh"]
