@@ -11,7 +11,12 @@ MAX_ROUTES = 200_000
 
 
 def add_all(master: Master) -> None:
-    master.add(all_routes(master.program))
+    program = master.program
+    routes = all_routes(program)
+    columns = program.columns(routes)
+    # HiGHS takes a tiny rate for 0, and would let such a route through a row that has nothing.
+    unseen = program.closed[columns.rows] & (columns.values < 1e-6)
+    master.add(routes[columns.least(np.where(unseen, 0.0, 1.0)) > 0])
 
 
 def all_routes(program: Program) -> Ints:
