@@ -1,14 +1,17 @@
 """Small scenarios and files that many tests share."""
 
 import csv
+import hashlib
 import os
 import sys
 from pathlib import Path
 
+import h5py
 import pytest
 from sgp4.io import fix_checksum
 
 import stnsim
+from stnsim.store import layout
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 
@@ -72,6 +75,13 @@ def write(path, *lines):
 def table(path):
     with Path(path).open(encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
+
+
+def forge(run_file, path, change):
+    """Changes a dataset, and redoes its checksum."""
+    with h5py.File(run_file, "r+") as file:
+        file[path][...] = change(file[path][...])
+        file[path].attrs["checksum"] = hashlib.sha256(layout.content(file[path][...])).hexdigest()
 
 
 def lone_satellite(folder, generated_gbit, slots, **overrides):

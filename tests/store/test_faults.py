@@ -21,8 +21,8 @@ ARGUMENTS = "run failures --set time.slots=70 --set solver.backend=highspy -o ru
 EAGER = "import stnsim.store.recorder as r, stnsim.cli as c; r.CHECKPOINT_S = 0; c.main()"
 
 
-def start(**options):
-    command = [sys.executable, "-c", EAGER, *ARGUMENTS.split()]
+def start(arguments=ARGUMENTS, **options):
+    command = [sys.executable, "-c", EAGER, *arguments.split()]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(command, **pipes | options)
 
@@ -76,6 +76,35 @@ def test_kills_and_interrupts_at_random_moments_lose_nothing(unbroken, cli):
     assert cli(ARGUMENTS).code == 0
     assert_same("run.h5", unbroken.path)
     assert [path.name for path in Path().iterdir()] == ["run.h5"]
+
+
+def test_a_killed_mission_resumes_to_the_same_result(cli):
+    write(
+        Path("mission.toml"),
+        "time = { slots = 12, slot_s = 600 }",
+        "buffer = { size_gbit = 900, relay = true }",
+        "energy = { downlink_joules_per_gbit = 90 }",
+        "compute.cycles_per_s = 2e7",
+        "demand.mean_gbps = 0.4",
+        "offloading.max_hops = { satellite = 1, ground = 1 }",
+        'ground = { handover = "shared", antennas = 1, stations = [',
+        '  { name = "pole", latitude_deg = 80, longitude_deg = 0 } ] }',
+        'shells = [{ kind = "sun-synchronous", satellites = 6, planes = 1, altitude_km = 3000 }]',
+        "workloads = [",
+        '  { name = "fires", done = "on-ground", result_ratio = 0.1, max_age_s = 1800 },',
+        '  { name = "logs", priority = 0.5, demand.mean_gbps = 0.05 } ]',
+    )
+    line = "compare mission.toml --policies fifo,optimal,clairvoyant --resume -o"
+    assert cli(line, "whole.h5").code == 0
+    relayed = stnsim.open_run("whole.h5").read("/policies/clairvoyant/routes/action")
+    assert relayed.any()
+    with start(f"{line} run.h5") as process:
+        wait_for(lambda: saved_slots() > 3, process)
+        process.kill()
+    cut = stnsim.open_run("run.h5")
+    assert cut.slots < 12 and cut.read("/policies/optimal/by_satellite/result_gbit")[-1].any()
+    assert cli(line, "run.h5").code == 0
+    assert_same("run.h5", "whole.h5")
 
 
 @pytest.mark.parametrize(("most_bytes", "slots"), [(5_000, 0), (300_000, 70)])

@@ -1,4 +1,3 @@
-import hashlib
 import random
 import shutil
 
@@ -6,11 +5,10 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from helpers import FIXTURES, elements, scenario, tle, write
+from helpers import FIXTURES, elements, forge, scenario, tle, write
 from pytest import approx
 
 import stnsim
-from stnsim.store import layout
 
 
 @pytest.fixture
@@ -83,9 +81,7 @@ def test_replay_gives_policies_over_time_what_a_run_would(policy):
     ],
 )
 def test_verify_finds_a_forgery_even_with_its_checksum_redone(copy, cli, path, factor, fault):
-    with h5py.File(copy, "r+") as file:
-        file[path][...] = file[path][...] * factor
-        file[path].attrs["checksum"] = hashlib.sha256(layout.content(file[path][...])).hexdigest()
+    forge(copy, path, lambda values: values * factor)
     result = cli("replay --verify", copy)
     assert result.code == 1 and fault in result.err and "altered" not in result.err
 
