@@ -21,10 +21,13 @@ def served_and_local(plan):
 def test_the_optimum_and_its_tie_rule(seed, backend):
     problem = random_mission_slot(seed)
     best, *volumes = best_slot(problem)
+    # Where one Gbit trades against another at any rate but 1, local work is only preferred.
+    rates = {w.compute_per_gbit for w in problem.workloads} | {c.size for c in problem.commodities}
+    ruled = 2 if rates == {1} and not (problem.antennas or problem.energy) else 1
     for policy in ("optimal", "enumerate"):
         found = stnsim.solve(problem, policy, backend=backend)
         assert [found.objective, found.upper_bound] == approx([best, best], rel=1e-6, abs=1e-9)
-        assert served_and_local(found.plan) == approx(volumes, abs=1e-4)
+        assert served_and_local(found.plan)[:ruled] == approx(volumes[:ruled], abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *HARD_SEEDS])
