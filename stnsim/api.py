@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 File = str | os.PathLike[str]
-FIGURES = ("layers", "policies", "map", "contacts", "sweep")
+FIGURES = ("layers", "policies", "latency", "map", "contacts", "sweep")
 
 
 def _world(scenario: Scenario | File, tell: bool = True) -> World:
@@ -158,7 +158,7 @@ def export(
     policy: str | None = None,
     force: bool = False,
 ) -> None:
-    """Write "problem" or "graphml" for a slot, "csv" for a slot or the run, or "czml"."""
+    """Write a slot as "problem", "graphml" or "csv"; or the run as "csv", "workloads" or "czml"."""
     export_run(_stored(run), format, Path(output), slot, policy, force)
 
 
@@ -180,22 +180,38 @@ def plot(
     if kind is not None and kind not in FIGURES:
         raise InputError(f"unknown figure '{kind}'; {suggestion(kind, FIGURES)}")
     if isinstance(source, Comparison):
-        if kind in (None, "policies"):
+        kind = kind or _comparing_figure(source.runs[0].stored)
+        if kind == "policies":
             return figures.policies(source.runs[0].stored, source.timelines)
+        if kind == "latency":
+            entries = [(one.stored, name) for one in source.runs for name in one.policies]
+            labelled = dict(zip(source.rows, entries, strict=True))
+            if policy and policy not in labelled:
+                raise InputError(
+                    f"no policy '{policy}' was compared; {suggestion(policy, labelled)}"
+                )
+            return figures.latency({policy: labelled[policy]} if policy else labelled)
         source = source.runs[0]
     if not isinstance(source, Run) and Path(source).is_dir() and kind in (None, "sweep"):
         return study_figures.sweep_curves(Path(source))
     run = _stored(source)
-    match kind or ("policies" if len(run.policies) > 1 and not policy else "layers"):
+    match kind or (_comparing_figure(run) if len(run.policies) > 1 and not policy else "layers"):
         case "layers":
             return figures.layers(run, policy)
         case "policies":
             return figures.policies(run, {name: run.timeline(name) for name in run.policies})
+        case "latency":
+            names = [run.policy(policy)] if policy else run.policies
+            return figures.latency({name: (run, name) for name in names})
         case "map":
             return slot_map.slot_map(run, slot, policy)
         case "contacts":
             return figures.contacts(run, policy)
     raise InputError(f"{run.path} is a run; the figure 'sweep' needs a sweep's folder")
+
+
+def _comparing_figure(run: StoredRun) -> str:
+    return "latency" if run.scenario.workloads else "policies"
 
 
 def scenarios() -> dict[str, str]:

@@ -3,6 +3,7 @@ from typing import NamedTuple
 
 import pytest
 from helpers import scenario
+from scripted import scripted_mission, scripted_policy
 
 import stnsim
 from stnsim.cli import main
@@ -47,3 +48,11 @@ def stored(tmp_path_factory):
     path = tmp_path_factory.mktemp("stored") / "run.h5"
     settings = scenario("failures", 12, energy__initial_charge=0.45)
     return stnsim.compare(settings, ["optimal", "greedy"], path).runs[0]
+
+
+@pytest.fixture(scope="session")
+def scripted(tmp_path_factory):
+    """The mission of `scripted.py`, under its script and under fifo."""
+    path = tmp_path_factory.mktemp("scripted") / "run.h5"
+    policies = {"script": scripted_policy, "fifo": "fifo"}
+    return stnsim.compare(scripted_mission(), policies, path).runs[0]

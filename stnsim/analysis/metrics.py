@@ -55,6 +55,11 @@ def workload_metrics(run: StoredRun, policy: str | None) -> dict[str, Metrics]:
     return found
 
 
+def workload_column(name: str, figure: str) -> str:
+    """The prefix keeps any name from being taken for a formula, or for another column."""
+    return f"workloads.{name}.{figure}"
+
+
 def latencies(run: StoredRun, policy: str | None) -> dict[str, Histogram]:
     """By workload: the seconds from capture until done, weighted by captured volume."""
     group, workloads = f"{run.group(policy)}/waiting_s", run.rules.workloads

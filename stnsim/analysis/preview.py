@@ -18,7 +18,7 @@ def preview(world: World) -> dict[str, Any]:
     setup, scenario = world.setup, world.setup.scenario
     satellites, time, ground = len(setup.satellites), scenario.time, scenario.ground
     sample = min(time.slots, 200, max(2, _SAMPLE_SATELLITE_SLOTS // satellites))
-    isls = generated_gbit = compute_gbit = 0.0
+    isls = captures = generated_gbit = compute_gbit = 0.0
     seen = np.zeros(len(setup.stations))
     captured_gbit = np.zeros(len(scenario.all_workloads))
     for frame in islice(world.frames(), sample):
@@ -26,6 +26,7 @@ def preview(world: World) -> dict[str, Any]:
         seen += np.bincount(frame.sgls.target, minlength=len(seen)) / sample
         generated_gbit += float(frame.generated_gbit.sum()) / sample
         captured_gbit += frame.captured_gbit.sum(axis=1) / sample
+        captures += int(np.count_nonzero(frame.captured_gbit)) / sample
         compute_gbit += float(frame.compute_gbit.sum()) / sample
     masks_deg = per_station(setup.stations, "min_elevation_deg", ground.min_elevation_deg)
     workloads = [
@@ -58,7 +59,7 @@ def preview(world: World) -> dict[str, Any]:
         "mean_ground_links": float(seen.sum()),
         "mean_generated_gbps": generated_gbit / time.slot_s,
         "mean_compute_gbps": compute_gbit / time.slot_s,
-        "expected_file_mb": _file_bytes(world, isls, float(seen.sum())) / 1e6,
+        "expected_file_mb": _file_bytes(world, isls, float(seen.sum()), captures) / 1e6,
         "notes": world.notes + idle,
     }
 
@@ -102,10 +103,17 @@ def _span(values: Any) -> list[float]:
     return [float(np.min(values)), float(np.max(values))]
 
 
-def _file_bytes(world: World, isls: float, ground_links: float) -> float:
-    """For one policy. The rates are fitted to compressed runs of the bundled scenarios."""
+def _file_bytes(world: World, isls: float, ground_links: float, captures: float) -> float:
+    """For one policy. The rates are fitted to compressed runs of the bundled scenarios.
+
+    `captures` is how many pairs of a satellite and a workload capture data in a slot.
+    """
     scenario, satellites = world.setup.scenario, len(world.setup.satellites)
-    per_slot = 150 + 14 * min(satellites / 2, 500)
-    if scenario.output.level == "full":
-        per_slot += (50 + 20 * scenario.energy.enabled) * satellites + 5 * (isls + ground_links)
-    return 150_000 + 150 * satellites + per_slot * scenario.time.slots
+    full, links = scenario.output.level == "full", isls + ground_links
+    if scenario.workloads:  # Most satellites of a mission are idle, and their zeros compress.
+        fixed, per_slot = 150_000 if full else 85_000, 100 + 2 * min(isls, 3500)
+        per_slot += full * (20 * satellites + 4 * links + 15 * captures)
+    else:
+        fixed, per_slot = 150_000, 150 + 14 * min(satellites / 2, 500)
+        per_slot += full * ((50 + 20 * scenario.energy.enabled) * satellites + 5 * links)
+    return fixed + 150 * satellites + per_slot * scenario.time.slots

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,9 +15,10 @@ import numpy as np
 
 from stnsim import limits
 from stnsim.analysis.intervals import mean_and_interval
-from stnsim.analysis.metrics import metrics, workload_metrics
+from stnsim.analysis.metrics import metrics, workload_column, workload_metrics
 from stnsim.analysis.workers import Job, Outcome
 from stnsim.errors import InputError
+from stnsim.offload.problem import Workload
 from stnsim.policies.plugins import users_policy
 from stnsim.policies.registry import BUILT_IN, is_built_in, named
 from stnsim.scenario.loading import load_scenario
@@ -78,16 +80,27 @@ def sweep(
         if job.path in errors:
             where = ", ".join(f"{key}={value}" for key, value in keys.items())
             failures.append(f"{where}: {errors[job.path]}")
+    summary = _summarise(rows, list(grid.vary))
     # Settings may differ in their workloads.
     columns = dict.fromkeys((key for row in rows for key in row), math.nan)
     rows = [columns | row for row in rows]
-    return Study(rows, _summarise(rows, list(grid.vary)), failures, notes, len(jobs) - len(pending))
+    return Study(rows, summary, failures, notes, len(jobs) - len(pending))
+
+
+def telling_workloads(summary: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Their names; none if there is only the default one and its data never waits."""
+    pattern = re.compile(workload_column("(.*)", "latency_mean_s"))
+    means = [(pattern.fullmatch(row["metric"]), row["mean"]) for row in summary]
+    names = list(dict.fromkeys(found[1] for found, _ in means if found))
+    waits = any(found and mean > 0 for found, mean in means)
+    return names if waits or names != [Workload().name] else []
 
 
 def _figures(run: StoredRun, policy: str) -> dict[str, float]:
     found = {key: value for key, value in metrics(run, policy).items() if key not in _LEFT_OUT}
+    found["discarded_gbit"] = found.pop("discarded_gbit")  # Released columns keep their places.
     for name, row in workload_metrics(run, policy).items():
-        found |= {f"workloads.{name}.{key}": value for key, value in row.items()}
+        found |= {workload_column(name, key): value for key, value in row.items()}
     return found
 
 
@@ -127,11 +140,14 @@ def _summarise(rows: list[dict[str, Any]], varied: list[str]) -> list[dict[str, 
     groups: dict[tuple[Any, ...], dict[str, list[dict[str, Any]]]] = defaultdict(dict)
     for row in rows:
         groups[tuple(row[key] for key in varied)].setdefault(row["policy"], []).append(row)
-    names = (
-        [key for key in rows[0] if key not in (*varied, "seed", "policy", "file")] if rows else []
-    )
+    figures = [
+        (values, by_policy, key)
+        for values, by_policy in groups.items()
+        for key in next(iter(by_policy.values()))[0]
+        if key not in (*varied, "seed", "policy", "file")
+    ]
     summary = []
-    for (values, by_policy), metric in itertools.product(groups.items(), names):
+    for values, by_policy, metric in figures:
         sample = {
             policy: np.array([row[metric] for row in found]) for policy, found in by_policy.items()
         }

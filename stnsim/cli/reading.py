@@ -1,14 +1,17 @@
 """Commands that start from a stored run."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import stnsim
 from stnsim.cli.options import Force, Json, Resume, RunFile, StoredPolicy
-from stnsim.cli.running import summarise
+from stnsim.cli.running import figures, summarise
 from stnsim.cli.terminal import note, print_json, progress, show, wrote
+
+if TYPE_CHECKING:
+    from stnsim.analysis.run import Run
 
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The file to write.")]
 
@@ -34,7 +37,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Show or verify a stored run, or try a policy on its world."""
-    from stnsim.views import tables
+    from stnsim.views import moves, tables
 
     run = stnsim.open_run(file)
     if output and not policy:
@@ -61,24 +64,38 @@ def replay(
         "complete": run.complete,
         "verified": bool(verified),
     }
+    if as_json:
+        document["policies"] = figures(run, shown)
     if slot is not None and as_json:
-        routes = {
-            name: [route._asdict() for route in run.plan(slot, name).routes] for name in shown
-        }
-        print_json(document | {"slot": slot, "routes": routes})
+        print_json(document | _slot_document(run, slot, shown))
     elif slot is not None:
         for name in shown:
             problem, plan = run.problem(slot, name), run.plan(slot, name)
             show(
-                *tables.plan_tables(
+                *moves.plan_tables(
                     f"Slot {slot}, {name}", problem, plan, run.satellites, run.stations
                 )
             )
     elif as_json:
         print_json(document | {"timelines": {name: run.timeline(name) for name in shown}})
     elif not verified:
-        show(*(tables.timeline_table(name, run.timeline(name)) for name in shown))
+        mission = bool(run.scenario.workloads)
+        show(*(tables.timeline_table(name, run.timeline(name), mission) for name in shown))
         summarise(run, as_json=False, saved=False)
+
+
+def _slot_document(run: "Run", slot: int, policies: list[str]) -> dict[str, Any]:
+    from stnsim.views.moves import move_documents
+
+    routes, on_board = {}, {}
+    for name in policies:
+        _, problem, plan, _ = run.stored.step(slot, name)
+        on_board[name] = move_documents(problem, plan.everything.where(plan.everything.hops == 0))
+        if run.scenario.workloads:
+            routes[name] = move_documents(problem, plan.routes)
+        else:
+            routes[name] = [route._asdict() for route in plan.routes]
+    return {"slot": slot, "routes": routes, "on_board": on_board}
 
 
 def report(file: RunFile, output: Output = None, force: Force = False) -> None:
@@ -94,7 +111,8 @@ def plot(
         Path, Argument(metavar="RUN.h5 | SWEEP", help="A stored run, or a sweep's folder.")
     ],
     kind: Annotated[
-        str | None, Option(metavar="NAME", help="layers, policies, map, contacts or sweep.")
+        str | None,
+        Option(metavar="NAME", help="layers, policies, latency, map, contacts or sweep."),
     ] = None,
     slot: Annotated[
         int | None, Option(metavar="K", help="The slot of the map; implies --kind map.")
@@ -134,7 +152,9 @@ def bottlenecks(
 
 def export(
     file: RunFile,
-    kind: Annotated[str, Option("--format", metavar="NAME", help="problem, graphml, csv or czml.")],
+    kind: Annotated[
+        str, Option("--format", metavar="NAME", help="problem, graphml, csv, workloads or czml.")
+    ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
     slot: Annotated[
         int | None,

@@ -1,7 +1,7 @@
 """Commands that start from a scenario or a slot."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,21 +14,32 @@ if TYPE_CHECKING:
     from stnsim.analysis.run import Run
 
 _POLICIES = (
-    "optimal, enumerate, dfs, greedy, local, ground, backpressure, lookahead, clairvoyant, "
-    "or your own as my_file.py:MyPolicy."
+    "optimal, enumerate, dfs, greedy, fifo, local, ground, backpressure, lookahead, "
+    "clairvoyant, or your own as my_file.py:MyPolicy."
 )
 
 
-def summarise(result: "Run", as_json: bool, saved: bool) -> None:
+def figures(result: "Run", policies: list[str]) -> dict[str, dict[str, Any]]:
+    """What `--json` prints under `policies`."""
     from stnsim.analysis.metrics import metrics
+
+    return {
+        name: {**metrics(result.stored, name), "workloads": result.workloads(name)}
+        for name in policies
+    }
+
+
+def summarise(result: "Run", as_json: bool, saved: bool) -> None:
     from stnsim.views import tables
 
-    rows = {policy: metrics(result.stored, policy) for policy in result.policies}
+    rows = figures(result, result.policies)
     if as_json:
         file = str(result.path) if saved else None
         print_json({"file": file, "slots": result.slots, "policies": rows, "notes": result.notes})
         return
-    show(tables.totals_table(tables.heading(result.stored), rows))
+    workloads = {name: row["workloads"] for name, row in rows.items()}
+    mission = bool(result.scenario.workloads)
+    show(*tables.result_tables(tables.heading(result.stored), rows, workloads, mission))
     if saved:
         wrote(result.path)
 
@@ -94,7 +105,8 @@ def compare(
     for message in found.notes:
         note(message)
     if as_json:
-        document = {"policies": found.rows, "timelines": found.timelines}
+        rows = {k: row | {"workloads": found.workloads[k]} for k, row in found.rows.items()}
+        document = {"policies": rows, "timelines": found.timelines}
         print_json(document | {"same_world": found.same_world, "notes": found.notes})
     else:
         title = (
@@ -102,8 +114,10 @@ def compare(
             if found.same_world
             else "Not comparable: worlds or rules differ"
         )
+        mission = any(one.scenario.workloads for one in found.runs)
         show(
-            tables.policies_over_time_table(found.timelines), tables.totals_table(title, found.rows)
+            tables.policies_over_time_table(found.timelines),
+            *tables.result_tables(title, found.rows, found.workloads, mission),
         )
     if output:
         wrote(output, as_json)
@@ -115,13 +129,13 @@ def solve(
         Path, Argument(metavar="SLOT.json", help="One slot's demand, compute and links.")
     ],
     policy: Annotated[
-        str, Option(metavar="NAME", help="optimal, enumerate, dfs, greedy, local or ground.")
+        str, Option(metavar="NAME", help="optimal, enumerate, dfs, greedy, fifo, local or ground.")
     ] = "optimal",
     backend: Annotated[str, Option(metavar="NAME", help="linprog or highspy.")] = "linprog",
     as_json: Json = False,
 ) -> None:
     """Solve one slot given as JSON."""
-    from stnsim.views import tables
+    from stnsim.views.moves import plan_tables
 
     solution = stnsim.solve(slot, policy, backend=backend)
     if as_json:
@@ -130,18 +144,19 @@ def solve(
     problem = solution.problem
     satellites = [str(index) for index in range(problem.satellites)]
     stations = [f"station {index}" for index in range(len(problem.station_gbit))]
-    show(*tables.plan_tables(f"{slot}, {policy}", problem, solution.plan, satellites, stations))
+    show(*plan_tables(f"{slot}, {policy}", problem, solution.plan, satellites, stations))
 
 
 def check(scenario: ScenarioName, settings: Settings = None, as_json: Json = False) -> None:
     """Show what a scenario amounts to, without running it."""
-    from stnsim.views import tables
+    from stnsim.views.preview_tables import preview_tables
 
-    found = stnsim.check(stnsim.load_scenario(scenario, options.overrides(settings)))
+    loaded = stnsim.load_scenario(scenario, options.overrides(settings))
+    found = stnsim.check(loaded)
     if as_json:
         print_json(found)
     else:
-        show(*tables.preview_tables(found))
+        show(*preview_tables(found, bool(loaded.workloads)))
     for message in found["notes"]:
         note(message)
 
@@ -159,7 +174,7 @@ def init(
 
 def scenarios(as_json: Json = False) -> None:
     """List the bundled scenarios."""
-    from stnsim.views.tables import Table
+    from stnsim.views.cells import Table
 
     found = stnsim.scenarios()
     if as_json:

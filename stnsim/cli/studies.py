@@ -39,7 +39,7 @@ def sweep(
     from stnsim.analysis import sweep as sweeps
     from stnsim.analysis import workers
     from stnsim.scenario.loading import parse_values
-    from stnsim.views import exports, tables
+    from stnsim.views import exports, study_tables
 
     varied = {key: parse_values(values) for key, values in map(options.split_setting, vary or [])}
     if len(varied) < len(vary or []):
@@ -65,7 +65,7 @@ def sweep(
         print_json(asdict(study))
     if study.runs:
         if not as_json:
-            show(tables.sweep_table(study.summary, list(varied)))
+            show(*study_tables.sweep_tables(study.summary, list(varied)))
         for name, rows in (("runs.csv", study.runs), ("summary.csv", study.summary)):
             exports.write_csv(folder / name, rows)
             wrote(folder / name, as_json)
@@ -88,7 +88,7 @@ def paper(
 ) -> None:
     """Recompute the figures and the table of Liao et al."""
     from stnsim.analysis.paper import experiments
-    from stnsim.views import exports, study_figures, style, tables
+    from stnsim.views import exports, study_figures, study_tables, style
 
     if output.is_file():
         raise InputError(f"{output} is a file; name a folder")
@@ -104,5 +104,5 @@ def paper(
     if as_json:
         print_json(found._asdict())
     else:
-        show(*tables.paper_tables(found.route_counts, found.claims))
+        show(*study_tables.paper_tables(found.route_counts, found.claims))
     wrote(output, as_json)

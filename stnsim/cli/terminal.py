@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stnsim.views.tables import Table
+    from stnsim.views.cells import Table
 
 _LOG_EVERY_S = 15
+_LONG_HEADING = 30
 
 
 def note(message: str) -> None:
@@ -69,6 +70,7 @@ def show(*tables: "Table") -> None:
                 source.header[k],
                 justify="left" if k < source.text_columns else "right",
                 overflow="fold",
+                no_wrap=k >= source.text_columns and len(source.header[k]) < _LONG_HEADING,
             )
         for row in source.rows:
             found.add_row(*(row[k] for k in columns))
@@ -85,12 +87,15 @@ def show(*tables: "Table") -> None:
 
 
 def _fitting(table: "Table", width: int) -> list[list[int]]:
-    """Columns in groups that fit the terminal, each led by the first; numbers are never cut."""
-    widths = [2 + max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
-    groups = [list(range(min(len(widths), table.text_columns + 1)))]
+    """Columns in groups that fit the terminal, each with the lead columns; no number is cut."""
+    from rich.cells import cell_len
+
+    columns = zip(table.header, *table.rows, strict=True)
+    widths = [2 + max(map(cell_len, column)) for column in columns]
+    groups = [list(range(min(len(widths), max(table.text_columns, table.lead_columns) + 1)))]
     for column in range(len(groups[0]), len(widths)):
         if sum(widths[k] for k in groups[-1]) + widths[column] > width:
-            groups.append([0])
+            groups.append(list(range(table.lead_columns)))
         groups[-1].append(column)
     return groups
 

@@ -5,22 +5,32 @@ import json
 import math
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from stnsim.analysis.metrics import workload_column, workload_metrics
+from stnsim.arrays import Floats, sums
 from stnsim.errors import InputError, suggestion
 from stnsim.inputs.slot_json import problem_document
 from stnsim.network.ground import station_km
 from stnsim.offload.checker import check_plan
+from stnsim.offload.plan import Routes, sizes
+from stnsim.offload.problem import SlotProblem
 from stnsim.store.disk import atomic_file
+from stnsim.store.layout import LAYERS
 from stnsim.store.reader import StoredRun
 from stnsim.views.palette import LAYER_COLOURS
 
-FORMATS = ("problem", "graphml", "csv", "czml")
+FORMATS = ("problem", "graphml", "csv", "workloads", "czml")
+_ROUTE_COLUMNS = (
+    *("policy", "slot", "time", "layer", "source_index", "source", "destination", "path", "hops"),
+    *("gbit", "workload", "data", "action", "size_gbit"),
+)
 
 
 def export_run(
@@ -28,13 +38,17 @@ def export_run(
 ) -> None:
     if kind not in FORMATS:
         raise InputError(f"unknown format '{kind}'; {suggestion(kind, FORMATS)}")
-    if kind == "csv":
+    if kind in ("workloads", "czml") and slot is not None:
+        raise InputError(f"the format '{kind}' holds the whole run; leave out --slot")
+    if kind in ("csv", "workloads"):
         policies = [run.policy(policy)] if policy else run.policies
-        rows = _timeline_rows(run, policies) if slot is None else _route_rows(run, policies, slot)
-        write_csv(path, rows, force)
+        if slot is not None:
+            write_csv(path, _route_rows(run, policies, slot), force, _ROUTE_COLUMNS)
+        else:
+            write_csv(
+                path, (_timeline_rows if kind == "csv" else _workload_rows)(run, policies), force
+            )
         return
-    if kind == "czml" and slot is not None:
-        raise InputError("CZML holds the whole run; leave out --slot")
     with atomic_file(path, force) as scratch:
         if kind == "graphml":
             _write_graphml(run, slot or 0, policy, scratch)
@@ -47,8 +61,13 @@ def export_run(
             scratch.write_text(json.dumps(document, allow_nan=False) + "\n", "utf-8")
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], force: bool = False) -> None:
-    """Safe to open in a spreadsheet: no text becomes a formula, and accents survive."""
+def write_csv(
+    path: Path, rows: Iterable[Mapping[str, Any]], force: bool = False, header: Sequence[str] = ()
+) -> None:
+    """Safe to open in a spreadsheet: no text becomes a formula, and accents survive.
+
+    The header is the first row's keys, unless one is given because there may be no rows.
+    """
     all_ascii = True
 
     def safe(value: Any) -> Any:
@@ -63,8 +82,10 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]], force: bool = False
         tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text,
     ):
         writer = csv.writer(text)
+        if header:
+            writer.writerow(map(safe, header))
         for index, row in enumerate(rows):
-            if index == 0:
+            if index == 0 and not header:
                 writer.writerow(map(safe, row))
             writer.writerow(map(safe, row.values()))
         text.seek(0)
@@ -80,23 +101,36 @@ def _utc(run: StoredRun, slot: int) -> str:
 
 def _timeline_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, Any]]:
     for policy in policies:
-        series = run.timeline(policy)
+        series, volumes = run.timeline(policy), run.by_workload(policy)
+        for index, workload in enumerate(run.scenario.workloads):
+            series |= {workload_column(workload.name, k): v[:, index] for k, v in volumes.items()}
         for slot in range(run.slots):
             keys = {"policy": policy, "slot": slot, "time": _utc(run, slot)}
             yield keys | {name: values[slot].item() for name, values in series.items()}
 
 
-def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict[str, Any]]:
+def _workload_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, Any]]:
     for policy in policies:
-        plan = run.step(slot, policy).plan
-        kept = [((index,), None, gbit) for index, gbit in enumerate(plan.local_gbit.tolist())]
-        for path, station, gbit in [*kept, *plan.routes]:
-            hops = len(path) - (station is None)
+        for name, figures in workload_metrics(run, policy).items():
+            yield {"policy": policy, "workload": name, **figures}
+
+
+def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict[str, Any]]:
+    """In the order of `_ROUTE_COLUMNS`. Only a move that computes its data has a layer."""
+    for policy in policies:
+        _, problem, plan, _ = run.step(slot, policy)
+        moves = plan.everything
+        if not run.scenario.workloads:  # Every satellite has its row of local work, even of none.
+            local = Routes.in_place(np.arange(problem.satellites), plan.local_gbit)
+            moves = local.then(moves.where(moves.layer != 0))
+        columns = moves.layer.tolist(), moves.hops.tolist(), sizes(problem, moves).tolist()
+        for move, layer, hops, size_gbit in zip(moves.moves(), *columns, strict=True):
+            path, station = move.satellites, move.station
             yield {
                 "policy": policy,
                 "slot": slot,
                 "time": _utc(run, slot),
-                "layer": "ground" if station is not None else "satellite" if hops else "local",
+                "layer": (*LAYERS, "")[layer],
                 "source_index": path[0],
                 "source": run.satellites[path[0]],
                 "destination": run.satellites[path[-1]]
@@ -104,7 +138,11 @@ def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict
                 else run.stations[station],
                 "path": " > ".join(map(str, path)),
                 "hops": hops,
-                "gbit": gbit,
+                "gbit": move.gbit,
+                "workload": problem.workloads[move.workload].name,
+                "data": "result" if move.result else "raw",
+                "action": move.action,
+                "size_gbit": size_gbit,
             }
 
 
@@ -116,7 +154,9 @@ def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) ->
     graph.graph.update(policy=run.policy(policy), slot=slot, time=_utc(run, slot))
     nodes = [*range(problem.satellites), *(("station", k) for k in range(len(run.stations)))]
     positions = np.vstack([frame.position_km, station_km(run.setup.stations).T]).tolist()
-    computed = np.append(used[problem.rows.compute], used[problem.rows.station]).tolist()
+    moves = plan.everything
+    on_board = sums(moves.last, moves.gbit * (moves.layer < 2), problem.satellites)
+    computed = np.append(on_board, used[problem.rows.station]).tolist()
     for node, name, (x, y, z), gbit in zip(
         nodes, run.satellites + run.stations, positions, computed, strict=True
     ):
@@ -129,11 +169,31 @@ def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) ->
         graph.edges[a, b]["used_gbit"] = gbit
     for (a, b, _), gbit in zip(problem.sgls.rows(), used[problem.rows.sgl].tolist(), strict=True):
         graph.edges[a, ("station", b)]["used_gbit"] = gbit
+    if run.scenario.workloads:
+        _add_mission(graph, problem, moves, used[problem.rows.compute])
     ids = {
         node: f"station-{node[1]}" if isinstance(node, tuple) else f"satellite-{node}"
         for node in nodes
     }
     networkx.write_graphml(networkx.relabel_nodes(graph, ids), path)
+
+
+def _add_mission(graph: Any, problem: SlotProblem, moves: Routes, compute_gbit: Floats) -> None:
+    """Each processor's load, what waits by workload, and the part of each link that results use."""
+    columns = {"compute_used_gbit": compute_gbit}
+    for (index, result, _), gbit in zip(problem.commodities, problem.waiting_gbit, strict=True):
+        name = problem.workloads[index].name
+        columns[workload_column(name, "result_gbit" if result else "raw_gbit")] = gbit
+    for key, values in columns.items():
+        for satellite, value in enumerate(values.tolist()):
+            graph.nodes[satellite][key] = value
+    for *_, edge in graph.edges(data=True):
+        edge["used_by_results_gbit"] = 0.0
+    results = moves.where(moves.result)
+    for move, gbit in zip(results.moves(), sizes(problem, results).tolist(), strict=True):
+        down = [] if move.station is None else [("station", move.station)]
+        for ends in pairwise([*move.satellites, *down]):
+            graph.edges[ends]["used_by_results_gbit"] += gbit
 
 
 def _czml(run: StoredRun, policy: str | None) -> list[dict[str, Any]]:

@@ -1,7 +1,8 @@
-"""Figures of a run over time."""
+"""Figures of a run over time, and of its latencies."""
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,18 @@ from stnsim.analysis.metrics import lead_percent
 from stnsim.arrays import Floats
 from stnsim.store.layout import LAYERS
 from stnsim.store.reader import StoredRun
-from stnsim.views.palette import GREEN, LAYER_COLOURS, LAYER_LABELS, MAP_COLOURS
+from stnsim.views.cells import percent, shortened, time_unit
+from stnsim.views.latency import latency_curves
+from stnsim.views.palette import (
+    BLACK,
+    GREEN,
+    LAYER_COLOURS,
+    LAYER_LABELS,
+    MAP_COLOURS,
+    WORKLOAD_COLOURS,
+)
 from stnsim.views.style import line_style, styled
+from stnsim.views.tables import clean_timeline
 
 _MOST_POINTS = 300
 _MOST_STATIONS = 60
@@ -56,28 +67,75 @@ def _panels(heights: list[float]) -> tuple[Figure, Any]:
     return figure, figure.subplots(len(heights), sharex=True, height_ratios=heights)
 
 
+def _stack(panel: Any, time: _Timeline, parts: list[tuple[str, str, Floats]], label: str) -> None:
+    """Rates on top of each other, from each part's name, colour and Gbit."""
+    below: Any = 0.0
+    for _, colour, gbit in parts:
+        gbps, edges = time.rate(gbit)
+        panel.stairs(below + gbps, edges, baseline=below, fill=True, color=colour, linewidth=0)
+        below = below + gbps
+    panel.set(ylabel=label, ylim=(0, 1.05 * below.max() or 1))
+    _key_above(panel, panel.patches, [shortened(name, 20) for name, *_ in parts])
+
+
+def _key_above(panel: Any, handles: Any, names: list[str]) -> None:
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    panel.legend(handles, names, ncols=min(4, len(names)), **place)
+
+
 @styled
 def layers(run: StoredRun, policy: str | None) -> Figure:
-    series, time = run.timeline(policy), _Timeline(run)
+    series, time = clean_timeline(run.timeline(policy)), _Timeline(run)
+    workloads = run.scenario.workloads
     waits = bool(series["backlog_gbit"].any())
-    figure, panels = _panels([2, 1, 1] if waits else [2, 1])
-    below: Any = 0.0
-    for layer in LAYERS:
-        gbps, edges = time.rate(series[f"{layer}_gbit"])
-        style = {"color": LAYER_COLOURS[layer], "label": LAYER_LABELS[layer], "linewidth": 0}
-        panels[0].stairs(below + gbps, edges, baseline=below, fill=True, **style)
-        below = below + gbps
-    panels[0].set(ylabel="Computed (Gbit/s)", ylim=(0, 1.05 * below.max() or 1))
+    figure, panels = _panels([2] + [1.5] * bool(workloads) + [1] + [1.2] * waits)
+    parts = [(LAYER_LABELS[k], LAYER_COLOURS[k], series[f"{k}_gbit"]) for k in LAYERS]
+    _stack(panels[0], time, parts, "Computed (Gbit/s)")
     panels[0].set_title(f"{run.scenario.name}, {run.policy(policy)}")
-    panels[0].legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    panels[1].stairs(*time.rate(series["dropped_gbit"]), fill=True, color=LAYER_COLOURS["dropped"])
-    panels[1].set(ylabel="Dropped (Gbit/s)", ylim=(0, None))
+    if workloads:
+        done_gbit = run.by_workload(policy)["done_gbit"].T
+        names = [workload.name for workload in workloads]
+        _stack(
+            panels[1], time, list(zip(names, cycle(WORKLOAD_COLOURS), done_gbit)), "Done (Gbit/s)"
+        )
+    dropped = panels[1 + bool(workloads)]
+    dropped.stairs(*time.rate(series["dropped_gbit"]), fill=True, color=LAYER_COLOURS["dropped"])
+    dropped.set(ylabel="Dropped (Gbit/s)", ylim=(0, None))
     if waits:
-        panels[2].stairs(
+        backlog = panels[-1]
+        backlog.stairs(
             *time.steps(series["backlog_gbit"]), fill=True, color=LAYER_COLOURS["backlog"]
         )
-        panels[2].set_ylabel("Backlog (Gbit)")
+        backlog.set_ylabel("Backlog (Gbit)")
+        if workloads:
+            backlog.stairs(*time.steps(series["stored_gbit"]), baseline=None, color=BLACK)
+            _key_above(backlog, backlog.patches, ["As captured", "Real size in the stores"])
     return time.finish(figure, panels)
+
+
+@styled
+def latency(policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
+    curves, order = latency_curves(policies), list(policies)
+    columns = min(2, len(curves))
+    rows = math.ceil(len(curves) / columns)
+    figure = Figure(figsize=(2.2 + 2.6 * columns, 0.3 + rows * (2.7 + 0.18 * len(order))))
+    for place, (name, (latency_s, shares)) in enumerate(curves.items(), 1):
+        panel = figure.add_subplot(rows, columns, place)
+        unit, unit_s = time_unit(latency_s[-1])
+        labels = []
+        for label, share in shares.items():
+            # From the origin, so that what is done within its own slot shows as a step too.
+            x, y = np.append(0, latency_s / unit_s), np.append(0, 100 * share)
+            panel.step(x, y, where="post", **line_style(order.index(label)))
+            done = "nothing captured" if np.isnan(share[-1]) else f"{percent(share[-1])} done"
+            labels.append(f"{shortened(label, 30)}: {done}")
+        end = latency_s[-1] / unit_s
+        panel.set(xlim=(-0.02 * end, end), ylim=(-1, 102), title=shortened(name))
+        panel.set(xlabel=f"Latency ({unit})", ylabel="Done within it (% of captured)")
+        panel.legend(panel.lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.22))
+    names = dict.fromkeys(run.scenario.name for run, _ in policies.values())
+    figure.suptitle(shortened(", ".join(names), 60))
+    return figure
 
 
 @styled
@@ -133,13 +191,5 @@ def contacts(run: StoredRun, policy: str | None) -> Figure:
         f" ({len(shown)} of {len(run.stations)} stations)" if len(shown) < len(run.stations) else ""
     )
     panel.set_title(f"{run.scenario.name}, {run.policy(policy)}{some}")
-    names = ["In contact, idle", "Receiving"]
-    panel.legend(
-        panel.collections[:2],
-        names,
-        ncols=2,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        borderaxespad=0,
-    )
+    _key_above(panel, panel.collections[:2], ["In contact, idle", "Receiving"])
     return figure

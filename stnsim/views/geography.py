@@ -4,9 +4,19 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.orbits.earth import lon_lat_deg, unwrapped
+from stnsim.scenario.schema import Scenario
+from stnsim.scenario.workloads import Region
 from stnsim.world.land import land
 
-__all__ = ["arcs_deg", "circle_deg", "land", "lon_lat_deg", "outline_deg"]
+__all__ = ["arcs_deg", "circle_deg", "land", "lon_lat_deg", "outline_deg", "regions"]
+
+
+def regions(scenario: Scenario) -> tuple[str, list[Region]]:
+    """What a legend calls the regions that shape any workload's demand, and those regions."""
+    kinds = {"hotspots": "Hot spot", "imaging": "Imaging region"}
+    demands = [w.demand for w in scenario.all_workloads if w.demand.model in kinds]
+    label = " or ".join(dict.fromkeys(kinds[one.model] for one in demands if one.regions))
+    return label.capitalize(), list(dict.fromkeys(r for one in demands for r in one.regions))
 
 
 def arcs_deg(start_km: Floats, end_km: Floats) -> Floats:

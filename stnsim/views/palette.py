@@ -12,12 +12,15 @@ LAYER_COLOURS = {
 }
 LAYER_LABELS = {"local": "Local", "satellite": "Other satellites", "ground": "Ground"}
 POLICY_COLOURS = [BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY, YELLOW]
+WORKLOAD_COLOURS = [BLACK, SKY, YELLOW, GREY, PURPLE, BLUE, ORANGE, GREEN, VERMILION]
 MAP_COLOURS = {
     "sea": "#F7FAFC",
     "land": "#E4E6E2",
     "coast": "#B4B9B3",
     "idle": "#C5CDD4",
     "ink": BLACK,
+    "result": BLUE,
+    "relay": PURPLE,
 }
 LOAD_RAMP = ["#FFFFFF", SKY, BLUE, "#00304D"]
 """From idle to full; it darkens steadily, so it also reads in grey."""

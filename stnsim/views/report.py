@@ -14,21 +14,24 @@ import numpy as np
 
 from stnsim import bundled
 from stnsim.analysis.bottlenecks import find_bottlenecks, priced_policies
-from stnsim.analysis.comparison import compare_runs
+from stnsim.analysis.comparison import Comparison, compare_runs
 from stnsim.analysis.metrics import lead_percent
 from stnsim.analysis.run import Run
 from stnsim.arrays import Array
 from stnsim.store.disk import atomic_file
-from stnsim.store.layout import LAYERS
+from stnsim.store.layout import LAYERS, within
 from stnsim.store.reader import Step, StoredRun
 from stnsim.views import geography, palette, tables
+from stnsim.views.cells import Table, time_unit, without_dust
+from stnsim.views.latency import latency_curves
 
 MAP_BYTES = 6_000_000
 """Compressed; base64 adds a third."""
 CHART_POINTS = 3000
 
 _PAGE = Path(__file__).parent / "page"
-_SERIES = ["objective", *(f"{name}_gbit" for name in ("generated", *LAYERS, "dropped", "backlog"))]
+_VOLUMES = ("generated", *LAYERS, "done", "result", "dropped", "backlog", "stored")
+_SERIES = ["objective", *(f"{name}_gbit" for name in _VOLUMES)]
 
 
 def write_report(run: StoredRun, path: Path, force: bool) -> None:
@@ -60,22 +63,23 @@ def write_report(run: StoredRun, path: Path, force: bool) -> None:
 
 def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
     comparison, scenario = compare_runs([Run(run)], solve_missing=False), run.scenario
-    shown = {"comparison": tables.totals_table("", comparison.rows)}
+    mission = bool(scenario.workloads)
+    waits = any(timeline["backlog_gbit"].any() for timeline in comparison.timelines.values())
+    shown = {"comparison": tables.totals_table("", comparison.rows, mission)}
     if scenario.output.level == "full" and priced_policies(run):
         shown["bottlenecks"] = tables.bottleneck_table(run, find_bottlenecks(run, top=3))
     settings = sorted(
         (k, str(v)) for k, v in scenario.flat().items() if v not in (None, "", (), {})
     )
-    shown["scenario"] = tables.Table(
-        "", ["Key", "Value"], list(map(list, settings)), text_columns=2
-    )
+    shown["scenario"] = Table("", ["Key", "Value"], list(map(list, settings)), text_columns=2)
     reference = run.timeline()["objective"]
     series = {}
     for policy, timeline in comparison.timelines.items():
-        series[policy] = {name: timeline[name][::chart_stride].tolist() for name in _SERIES}
+        clean = tables.clean_timeline(timeline)
+        series[policy] = {name: clean[name][::chart_stride].tolist() for name in _SERIES}
         lead = lead_percent(timeline["objective"], reference)
         series[policy]["lead_percent"] = lead[::chart_stride].round(4).tolist()
-    regions = scenario.demand.regions if scenario.demand.model == "hotspots" else ()
+    region_label, regions = geography.regions(scenario)
     return {
         "heading": tables.heading(run).removeprefix(f"{scenario.name}: "),
         "notes": run.notes + comparison.notes,
@@ -92,13 +96,41 @@ def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
         "regions": [
             [region.longitude_deg, region.latitude_deg, region.radius_km] for region in regions
         ],
-        "bufferGbit": size if math.isfinite(size := scenario.buffer.size_gbit) else None,
+        "regionLabel": region_label,
+        "mission": mission,
+        "relay": scenario.buffer.relay,
+        "workloads": [workload._asdict() for workload in run.rules.workloads],
+        "commodities": [commodity._asdict() for commodity in run.rules.commodities],
+        "outcomes": _outcomes(run, comparison) if mission or waits else [],
+        "storeGbit": [
+            size if math.isfinite(size) else None
+            for size in run.setup.equipment.buffer_gbit.tolist()
+        ],
         "land": [[ring.round(2).tolist() for ring in polygon] for polygon in geography.land()],
         "tables": {name: table._asdict() for name, table in shown.items()},
         "colours": palette.LAYER_COLOURS | palette.MAP_COLOURS,
         "policyColours": palette.POLICY_COLOURS,
         "ramp": palette.LOAD_RAMP,
     }
+
+
+def _outcomes(run: StoredRun, comparison: Comparison) -> list[dict[str, Any]]:
+    """Each workload's table and latency curves."""
+    curves = latency_curves({name: (run, name) for name in run.policies}).values()
+    shown, found = tables.workload_tables(comparison.workloads), []
+    for table, (latency_s, shares) in zip(shown, curves, strict=True):
+        kept = np.linspace(0, len(latency_s) - 1, min(len(latency_s), CHART_POINTS)).astype(int)
+        unit, unit_s = time_unit(latency_s[-1])
+        percents = [np.nan_to_num(100 * share[kept]).round(4).tolist() for share in shares.values()]
+        found.append(
+            {
+                "table": table._replace(caption=shown[-1].caption)._asdict(),
+                "unit": unit,
+                "latency": (latency_s[kept] / unit_s).tolist(),
+                "percents": percents,
+            }
+        )
+    return found
 
 
 def _map_stride(run: StoredRun) -> int:
@@ -111,10 +143,10 @@ def _map_stride(run: StoredRun) -> int:
 def _map_frames(run: StoredRun, slots: range) -> Iterator[Array]:
     for span in [slots] if slots.step == 1 else [range(slot, slot + 1) for slot in slots]:
         for steps in zip(*(run.steps(policy, span) for policy in run.policies), strict=True):
-            yield from _arrays(steps)
+            yield from _arrays(run, steps)
 
 
-def _arrays(steps: Sequence[Step]) -> Iterator[Array]:
+def _arrays(run: StoredRun, steps: Sequence[Step]) -> Iterator[Array]:
     """In the order that `page/data.js` reads them."""
     frame = steps[0].frame
     # Eighths of a degree are finer than a pixel, and their zero bits compress.
@@ -124,18 +156,15 @@ def _arrays(steps: Sequence[Step]) -> Iterator[Array]:
     yield from (isls.source, isls.target - isls.source, isls.gbit)
     for _, problem, plan, record in steps:
         lost_gbit = record["by_satellite/overflow_gbit"] + record["by_satellite/expired_gbit"]
-        yield from (
-            problem.compute_gbit,
-            plan.local_gbit,
-            lost_gbit,
-            record["by_satellite/backlog_gbit"],
-        )
-        yield from (
-            plan.routes.length,
-            plan.routes.station,
-            plan.routes.gbit,
-            plan.routes.satellites,
-        )
+        lost_gbit = without_dust(lost_gbit, problem.waiting_gbit.max())
+        held_gbit = run.held_gbit(within("by_satellite", record))
+        assert held_gbit is not None
+        yield from (problem.compute_gbit, plan.local_gbit, lost_gbit, held_gbit.ravel())
+        # Without workloads, `local_gbit` tells the local work in fewer bytes.
+        moves = plan.everything
+        moves = moves if run.scenario.workloads else moves.where(moves.layer != 0)
+        yield from (moves.length, moves.station, moves.gbit, moves.satellites)
+        yield from (moves.workload, moves.result, moves.action)
 
 
 def _pack(arrays: Iterator[Array]) -> bytes:

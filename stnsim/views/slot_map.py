@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stnsim.arrays import Floats
+from stnsim.arrays import Floats, Ints
 from stnsim.network.ground import site_km, station_km
 from stnsim.offload.checker import check_plan
+from stnsim.offload.plan import RELAY, Routes
 from stnsim.store.reader import StoredRun
 from stnsim.views import geography
 from stnsim.views.palette import GREEN, LOAD_RAMP, MAP_COLOURS, ORANGE, PURPLE, VERMILION
@@ -29,6 +30,12 @@ def _share(used: Floats, limit: Floats) -> Floats:
     return np.asarray(np.divide(used, limit, out=np.zeros(len(used)), where=limit > 0))
 
 
+def _links(routes: Routes, satellites: int) -> Ints:
+    """The two ends of each link that they use; stations are numbered after the satellites."""
+    down = np.array([routes.last, satellites + routes.station])[:, routes.station >= 0]
+    return np.unique(np.hstack([routes.legs()[1:], down]), axis=1)
+
+
 @styled
 def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     frame, problem, plan, _ = run.step(slot, policy)
@@ -39,11 +46,15 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     panel: Any = figure.subplots()
     key = _backdrop(panel, run)
 
-    def draw(start_km: Floats, end_km: Floats, colour: str, width: float, layer: int) -> None:
+    def draw(
+        start_km: Floats, end_km: Floats, colour: str, width: float, layer: int, dashes: str = "-"
+    ) -> None:
         arcs = _around(geography.arcs_deg(start_km, end_km))
-        panel.add_collection(LineCollection(arcs, colors=colour, linewidths=width, zorder=layer))
+        panel.add_collection(
+            LineCollection(arcs, colors=colour, linewidths=width, zorder=layer, linestyles=dashes)
+        )
 
-    isls, sgls, isl_use = problem.isls, problem.sgls, use[problem.rows.isl]
+    isls, isl_use = problem.isls, use[problem.rows.isl]
     full = isl_use > 0.999
     for which, colour, width, label in [
         (isl_use == 0, MAP_COLOURS["idle"], 0.5, "ISL, idle"),
@@ -52,9 +63,20 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     ]:
         draw(position[isls.source[which]], position[isls.target[which]], colour, width * scale, 2)
         key.append(Line2D([], [], color=colour, linewidth=width * 1.3, label=label))
-    busy = use[problem.rows.sgl] > 0
-    draw(position[sgls.source[busy]], sites[sgls.target[busy]], GREEN, 1.3 * scale**0.5, 3)
-    key.append(Line2D([], [], color=GREEN, label="Downlink"))
+    routes, nodes = plan.routes, np.vstack([position, sites])
+    raw_down = ~routes.result & (routes.station >= 0)
+    ends = np.unique([routes.last[raw_down], routes.station[raw_down]], axis=1)
+    draw(position[ends[0]], sites[ends[1]], GREEN, 1.3 * scale**0.5, 3)
+    has_results = any(workload.on_ground for workload in problem.workloads)
+    key.append(Line2D([], [], color=GREEN, label="Raw downlink" if has_results else "Downlink"))
+    for which, kind, dashes in (
+        (routes.action == RELAY, "relay", ":"),
+        (routes.result, "result", "--"),
+    ):
+        if which.any():
+            start, end = _links(routes.where(which), problem.satellites)
+            draw(nodes[start], nodes[end], MAP_COLOURS[kind], 1.3 * scale**0.5, 3, dashes)
+            key.append(Line2D([], [], color=MAP_COLOURS[kind], ls=dashes, label=kind.capitalize()))
 
     ink, points = MAP_COLOURS["ink"], geography.lon_lat_deg(position)
     dots = panel.scatter(
@@ -80,14 +102,18 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
         )
     figure.colorbar(dots, label="Processor load (%)", shrink=0.6, pad=0.015, aspect=25)
     figure.legend(
-        handles=key, loc="outside lower center", ncols=len(key), columnspacing=1.2, handlelength=1.5
+        handles=key,
+        loc="outside lower center",
+        ncols=len(key) if len(key) < 8 else 5,
+        columnspacing=1.2,
+        handlelength=1.5,
     )
     panel.set_title(f"{run.scenario.name}, {run.policy(policy)}, slot {slot}")
     return figure
 
 
 def _backdrop(panel: Any, run: StoredRun) -> list[Any]:
-    """Land and hot spots; returns their part of the legend."""
+    """Land and regions; returns their part of the legend."""
     colours = MAP_COLOURS
     for rings, colour in ((slice(1), colours["land"]), (slice(1, None), colours["sea"])):
         shapes = [
@@ -100,12 +126,10 @@ def _backdrop(panel: Any, run: StoredRun) -> list[Any]:
     panel.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     panel.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
     panel.spines[:].set_visible(True)
-    demand = run.scenario.demand
-    if demand.model != "hotspots":
-        return []
-    for region in demand.regions:
+    label, regions = geography.regions(run.scenario)
+    for region in regions:
         centre_km = site_km(np.array(region.latitude_deg), np.array(region.longitude_deg))
         rim = geography.circle_deg(centre_km, region.radius_km / MEAN_EARTH_RADIUS_KM)
         shapes = _around([geography.outline_deg(rim)])
         panel.add_collection(PolyCollection(shapes, facecolors=PURPLE, alpha=0.3, lw=0))
-    return [Patch(color=PURPLE, alpha=0.3, lw=0, label="Hot spot")]
+    return [Patch(color=PURPLE, alpha=0.3, lw=0, label=label)] if regions else []

@@ -4,26 +4,37 @@ import csv
 import io
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from stnsim.analysis.metrics import workload_column
 from stnsim.analysis.paper import Table
+from stnsim.analysis.sweep import telling_workloads
 from stnsim.errors import InputError
 from stnsim.store.layout import LAYERS
 from stnsim.text.files import read_text
+from stnsim.views.cells import shortened, time_unit
 from stnsim.views.palette import BLACK, BLUE, LAYER_COLOURS, LAYER_LABELS, ORANGE
 from stnsim.views.style import line_style, styled
 
 _MARKERS = "os^Dv<>PX"
 
 
+class _Panel(NamedTuple):
+    quantity: tuple[str, str]
+    """The metric, and the policy whose figure is subtracted."""
+    label: str
+    factor: float = 1.0
+    title: str = ""
+
+
 @styled
 def sweep_curves(folder: Path) -> Figure:
     """Against the first varied key; further keys make further curves."""
     path = folder / "summary.csv"
-    rows = list(csv.DictReader(io.StringIO(read_text(path, []))))
+    rows: list[dict[str, Any]] = list(csv.DictReader(io.StringIO(read_text(path, []))))
     if not rows or list(rows[0])[-6:] != ["metric", "policy", "minus", "seeds", "mean", "ci95"]:
         raise InputError(f"{path}: not the summary of a sweep")
     key, *others = list(rows[0])[:-6] or [""]
@@ -36,40 +47,68 @@ def sweep_curves(folder: Path) -> Figure:
     if not numeric:
         places = {setting: float(index) for index, setting in enumerate(settings)}
 
-    first = rows[0]["policy"]
-    shown = {("objective", ""): "Objective (weighted Gbit)"}
-    if any(row["minus"] for row in rows):
-        shown["objective", first] = f"Objective less {first}'s\n(weighted Gbit)"
-    shown["delivered_share", ""] = "Share delivered (%)"
+    for row in rows:
+        row.update({k: float(row[k] or "nan") for k in ("mean", "ci95")})
+    layout = _sweep_panels(rows)
     curves: dict[str, dict[tuple[str, str], list[list[float]]]] = defaultdict(
         lambda: defaultdict(list)
     )
     for row in rows:
-        name = ", ".join([row["policy"], *(f"{other}={row[other]}" for other in others)])
-        factor = 100 if row["metric"] == "delivered_share" else 1
-        point = [
-            places[row.get(key, "")],
-            *(factor * float(row[k] or "nan") for k in ("mean", "ci95")),
-        ]
+        name = ", ".join(
+            [row["policy"], *(f"{other}={shortened(row[other], 20)}" for other in others)]
+        )
+        point = [places[row.get(key, "")], row["mean"], row["ci95"]]
         curves[name][row["metric"], row["minus"]].append(point)
 
-    figure = Figure(figsize=(3 * len(shown), 3.4))
-    panels = figure.subplots(1, len(shown))
-    for panel, (quantity, label) in zip(panels, shown.items(), strict=True):
+    columns = max(map(len, layout))
+    figure = Figure(figsize=(3 * columns, 0.8 + 2.6 * len(layout)))
+    grid = figure.add_gridspec(len(layout), columns)
+    cells = [(grid[i, j], one) for i, line in enumerate(layout) for j, one in enumerate(line)]
+    for cell, (quantity, label, factor, title) in cells:
+        panel: Any = figure.add_subplot(cell, sharex=next(iter(figure.axes), None))
         for index, found in enumerate(curves.values()):
             style = line_style(index) | {
                 "marker": _MARKERS[index % len(_MARKERS)],
                 "markersize": 3.5,
             }
-            panel.errorbar(*np.reshape(sorted(found[quantity]), (-1, 3)).T, capsize=2, **style)
-        panel.set(xlabel=key, ylabel=label)
+            x, mean, margin = np.reshape(sorted(found[quantity]), (-1, 3)).T
+            panel.errorbar(x, factor * mean, factor * margin, capsize=2, **style)
+        panel.set(xlabel=key, ylabel=label, title=title)
         if not numeric or len(places) <= 6:
-            panel.set_xticks(list(places.values()), list(places))
+            panel.set_xticks(list(places.values()), _tick_labels(list(places)))
     figure.legend(
-        panels[0].containers, list(curves), loc="outside upper center", ncols=2 if others else 5
+        panel.containers,
+        list(curves),
+        loc="outside upper center",
+        ncols=2 if others else 5,
     )
     figure.supxlabel("Means over seeds, with 95% intervals", fontsize=8)
     return figure
+
+
+def _tick_labels(settings: list[str]) -> list[str]:
+    """Values too long for an axis, such as whole tables, are numbered in their order."""
+    if max(map(len, settings)) <= 30:
+        return settings
+    return [f"value {number}" for number in range(1, len(settings) + 1)]
+
+
+def _sweep_panels(summary: list[dict[str, Any]]) -> list[list[_Panel]]:
+    """A row for the totals, then one for each workload."""
+    first = summary[0]["policy"]
+    totals = [_Panel(("objective", ""), "Objective (weighted Gbit)")]
+    if any(row["minus"] for row in summary):
+        totals.append(_Panel(("objective", first), f"Objective less {first}'s\n(weighted Gbit)"))
+    layout = [[*totals, _Panel(("delivered_share", ""), "Share delivered (%)", 100)]]
+    for name in telling_workloads(summary):
+        done = workload_column(name, "done_share"), ""
+        layout.append([_Panel(done, "Share done (%)", 100, shortened(name, 30))])
+        for key, label in (("mean", "Mean"), ("p50", "Median"), ("p90", "90th-percentile")):
+            metric = workload_column(name, f"latency_{key}_s")
+            means_s = [row["mean"] for row in summary if row["metric"] == metric]
+            unit, unit_s = time_unit(np.nanmax([0, *means_s]))
+            layout[-1].append(_Panel((metric, ""), f"{label} latency ({unit})", 1 / unit_s))
+    return layout
 
 
 def _single_panel() -> tuple[Figure, Any]:

@@ -1,68 +1,75 @@
-"""Results as tables of text, the same in the terminal and on the page."""
+"""A run's results as tables of text, the same in the terminal and on the page."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from stnsim.analysis.bottlenecks import CAVEAT
 from stnsim.analysis.metrics import Metrics
 from stnsim.arrays import Floats
-from stnsim.offload.plan import Plan, objective
-from stnsim.offload.problem import SlotProblem
 from stnsim.store.reader import StoredRun
+from stnsim.views.cells import Table, amount, duration, fine_percent, percent, rough, without_dust
 
 _PERIODS = 12
 
+Line = tuple[str, str, Callable[[float], str] | None]
+"""A row's label, its figure, and how that is written; None for a mean and a 95th percentile."""
 
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    caption: str = ""
-    text_columns: int = 1
-    """The rest hold numbers."""
-
-
-def amount(value: float) -> str:
-    if math.isnan(value):
-        return "–"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
-
-
-def rough(value: float, digits: int = 3) -> str:
-    return amount(float(f"{value:.{digits}g}"))
-
-
-def percent(share: float) -> str:
-    return "–" if math.isnan(share) else f"{100 * share:.2f}%"
-
-
-def fine_percent(share: float) -> str:
-    return f"{100 * share:.1e}%" if 1e-12 < share < 5e-5 else percent(share)
-
-
-_METRICS = [
+_SCORE: list[Line] = [
     ("Objective", "objective", amount),
     ("Gap to the best run", "run_gap", percent),
     ("Gap to each slot's optimum", "slot_gap", percent),
     ("Largest gap in a slot", "largest_gap", fine_percent),
-    ("Generated, Gbit", "generated_gbit", amount),
-    ("  computed locally", "local_gbit", amount),
-    ("  on other satellites", "satellite_gbit", amount),
-    ("  on the ground", "ground_gbit", amount),
+]
+_GENERATED: Line = ("Generated, Gbit", "generated_gbit", amount)
+_NOT_DONE: list[Line] = [
     ("  dropped: overflow", "overflow_gbit", amount),
     ("  dropped: expired", "expired_gbit", amount),
+    ("  dropped: discarded", "discarded_gbit", amount),
     ("  backlog at the end", "backlog_gbit", amount),
-    ("Share delivered", "delivered_share", percent),
-    ("Waiting, s (mean / p95)", "waiting_s", None),
+]
+_COSTS: list[Line] = [
     ("Hops (mean / p95)", "hops", None),
     ("Propagation, ms (mean / p95)", "delay_ms", None),
     ("ISL use", "isl_use", percent),
     ("Ground link use", "sgl_use", percent),
+    ("Deepest discharge", "depth_of_discharge", percent),
     ("Fairness (Jain)", "fairness", amount),
     ("Decision time, ms a slot", "decision_s", lambda seconds: rough(1000 * seconds)),
+]
+_PLAIN: list[Line] = [
+    *_SCORE,
+    _GENERATED,
+    ("  computed locally", "local_gbit", amount),
+    ("  on other satellites", "satellite_gbit", amount),
+    ("  on the ground", "ground_gbit", amount),
+    *_NOT_DONE,
+    ("Share delivered", "delivered_share", percent),
+    ("Waiting, s (mean / p95)", "waiting_s", None),
+    *_COSTS,
+]
+# What is computed need not be done, so on a mission the layers are no part of the balance.
+_MISSION: list[Line] = [
+    *_SCORE,
+    _GENERATED,
+    ("  done", "delivered_gbit", amount),
+    *_NOT_DONE,
+    ("Share done", "delivered_share", percent),
+    ("Computed locally, Gbit", "local_gbit", amount),
+    ("  on other satellites", "satellite_gbit", amount),
+    ("  on the ground", "ground_gbit", amount),
+    *_COSTS,
+]
+_WORKLOAD: list[Line] = [
+    ("Share done", "done_share", percent),
+    ("Latency, mean", "latency_mean_s", duration),
+    ("  median", "latency_p50_s", duration),
+    ("  90th percentile", "latency_p90_s", duration),
+    _GENERATED,
+    ("  done", "done_gbit", amount),
+    *_NOT_DONE,
 ]
 
 
@@ -75,24 +82,53 @@ def heading(run: StoredRun) -> str:
     )
 
 
-def totals_table(title: str, policies: Mapping[str, Metrics]) -> Table:
-    def spread(row: Metrics, key: str) -> str:
+def _rows(lines: Sequence[Line], policies: Mapping[str, Metrics]) -> list[list[str]]:
+    def cell(row: Metrics, key: str, show: Callable[[float], str] | None) -> str:
+        if show and key.endswith("_gbit"):
+            return show(without_dust(row[key], row["generated_gbit"]))
+        if show:
+            return show(row.get(key, math.nan))
         return " / ".join(rough(row[f"{kind}_{key}"]) for kind in ("mean", "p95"))
 
-    rows = [
-        [
-            label,
-            *(
-                show(row.get(key, math.nan)) if show else spread(row, key)
-                for row in policies.values()
-            ),
-        ]
-        for label, key, show in _METRICS
+    return [
+        [label, *(cell(row, key, show) for row in policies.values())] for label, key, show in lines
     ]
-    known = [row for row in rows if set(row[1:]) != {"–"}]
-    return Table(
-        title, ["", *policies], known, "Waiting, hops and propagation cover delivered data only."
-    )
+
+
+def totals_table(title: str, policies: Mapping[str, Metrics], mission: bool) -> Table:
+    if mission:
+        lines, caption = (
+            _MISSION,
+            "Gbit are as captured. Hops and propagation cover done data only.",
+        )
+    else:
+        discards = any(row["discarded_gbit"] for row in policies.values())
+        lines = [line for line in _PLAIN if discards or line[1] != "discarded_gbit"]
+        caption = "Waiting, hops and propagation cover delivered data only."
+    known = [row for row in _rows(lines, policies) if set(row[1:]) != {"–"}]
+    return Table(title, ["", *policies], known, caption)
+
+
+def workload_tables(workloads: Mapping[str, Mapping[str, Metrics]]) -> list[Table]:
+    """From figures by policy, then workload. No width parts a latency from its share done."""
+    tables = []
+    for name in dict.fromkeys(name for found in workloads.values() for name in found):
+        policies = {policy: found[name] for policy, found in workloads.items() if name in found}
+        tables.append(Table(f"Workload {name}", ["", *policies], _rows(_WORKLOAD, policies)))
+    caption = "Latency is in whole slots from capture, and covers done data only."
+    return [*tables[:-1], tables[-1]._replace(caption=caption)]
+
+
+def result_tables(
+    title: str,
+    policies: Mapping[str, Metrics],
+    workloads: Mapping[str, Mapping[str, Metrics]],
+    mission: bool,
+) -> list[Table]:
+    return [
+        totals_table(title, policies, mission),
+        *(workload_tables(workloads) if mission else ()),
+    ]
 
 
 def _periods(slots: int) -> list[tuple[str, slice]]:
@@ -101,19 +137,27 @@ def _periods(slots: int) -> list[tuple[str, slice]]:
     return [(f"{s.start}–{s.stop - 1}" if s.stop - s.start > 1 else str(s.start), s) for s in spans]
 
 
-def timeline_table(policy: str, series: Mapping[str, Floats]) -> Table:
-    names = ["generated", "local", "satellite", "ground", "dropped"]
+def clean_timeline(series: Mapping[str, Floats]) -> dict[str, Floats]:
+    whole_gbit = float(series["generated_gbit"].max())
+    return {k: without_dust(v, whole_gbit) if k.endswith("_gbit") else v for k, v in series.items()}
+
+
+def timeline_table(policy: str, series: Mapping[str, Floats], mission: bool) -> Table:
+    series = clean_timeline(series)
+    flows = ["generated", *(["done"] if mission else ["local", "satellite", "ground"]), "dropped"]
+    levels = ["backlog", "stored"] if mission else ["backlog"]
     rows = [
         [
             label,
-            *(amount(series[f"{name}_gbit"][span].sum()) for name in names),
-            amount(series["backlog_gbit"][span][-1]),
+            *(amount(series[f"{name}_gbit"][span].sum()) for name in flows),
+            *(amount(series[f"{name}_gbit"][span][-1]) for name in levels),
             amount(series["objective"][span].sum()),
         ]
         for label, span in _periods(len(series["objective"]))
     ]
-    header = ["Slots", *map(str.capitalize, names), "Backlog", "Objective"]
-    return Table(f"{policy} over time, Gbit", header, rows)
+    header = ["Slots", *map(str.capitalize, flows + levels), "Objective"]
+    caption = "Stored is the backlog's real size, with results shrunk." if mission else ""
+    return Table(f"{policy} over time, Gbit", header, rows, caption)
 
 
 def policies_over_time_table(timelines: Mapping[str, Mapping[str, Floats]]) -> Table:
@@ -123,30 +167,12 @@ def policies_over_time_table(timelines: Mapping[str, Mapping[str, Floats]]) -> T
         earned, dropped = (series[key][span].sum() for key in ("objective", "dropped_gbit"))
         return f"{amount(earned)} ({amount(dropped)})"
 
+    timelines = {name: clean_timeline(series) for name, series in timelines.items()}
     periods = _periods(max(len(series["objective"]) for series in timelines.values()))
     rows = [
         [label, *(cell(series, span) for series in timelines.values())] for label, span in periods
     ]
     return Table("Over time: objective (Gbit dropped)", ["Slots", *timelines], rows)
-
-
-def plan_tables(
-    title: str, problem: SlotProblem, plan: Plan, satellites: Sequence[str], stations: Sequence[str]
-) -> list[Table]:
-    routes = [
-        [
-            " → ".join(satellites[index] for index in route.satellites)
-            + ("" if route.station is None else f" ↓ {stations[route.station]}"),
-            amount(route.gbit),
-        ]
-        for route in plan.routes
-    ]
-    figures = [["Objective", amount(objective(problem, plan))]]
-    if plan.certificate:
-        figures.append(["Upper bound", amount(plan.certificate.upper_bound)])
-    figures.append(["Waiting, Gbit", amount(problem.demand_gbit.sum())])
-    figures += [[f"  {layer}", amount(gbit)] for layer, gbit in plan.volume_gbit._asdict().items()]
-    return [Table("", ["Route", "Gbit"], routes), Table(title, ["", ""], figures)]
 
 
 def bottleneck_table(run: StoredRun, found: Sequence[Mapping[str, Any]]) -> Table:
@@ -167,107 +193,3 @@ def bottleneck_table(run: StoredRun, found: Sequence[Mapping[str, Any]]) -> Tabl
     ]
     header = ["Kind", "Where", "When", "Slots", "Worth of +1 Gbit/s"]
     return Table("Bottlenecks", header, rows, CAVEAT if rows else "Nothing limited this run.", 3)
-
-
-def preview_tables(found: Mapping[str, Any]) -> list[Table]:
-    def span(values: list[float] | None, digits: int) -> str:
-        return "–".join(dict.fromkeys(f"{value:.{digits}f}" for value in values)) if values else "–"
-
-    shells = [
-        [
-            shell["name"],
-            shell["kind"],
-            shell["topology"],
-            f"{shell['satellites']:,}",
-            f"{shell['planes']} × {span([min(sizes), max(sizes)], 0)}"
-            if (sizes := shell["per_plane"])
-            else "–",
-            str(shell["spares"]),
-            span(shell["altitude_km"], 0),
-            span(shell["inclination_deg"], 1),
-            span(shell["element_age_days"], 1),
-        ]
-        for shell in found["shells"]
-    ]
-    keys = "latitude_deg", "longitude_deg", "height_m", "min_elevation_deg"
-    sites = [
-        [s["name"], *(f"{s[key]:g}" for key in keys), f"{s['mean_links']:.2f}"]
-        for s in found["sites"]
-    ]
-    overall = [
-        ["Satellites", f"{found['satellites']:,}"],
-        ["Stations", f"{found['stations']:,}"],
-        ["Start", found["start"]],
-        ["Slots", f"{found['slots']:,} of {found['slot_s']:g} s"],
-        ["Directed ISLs a slot", amount(found["mean_isls"])],
-        ["Ground links a slot", amount(found["mean_ground_links"])],
-        ["Demand, Gbit/s", amount(found["mean_generated_gbps"])],
-        ["On-board compute, Gbit/s", amount(found["mean_compute_gbps"])],
-        ["Expected file size, one policy", f"about {rough(found['expected_file_mb'], 2)} MB"],
-    ]
-    shell_header = [
-        "Shell",
-        "Kind",
-        "ISLs",
-        "Sats",
-        "Planes",
-        "Spares",
-        "Alt. km",
-        "Incl. °",
-        "Age, days",
-    ]
-    return [
-        Table(
-            "", ["Station", "Latitude °", "Longitude °", "Height m", "Mask °", "Mean links"], sites
-        ),
-        Table("", shell_header, shells, text_columns=3),
-        Table(
-            found["name"],
-            ["", ""],
-            overall,
-            f"Means are over the first {found['sampled_slots']} slots.",
-        ),
-    ]
-
-
-def sweep_table(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> Table:
-    def cell(row: Mapping[str, Any] | None) -> str:
-        if not row:
-            return ""
-        return amount(row["mean"]) + (
-            "" if math.isnan(row["ci95"]) else f" ± {amount(row['ci95'])}"
-        )
-
-    first = summary[0]["policy"] if summary else ""
-    found = {
-        (*(r[key] for key in varied), r["policy"], r["metric"], r["minus"]): r for r in summary
-    }
-    columns = {"Objective": ("objective", ""), "Dropped, Gbit": ("dropped_gbit", "")}
-    if any(row["minus"] for row in summary):
-        columns[f"Objective less {first}'s"] = ("objective", first)
-    rows = [
-        [
-            *map(str, key[:-2]),
-            str(row["seeds"]),
-            *(cell(found.get((*key[:-2], *c))) for c in columns.values()),
-        ]
-        for key, row in found.items()
-        if key[-2:] == columns["Objective"]
-    ]
-    header = [*varied, "Policy", "Seeds", *columns]
-    caption = "Means with 95% intervals; differences are paired by seed."
-    return Table("", header, rows, caption, len(varied) + 1)
-
-
-def paper_tables(
-    route_counts: Sequence[Mapping[str, Any]], claims: Sequence[Mapping[str, Any]]
-) -> list[Table]:
-    header = ["Hops", "Routes", "Published", "Activated, mean", "Most", "Published"]
-    gains = [
-        [claim, f"{published:+}%", f"{measured:+.1f}%", f"{low:+.0f}% to {high:+.0f}%"]
-        for claim, published, measured, low, high in (row.values() for row in claims)
-    ]
-    return [
-        Table("Route counts", header, [list(map(amount, row.values())) for row in route_counts]),
-        Table("Claims", ["", "Published", "Measured", "Single draws, 5th to 95th"], gains),
-    ]

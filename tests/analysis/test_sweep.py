@@ -125,3 +125,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, tmp_path):
     assert cli(grid, "-o", "local").code == 0
     for name in ("runs.csv", "summary.csv"):
         assert table(f"study/{name}") == table(f"local/{name}")
+
+
+def test_settings_may_differ_in_their_workloads(cli):
+    grid = "sweep wildfire --set time.slots=3 --seeds 2 --policies fifo -o study --plot --vary"
+    code, out, _ = cli(grid, 'workloads.0.name="=cmd()","$x.y$"')
+    assert code == 0 and all(f"Workload {n}: latency" in out for n in ("=cmd()", "$x.y$", "survey"))
+    first, *_, last = table("study/runs.csv")
+    fires = stnsim.run(scenario("wildfire", 3), policy="fifo").workloads()["fires"]
+    assert float(first["workloads.=cmd().done_share"]) == approx(fires["done_share"])
+    assert f"{100 * fires['done_share']:.2f} ± 0.00%" in out
+    assert last["workloads.=cmd().done_share"] == ""
+    assert list(first).index("backlog_gbit") == list(first).index("expired_gbit") + 1
+    rows = [row for row in table("study/summary.csv") if row["metric"].startswith("workloads.=")]
+    assert {row["workloads.0.name"] for row in rows} == {"'=cmd()"}
+    done = [panel for panel in stnsim.plot("study").axes if panel.get_title("left")]
+    assert [panel.get_title("left") for panel in done] == ["=cmd()", "survey", "$x.y$"]
+    assert done[0].lines[0].get_ydata() == approx([100 * fires["done_share"]])

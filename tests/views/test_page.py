@@ -7,9 +7,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import scenario, site
+from helpers import FIXTURES, scenario, site
 from playwright.sync_api import expect, sync_playwright
 from pytest import approx
+from scripted import ALERTS, NAMES, actors
 
 import stnsim
 from stnsim.views import report
@@ -98,7 +99,7 @@ def test_every_control_changes_the_picture(visit, stored):
         lambda: page.select_option("#view", "globe"),
         drag,
         lambda: page.press("#map", "ArrowUp"),
-        lambda: page.locator(".u-over").first.click(position={"x": 1, "y": 20}),
+        lambda: page.locator("#charts .u-over").first.click(position={"x": 1, "y": 20}),
     ):
         act()
         assert picture(page) not in pictures, len(pictures)
@@ -159,3 +160,55 @@ def test_one_slot_fits_a_phone(visit, level):
     page.wait_for_timeout(200)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("#map").is_visible() == (level == "full")
+
+
+def test_the_inspector_tells_results_relays_and_discards(visit, scripted):
+    page, (worker, gateway, _) = visit(scripted), actors(scripted.problem(1))
+    page.fill("#slider", "1")
+    page.select_option("#satellite", str(worker))
+    rows = page.locator("#journey tr").all_inner_texts()
+    onward = f"→ {scripted.satellites[gateway]}"
+    for words, gbit in [
+        ("raw: computed", 4),
+        ("raw: discarded", 0.5),
+        (f"raw: relayed {onward}", 1),
+        ("(size 0.3 Gbit)", 3),
+        (f"{ALERTS}, raw", 6.5),
+        (f"{ALERTS}, result", 1),
+    ]:
+        assert any(row.endswith(f"{words}\t{gbit} Gbit") for row in rows), (words, rows)
+    # 6.5 raw, a result of 0.1, and 12 of each of three workloads; the fifth captures nothing.
+    assert page.inner_text("#journey .store") == "Store: 42.6 Gbit, 21.3% of 200"
+    key = page.inner_text("#map-key")
+    assert all(word in key for word in ("Raw downlink", "Result", "Relay", "Discard", "Imaging"))
+
+
+def test_the_map_weighs_links_by_size_and_processors_by_cycles(visit, scripted):
+    page, problem = visit(scripted), scripted.problem(1)
+    worker, gateway, _ = actors(problem)
+    slot = page.evaluate("async () => describeSlot((await loadFrames())[1], 0)")
+    (busy,) = (isl for isl in slot["isls"] if isl["use"])
+    assert busy["use"] == approx(1.3 / problem.graph().edges[worker, gateway]["capacity_gbit"])
+    assert slot["load"][worker] == approx(8)
+    pictures = set()
+    for colour in ("load", "store", "backlog"):
+        page.select_option("#colour", colour)
+        pictures.add(picture(page))
+    assert len(pictures) == 3 and "Stores" in page.inner_text("#charts")
+
+
+def test_each_workload_has_its_table_and_curves_also_on_a_phone(visit, scripted):
+    page = visit(scripted)
+    assert page.locator("#workloads h2").all_inner_texts() == [f"Workload {n}" for n in NAMES]
+    first = page.locator("#workloads table").first.inner_text()
+    assert "Share done\t0.51%" in first and "Latency, mean\t50 s" in first
+    assert page.evaluate("run.outcomes[0].percents[0].at(-1)") == approx(600 / 1188, abs=1e-4)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_timeout(200)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator("#workloads canvas").count() == len(NAMES)
+
+
+def test_a_released_file_makes_a_page(visit):
+    run = stnsim.open_run(FIXTURES / "format-1.h5")
+    assert numbers(visit(run), "#readout") == stored_readout(run, None, 0)

@@ -2,6 +2,7 @@
 "use strict";
 
 const run = JSON.parse(document.getElementById("document").textContent);
+const ACTIONS = ["serve", "relay", "discard"];
 
 /** The map's frames. Each array is single precision, and led by its length. */
 async function loadFrames() {
@@ -19,23 +20,33 @@ async function loadFrames() {
   while (at < numbers.length) {
     const frame = read("lonLat", "working", "islSource", "islStep", "islGbit");
     frame.plans = run.policies.map(() =>
-      read("compute", "local", "lost", "backlog", "length", "station", "gbit", "satellites"));
+      read("compute", "local", "lost", "held", "length", "station", "gbit", "satellites", "workload", "result", "action"));
     frames.push(frame);
   }
   return frames;
 }
 
-/** What one policy did in one frame: its routes, and how full they make everything. */
+/** What waits at a satellite after the slot: by commodity, in all as captured, and in real size. */
+function storeOf(plan, satellite) {
+  const held = run.commodities.map((_, k) => plan.held[k * run.satellites.length + satellite]);
+  return { held, backlog: d3.sum(held), stored: d3.sum(held, (gbit, k) => gbit * run.commodities[k].size) };
+}
+
+/** What one policy did in one frame: its moves, and how full they make everything. */
 function describeSlot(frame, policy) {
   const plan = frame.plans[policy], size = run.satellites.length;
-  const computed = Array.from(plan.local), flow = new Map(), routes = [];
+  // A mission lists its local work among the moves, as each workload takes its own cycles.
+  const load = Array.from(plan.local, (gbit) => (run.mission ? 0 : gbit));
+  const flow = new Map(), moves = [];
   let at = 0;
   plan.length.forEach((length, k) => {
     const path = Array.from(plan.satellites.subarray(at, (at += length)));
-    const station = plan.station[k], gbit = plan.gbit[k];
-    routes.push({ path, station, gbit });
-    if (station < 0) computed[path.at(-1)] += gbit;
-    for (const [a, b] of d3.pairs(path)) flow.set(a * size + b, (flow.get(a * size + b) ?? 0) + gbit);
+    const station = plan.station[k], gbit = plan.gbit[k], result = Boolean(plan.result[k]);
+    const workload = run.workloads[plan.workload[k]], action = ACTIONS[plan.action[k]];
+    const real = gbit * (result ? workload.result_ratio : 1), computes = action === "serve" && station < 0;
+    moves.push({ path, station, gbit, real, workload, result, action, computes });
+    if (computes) load[path.at(-1)] += gbit * workload.compute_per_gbit;
+    for (const [a, b] of d3.pairs(path)) flow.set(a * size + b, (flow.get(a * size + b) ?? 0) + real);
   });
   const isls = Array.from(frame.islSource, (a, k) => {
     const b = a + frame.islStep[k];
@@ -43,5 +54,5 @@ function describeSlot(frame, policy) {
     return { ends: [a, b], use: gbit && gbit / frame.islGbit[k] };
   });
   const place = (satellite) => [frame.lonLat[2 * satellite], frame.lonLat[2 * satellite + 1]];
-  return { plan, routes, isls, computed, place, working: frame.working };
+  return { plan, moves, isls, load, place, working: frame.working };
 }

@@ -6,6 +6,7 @@ const FRAME_MS = 250;
 function showFixedText() {
   byId("heading").textContent = run.heading;
   for (const [name, table] of Object.entries(run.tables)) showTable(byId(name), table);
+  byId("workloads").hidden = !run.outcomes.length;
   byId("notes").hidden = !run.notes.length;
   byId("notes").lastChild.append(...run.notes.map((note) => element("li", "", note)));
   run.policies.forEach((name, k) => byId("policy").add(new Option(name, k)));
@@ -29,7 +30,8 @@ async function main() {
     update();
   });
   byId("colour").disabled = !map.fullestGbit;
-  let charts = [], timer = null;
+  byId("colour").querySelector("[value=store]").disabled = !run.storeGbit.some(Boolean);
+  let charts = [], outcomes = [], timer = null;
 
   function update() {
     const slot = slider.value * run.stride, policy = +byId("policy").value;
@@ -41,7 +43,7 @@ async function main() {
     const shown = describeSlot(frames[slider.value], policy), satellite = +byId("satellite").value;
     const globe = byId("view").value === "globe";
     byId("hint").textContent = `${globe ? "Drag to turn. " : ""}Click a satellite to follow its data.`;
-    map.draw(shown, { satellite, globe, byBacklog: byId("colour").value === "backlog" });
+    map.draw(shown, { satellite, globe, colour: byId("colour").value });
     showJourney(shown, satellite);
   }
 
@@ -51,8 +53,9 @@ async function main() {
   }
 
   function redraw() {
-    for (const chart of charts) chart.plot.destroy();
-    byId("charts").replaceChildren();
+    for (const plot of [...charts.map((chart) => chart.plot), ...outcomes]) plot.destroy();
+    for (const id of ["charts", "workloads"]) byId(id).replaceChildren();
+    outcomes = run.outcomes.map(drawOutcome);
     charts = drawCharts(+byId("policy").value, (slot) => seek(Math.round(slot / run.stride)));
     update();
   }

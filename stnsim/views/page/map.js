@@ -3,7 +3,8 @@
 
 const KM_PER_DEGREE = 111.195;
 const FULL = 0.999;
-const HOT_SPOT = `${run.colours.backlog}4D`;
+const REGION = `${run.colours.backlog}4D`;
+const HAS_RESULTS = run.commodities.some(({ result }) => result);
 
 /** A share from 0 to 1 as a colour of the ramp. */
 function rampColour(share) {
@@ -21,7 +22,9 @@ class WorldMap {
     this.pen = canvas.getContext("2d");
     this.rotation = [-10, -35];
     // One scale for all slots and policies, so that colours can be compared.
-    this.fullestGbit = d3.max(frames, (frame) => d3.max(frame.plans, (plan) => d3.max(plan.backlog)));
+    const plans = frames.flatMap((frame) => frame.plans);
+    this.fullestGbit = d3.max(plans, (plan) => d3.max(run.satellites, (_, k) => storeOf(plan, k).backlog));
+    this.discards = plans.some((plan) => plan.action.includes(ACTIONS.indexOf("discard")));
 
     let drag = null;
     canvas.onpointerdown = (event) => {
@@ -82,8 +85,20 @@ class WorldMap {
     if (stroke) (pen.strokeStyle = stroke), (pen.lineWidth = width), pen.stroke();
   }
 
-  lines(coordinates, colour, width) {
+  lines(coordinates, colour, width, dashed = false) {
+    this.pen.setLineDash(dashed ? [2 * width, 2.5 * width] : []);
     this.paint({ type: "MultiLineString", coordinates }, null, colour, width);
+    this.pen.setLineDash([]);
+  }
+
+  /** Each link that the moves use, once: dashes drawn over each other would fill their gaps. */
+  linksOf(moves) {
+    const links = new Map(), { place } = this.slot;
+    for (const { path, station } of moves) {
+      for (const ends of d3.pairs(path)) links.set(`${d3.sort(ends)}`, ends.map(place));
+      if (station >= 0) links.set(`${path.at(-1)}↓${station}`, [place(path.at(-1)), run.stations[station]]);
+    }
+    return [...links.values()];
   }
 
   draw(slot, state) {
@@ -104,15 +119,16 @@ class WorldMap {
     this.paint(d3.geoGraticule().step([30, 30])(), null, "#0000000D", 1);
     for (const [longitude, latitude, km] of run.regions) {
       const radius = Math.min(km / KM_PER_DEGREE, 179.9);
-      this.paint(d3.geoCircle().center([longitude, latitude]).radius(radius)(), HOT_SPOT);
+      this.paint(d3.geoCircle().center([longitude, latitude]).radius(radius)(), REGION);
     }
     pen.globalAlpha = state.satellite < 0 ? 1 : 0.3;
     this.drawLinks(slot, scale);
     pen.globalAlpha = 1;
-    for (const { path, station } of slot.routes.filter((route) => route.path[0] === state.satellite)) {
-      const places = [...path.map(slot.place), ...(station < 0 ? [] : [run.stations[station]])];
-      this.lines([places], colours.ink, 4.5 * zoom);
-      this.lines([places], colours[station < 0 ? "satellite" : "ground"], 3 * zoom);
+    const own = slot.moves.filter(({ path }) => path[0] === state.satellite);
+    this.lines(this.linksOf(own), colours.ink, 4.5 * zoom);
+    this.lines(this.linksOf(own), colours.sea, 3 * zoom);
+    for (const move of d3.sort(own, ({ result }) => result)) {
+      this.lines(this.linksOf([move]), colours[kindOf(move)], 3 * zoom, move.result);
     }
     this.drawSatellites(slot, state, 4.6 * scale);
     this.drawStations(5.5 * zoom);
@@ -125,24 +141,34 @@ class WorldMap {
     this.lines(isls((use) => use === 0), colours.idle, scale);
     this.lines(isls((use) => use > 0 && use <= FULL), colours.satellite, 1.5 * scale);
     this.lines(isls((use) => use > FULL), colours.dropped, 2.2 * scale);
-    const down = slot.routes.filter(({ station }) => station >= 0);
+    const down = slot.moves.filter(({ station, result }) => station >= 0 && !result);
     const ends = down.map(({ path, station }) => [slot.place(path.at(-1)), run.stations[station]]);
     this.lines(ends, colours.ground, 2.2 * Math.sqrt(scale));
+    this.lines(this.linksOf(slot.moves.filter(({ action }) => action === "relay")), colours.relay, 4 * Math.sqrt(scale));
+    this.lines(this.linksOf(slot.moves.filter(({ result }) => result)), colours.result, 2.4 * Math.sqrt(scale), true);
+  }
+
+  /** The share from 0 to 1 that a satellite's colour shows. */
+  shade(satellite) {
+    const { plan, load } = this.slot, { backlog, stored } = storeOf(plan, satellite);
+    if (this.state.colour === "store") return stored / (run.storeGbit[satellite] ?? Infinity);
+    return this.state.colour === "backlog" ? backlog / this.fullestGbit : load[satellite] / plan.compute[satellite];
   }
 
   drawSatellites(slot, state, radius) {
     const { pen } = this, { ink } = run.colours;
+    const discarding = new Set(slot.moves.filter(({ action }) => action === "discard").map(({ path }) => path[0]));
     this.satellites = run.satellites.map((_, k) => this.pixel(slot.place(k)));
     this.satellites.forEach((point, k) => {
       if (!point) return;
       const [x, y] = point, disc = (size) => () => pen.arc(x, y, size, 0, 2 * Math.PI);
-      const share = state.byBacklog ? slot.plan.backlog[k] / this.fullestGbit : slot.computed[k] / slot.plan.compute[k];
       const cross = () => [1, -1].forEach((side) => {
         pen.moveTo(x - radius, y - side * radius);
         pen.lineTo(x + radius, y + side * radius);
       });
-      if (slot.working[k]) this.paint(disc(radius), rampColour(share), ink, radius / 6);
+      if (slot.working[k]) this.paint(disc(radius), rampColour(this.shade(k)), ink, radius / 6);
       else this.paint(cross, null, ink, radius / 2.5);
+      if (discarding.has(k)) this.paint(disc(radius + 2.5), null, run.colours.dropped, 2);
       if (k === state.satellite) this.paint(disc(radius + 5), null, ink, 2);
     });
   }
@@ -161,15 +187,22 @@ class WorldMap {
 
   drawKey(state) {
     const { colours } = run;
-    const scale = state.byBacklog ? `Backlog, 0 to ${amount(this.fullestGbit)} Gbit` : "Processor load, 0 to 100%";
+    const scale = {
+      load: "Processor load, 0 to 100%",
+      store: "Store, 0 to 100% full",
+      backlog: `Backlog, 0 to ${amount(this.fullestGbit)} Gbit`,
+    }[state.colour];
     byId("map-key").replaceChildren(
       keyItem(scale, `linear-gradient(to right, ${run.ramp})`, "ramp"),
       keyItem("ISL, idle", colours.idle, "line"),
       keyItem("in use", colours.satellite, "line"),
       keyItem("full", colours.dropped, "line"),
-      keyItem("Downlink", colours.ground, "line"),
+      keyItem(HAS_RESULTS ? "Raw downlink" : "Downlink", colours.ground, "line"),
+      HAS_RESULTS ? keyItem("Result", colours.result, "line dashed") : "",
+      HAS_RESULTS && run.relay ? keyItem("Relay to a store", colours.relay, "line") : "",
+      this.discards ? keyItem("Discard", colours.dropped, "round ring") : "",
       keyItem("Station", colours.ground, "triangle"),
-      run.regions.length ? keyItem("Hot spot", HOT_SPOT, "round") : "",
+      run.regions.length ? keyItem(run.regionLabel, REGION, "round") : "",
       this.slot.working.includes(0) ? "✕ Failed" : "",
     );
   }

@@ -36,29 +36,55 @@ function showTable(parent, { header, rows, caption, text_columns }) {
 }
 
 function showReadout(series, point) {
-  const lines = { generated: "Generated", ...LAYERS, dropped: "Dropped", backlog: "Backlog" };
+  const lines = run.mission
+    ? { generated: "Generated", done: "Done", result: "  as results", dropped: "Dropped", backlog: "Backlog",
+        stored: "  real size in stores", local: "Computed locally", satellite: "  on other satellites", ground: "  on the ground" }
+    : { generated: "Generated", ...LAYERS, dropped: "Dropped", backlog: "Backlog" };
   const rows = Object.entries(lines).map(([name, label]) => [
-    keyItem(label, run.colours[name] ?? "none"), `${amount(series[`${name}_gbit`][point])} Gbit`,
+    keyItem(label, (name !== "result" && run.colours[name]) || "none"), `${amount(series[`${name}_gbit`][point])} Gbit`,
   ]);
   rows.push([keyItem("Objective", "none"), amount(series.objective[point])]);
   byId("readout").replaceChildren(...rows.map((row) => tableRow(row)));
 }
 
-/** Where the selected satellite's data went, and what it did for others. */
+/** The name of a move's colour, on the map and in the inspector. */
+function kindOf({ action, result, station, path }) {
+  if (action !== "serve") return action === "relay" ? "relay" : "dropped";
+  return result ? "result" : station >= 0 ? "ground" : path.length > 1 ? "satellite" : "local";
+}
+
+const dataName = (workload, result) => `${workload.name}, ${result ? "result" : "raw"}`;
+
+function describeMove(move) {
+  const stops = move.path.slice(1).map((k) => `→ ${run.satellites[k]}`);
+  if (move.station >= 0) stops.push(`↓ ${run.stations[move.station][2]}`);
+  const verb = { relay: "relayed", discard: "discarded" }[move.action] ?? (move.computes ? "computed" : "sent");
+  if (!run.mission) return stops.join(" ") || "Discarded";
+  const size = move.result ? ` (size ${amount(move.real)} Gbit)` : "";
+  return `${dataName(move.workload, move.result)}: ${[verb, ...stops].join(" ")}${size}`;
+}
+
+/** Where the selected satellite's data went, what it holds, and what it did for others. */
 function showJourney(slot, satellite) {
   if (satellite < 0) return byId("journey").replaceChildren();
-  const { plan } = slot, rows = [[keyItem("Computed locally", run.colours.local), plan.local[satellite]]];
-  for (const { path, station, gbit } of slot.routes.filter((route) => route.path[0] === satellite)) {
-    const stops = path.slice(1).map((k) => `→ ${run.satellites[k]}`);
-    if (station >= 0) stops.push(`↓ ${run.stations[station][2]}`);
-    rows.push([keyItem(stops.join(" "), run.colours[station < 0 ? "satellite" : "ground"]), gbit]);
+  const { plan } = slot, { colours } = run, store = storeOf(plan, satellite);
+  const rows = run.mission ? [] : [["Computed locally", colours.local, plan.local[satellite]]];
+  for (const move of slot.moves.filter(({ path }) => path[0] === satellite)) {
+    rows.push([describeMove(move), colours[kindOf(move)], move.gbit, move.result && "dashed"]);
   }
-  rows.push(
-    [keyItem("Dropped", run.colours.dropped), plan.lost[satellite]],
-    [keyItem("Left waiting", run.colours.backlog), plan.backlog[satellite]],
-    [keyItem("Computed for others", "none"), slot.computed[satellite] - plan.local[satellite]],
-  );
-  const lines = rows.map(([label, gbit]) => tableRow([label, `${amount(gbit)} Gbit`]));
+  rows.push([run.mission ? "Overflow and expiry" : "Dropped", colours.dropped, plan.lost[satellite]]);
+  rows.push(["Left waiting", colours.backlog, store.backlog]);
+  run.commodities.forEach(({ workload, result }, k) => {
+    if (run.mission && store.held[k]) rows.push([dataName(run.workloads[workload], result), "none", store.held[k]]);
+  });
+  const arrived = slot.moves.filter(({ path }) => path.length > 1 && path.at(-1) === satellite);
+  rows.push(["Computed for others", "none", d3.sum(arrived, ({ computes, gbit }) => computes * gbit)]);
+  if (run.relay) rows.push(["Relayed to here", "none", d3.sum(arrived, ({ action, gbit }) => (action === "relay") * gbit)]);
+
+  const lines = rows.map(([label, colour, gbit, shape]) => tableRow([keyItem(label, colour, shape || ""), `${amount(gbit)} Gbit`]));
   const failed = slot.working[satellite] ? "" : element("p", "notice", "Out of service in this slot.");
-  byId("journey").replaceChildren(failed, element("table", "", ...lines));
+  const room = run.storeGbit[satellite];
+  const share = room ? `, ${amount((100 * store.stored) / room)}% of ${amount(room)}` : ", with no limit";
+  const full = room === 0 ? "" : element("p", "store", `Store: ${amount(store.stored)} Gbit${share}`);
+  byId("journey").replaceChildren(failed, full, element("table", "", ...lines));
 }

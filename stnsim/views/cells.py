@@ -1,0 +1,55 @@
+"""A table of text, and how numbers are written in it."""
+
+import math
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+    text_columns: int = 1
+    """The rest hold numbers."""
+    lead_columns: int = 1
+    """These are repeated where a narrow terminal splits the table."""
+
+
+def amount(value: float) -> str:
+    if math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def without_dust(gbit: Any, whole_gbit: float) -> Any:
+    """A volume, or an array of them, with 0 for what rounding has left over of the whole."""
+    return gbit * (abs(gbit) > 1e-12 * whole_gbit)
+
+
+def rough(value: float, digits: int = 3) -> str:
+    return amount(float(f"{value:.{digits}g}"))
+
+
+def percent(share: float) -> str:
+    return "–" if math.isnan(share) else f"{100 * share:.2f}%"
+
+
+def fine_percent(share: float) -> str:
+    return f"{100 * share:.1e}%" if 1e-12 < share < 5e-5 else percent(share)
+
+
+def time_unit(seconds: float) -> tuple[str, int]:
+    """The unit that suits such a time, and its length in seconds."""
+    return ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
+
+
+def duration(seconds: float, margin_s: float = math.nan) -> str:
+    if math.isnan(seconds):
+        return "–"
+    unit, unit_s = time_unit(seconds)
+    margin = "" if math.isnan(margin_s) else f" ± {rough(margin_s / unit_s, 2)}"
+    return f"{rough(seconds / unit_s)}{margin} {unit}"
+
+
+def shortened(name: str, length: int = 40) -> str:
+    return name if len(name) <= length else f"{name[: length - 1]}…"

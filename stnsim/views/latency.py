@@ -1,0 +1,38 @@
+"""How soon each workload's data is done, as curves for the figure and the page."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim.analysis.metrics import latencies, ratio
+from stnsim.arrays import Floats
+from stnsim.store.reader import StoredRun
+
+
+class Curves(NamedTuple):
+    latency_s: Floats
+    """Where any curve steps, from 0 to a slot beyond the last step."""
+    shares: dict[str, Floats]
+    """By policy: the share of all captured data done within that time; NaN if there is none."""
+
+
+def latency_curves(policies: Mapping[str, tuple[StoredRun, str]]) -> dict[str, Curves]:
+    """By workload. As a share of what was captured, each curve ends at its share done."""
+    found: dict[str, dict[str, tuple[Floats, Floats]]] = {}
+    for label, (run, policy) in policies.items():
+        captured_gbit = run.by_workload(policy)["generated_gbit"].sum(axis=0)
+        for (name, done), whole in zip(latencies(run, policy).items(), captured_gbit, strict=True):
+            share = np.append(0, done.gbit.cumsum()) * ratio(1, whole)
+            found.setdefault(name, {})[label] = done.values, share
+    slot_s = max(run.scenario.time.slot_s for run, _ in policies.values())
+    curves = {}
+    for name, steps in found.items():
+        times_s = np.unique(np.concatenate([[0.0], *(values for values, _ in steps.values())]))
+        times_s = np.append(times_s, times_s[-1] + slot_s)
+        shares = {
+            label: share[np.searchsorted(values, times_s, side="right")]
+            for label, (values, share) in steps.items()
+        }
+        curves[name] = Curves(times_s, shares)
+    return curves
