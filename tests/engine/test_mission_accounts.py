@@ -202,3 +202,14 @@ def test_verify_allows_for_rounding_beside_tiny_results():
     workloads, captured = [PHOTOS | {"result_ratio": 1e-8}], [(0, 0, 0, 3), (1, 0, 0, 5)]
     run = staged([policy], workloads, captured, 2, compute_gbit=3, buffer__size_gbit=3e-8)
     assert fates(run, "discarded", "backlog") == approx(np.array([[5, 3]]), abs=2e-4)
+
+
+def test_an_emptied_store_keeps_no_dust_to_outlive_its_deadline():
+    seen = []
+
+    def policy(problem, context):
+        seen.append(context.queue("photos").slot.tolist())
+        return scripted({1: lambda left: left.discard(0, workload=0)})(problem, context)
+
+    staged([policy], [PHOTOS], [(0, 0, 0, 5), (1, 0, 0, 1e-12)], 3)
+    assert seen == [[0], [0, 1], [2]]

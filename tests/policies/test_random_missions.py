@@ -83,8 +83,8 @@ def drawn(seed):
     return random_mission(seed, extreme=seed % 3 == 2)
 
 
-# In the last four, rounding leaves dust in a queue, or fills a store that holds tiny results.
-@pytest.mark.parametrize("seed", [*range(16), 99, 155, 197, 239])
+# In the last three, rounding overfills a store that holds tiny results.
+@pytest.mark.parametrize("seed", [*range(16), 155, 197, 239])
 def test_clairvoyant_finds_the_best_run_and_proves_it(seed):
     settings = drawn(seed)
     run = stnsim.run(settings, policy="clairvoyant")
