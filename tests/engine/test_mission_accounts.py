@@ -197,10 +197,11 @@ def test_verify_allows_for_rounding_beside_tiny_results():
     # The raw data is a hair too much, and that hair is 1e-4 Gbit as captured, if it is a result's.
     def steps(left):
         left.discard(0, 5 * (1 - 2e-13), workload=0)
+        left.compute_locally(0, workload=0)
 
-    policy = scripted({0: lambda left: left.compute_locally(0, workload=0), 1: steps})
-    workloads, captured = [PHOTOS | {"result_ratio": 1e-8}], [(0, 0, 0, 3), (1, 0, 0, 5)]
-    run = staged([policy], workloads, captured, 2, compute_gbit=3, buffer__size_gbit=3e-8)
+    policy = scripted({0: steps})
+    workloads, captured = [PHOTOS | {"result_ratio": 1e-8}], [(0, 0, 0, 8)]
+    run = staged([policy], workloads, captured, 1, compute_gbit=3, buffer__size_gbit=3e-8)
     assert fates(run, "discarded", "backlog") == approx(np.array([[5, 3]]), abs=2e-4)
 
 
