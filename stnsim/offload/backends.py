@@ -1,6 +1,6 @@
-"""The restricted master LP, max worth·x with Ax ≤ limits and x ≥ 0, on two back ends."""
+"""The restricted master LP, max worth·x with Ax ≤ limits and 0 ≤ x ≤ upper, on two back ends."""
 
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import highspy
 import numpy as np
@@ -33,36 +33,52 @@ _SECOND_TRIES = [_CAREFUL, _CAREFUL | {"solver": "ipm"}]
 """The LP always has an optimum, but tiny results beside raw data can make HiGHS lose its way."""
 
 
-class Backend(Protocol):
-    def __init__(self, limits: Floats, expected: Mask) -> None:
-        """Rows that are not `expected` to be used may be left out until they are."""
-        ...
+class Lp(NamedTuple):
+    """From one call to the next, columns and rows may only be added."""
 
-    def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
-        """Amounts and duals at an optimal vertex. Columns may only grow from call to call."""
+    columns: Columns
+    worth: Floats
+    upper: Floats
+    limits: Floats
+    rows: Mask
+    """Those that count. The columns' entries in any other are left out."""
+
+    def entries(self, place: Ints, first: int = 0) -> Columns:
+        """The columns from `first` on, with each row at its `place`, or left out if that is -1."""
+        starts = self.columns.starts[first:]
+        rows = place[self.columns.rows[starts[0] :]]
+        kept = rows >= 0
+        starts = np.append(0, np.cumsum(kept))[starts - starts[0]]
+        return Columns(starts, rows[kept], self.columns.values[len(self.columns.rows) - len(rows) :][kept])
+
+
+class Backend(Protocol):
+    def solve(self, lp: Lp) -> tuple[Floats, Floats]:
+        """Amounts and duals at an optimal vertex."""
         ...
 
 
 class Linprog:
     """SciPy's HiGHS, which starts afresh each round."""
 
-    def __init__(self, limits: Floats, expected: Mask) -> None:
-        self.limits = limits
-
-    def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
-        used = np.zeros(len(self.limits), bool)
-        used[columns.rows] = True
-        rows = (np.cumsum(used) - 1)[columns.rows]
-        matrix = csc_array((columns.values, rows, columns.starts), (used.sum(), len(worth)))
+    def solve(self, lp: Lp) -> tuple[Floats, Floats]:
+        used = np.zeros(len(lp.limits), bool)
+        used[lp.columns.rows] = True
+        used &= lp.rows
+        starts, rows, values = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
+        matrix = csc_array((values, rows, starts), (used.sum(), len(lp.worth)))
+        bounds = np.column_stack([np.zeros(len(lp.upper)), lp.upper])
         # Presolve finds too little here to repay its time, so it waits until it is needed.
         for method, presolve in (("highs", False), ("highs", True), ("highs-ipm", True)):
             options = {"presolve": presolve}
-            result = linprog(-worth, matrix, self.limits[used], method=method, options=options)
+            result = linprog(
+                -lp.worth, matrix, lp.limits[used], bounds=bounds, method=method, options=options
+            )
             if result.status == 0:
                 break
         else:
             raise RunError(f"the LP solver failed: {result.message}")
-        duals = np.zeros(len(self.limits))
+        duals = np.zeros(len(used))
         duals[used] = -result.ineqlin.marginals
         return result.x, duals
 
@@ -70,37 +86,40 @@ class Linprog:
 class Highspy:
     """HiGHS itself, which keeps its basis from round to round."""
 
-    def __init__(self, limits: Floats, expected: Mask) -> None:
+    def __init__(self) -> None:
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        self.limits, self.worth = limits, np.empty(0)
-        self.rows = np.empty(0, np.int64)
-        self.place = np.full(len(limits), -1, np.int32)
+        self.worth: Floats = np.empty(0)
+        self.rows: Ints = np.empty(0, np.int64)
+        """In the order in which HiGHS got them."""
         self._set(_HIGHS_OPTIONS)
-        self._add_rows(np.flatnonzero(expected))
 
-    def solve(self, columns: Columns, worth: Floats) -> tuple[Floats, Floats]:
-        highs, held = self.highs, len(self.worth)
-        if not np.array_equal(self.worth, worth[:held]):
-            _require(highs.changeColsCost(held, np.arange(held, dtype=np.int32), -worth[:held]))
-        added, first = len(worth) - held, columns.starts[held]
-        self._add_rows(columns.rows[first:])
-        _require(
-            highs.addCols(
-                added,
-                -worth[held:],
-                np.zeros(added),
-                np.full(added, np.inf),
-                len(columns.rows) - first,
-                (columns.starts[held:-1] - first).astype(np.int32),
-                self.place[columns.rows[first:]],
-                columns.values[first:],
-            )
-        )
-        self.worth = worth
+    def solve(self, lp: Lp) -> tuple[Floats, Floats]:
+        self._load(lp)
         self._run()
-        solution, duals = highs.getSolution(), np.zeros(len(self.limits))
+        solution, duals = self.highs.getSolution(), np.zeros(len(lp.limits))
         duals[self.rows] = np.negative(solution.row_dual)
         return np.array(solution.col_value), duals
+
+    def _load(self, lp: Lp) -> None:
+        highs, held = self.highs, len(self.worth)
+        if not np.array_equal(self.worth, lp.worth[:held]):
+            _require(highs.changeColsCost(held, np.arange(held, dtype=np.int32), -lp.worth[:held]))
+        is_new = lp.rows.copy()
+        is_new[self.rows] = False
+        if len(new := np.flatnonzero(is_new)):
+            starts, rows, values = lp.entries(np.where(is_new, np.cumsum(is_new) - 1, -1))
+            end = starts[held]
+            old = csc_array((values[:end], rows[:end], starts[: held + 1]), (len(new), held)).tocsr()
+            lower, entries = np.full(len(new), -np.inf), (old.indptr[:-1], old.indices, old.data)
+            _require(highs.addRows(len(new), lower, lp.limits[new], old.nnz, *entries))
+            self.rows = np.append(self.rows, new)
+        place = np.full(len(is_new), -1)
+        place[self.rows] = np.arange(len(self.rows))
+        starts, rows, values = lp.entries(place, held)
+        count, entries = len(starts) - 1, (starts[:-1].astype(np.int32), rows.astype(np.int32), values)
+        bounds = np.zeros(count), lp.upper[held:]
+        _require(highs.addCols(count, -lp.worth[held:], *bounds, len(rows), *entries))
+        self.worth = lp.worth
 
     def _run(self) -> None:
         highs = self.highs
@@ -118,15 +137,6 @@ class Highspy:
     def _set(self, options: _Options) -> None:
         for option, value in options.items():
             _require(self.highs.setOptionValue(option, value))
-
-    def _add_rows(self, used: Ints) -> None:
-        new = np.unique(used[self.place[used] < 0])
-        self.place[new] = len(self.rows) + np.arange(len(new))
-        self.rows = np.append(self.rows, new)
-        lower, starts = np.full(len(new), -np.inf), np.zeros(len(new), np.int32)
-        _require(
-            self.highs.addRows(len(new), lower, self.limits[new], 0, starts, starts[:0], lower[:0])
-        )
 
 
 def _require(status: highspy.HighsStatus) -> None:

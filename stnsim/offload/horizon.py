@@ -115,7 +115,17 @@ class _Builder:
         self.holdings: list[Holding] = []
         self.ways: list[tuple[Way, int]] = []
         self.young_rows: dict[int, slice] = {}
-        self.store_rows = self._rows(horizon.store_gbit.ravel())
+        self.store_rows = self._rows(self._binding_stores().ravel())
+
+    def _binding_stores(self) -> Floats:
+        """The stores, with those that could not be filled made unlimited."""
+        problem, store_gbit = self.problem, self.horizon.store_gbit
+        entered = problem.waiting_gbit.reshape(-1, self.slots + 1, self.satellites)[:, :-1].cumsum(1)
+        entered += np.array([queued.sum(axis=0) for queued in self.horizon.queued_gbit])[:, None]
+        if len(problem.isls) and any(workload.on_ground for workload in problem.workloads):
+            entered = entered.sum(axis=2, keepdims=True)
+        growth = max(commodity.size for commodity in problem.commodities)
+        return np.where(growth * entered.sum(axis=0) < store_gbit, np.inf, store_gbit)
 
     def _rows(self, limits: Floats, closed: Mask | None = None) -> slice:
         first = sum(map(len, self.limits))
