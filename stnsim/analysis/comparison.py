@@ -16,6 +16,7 @@ from stnsim.errors import InputError, listing
 from stnsim.offload.plan import MAX_GAP, relative_gap
 from stnsim.store.reader import StoredRun
 
+NOTABLE_SLACK = 1e-3
 _NOT_THE_WORLD = ("name", "description", "solver.", "output.", "policies")
 _RULES = re.compile(
     r"(offloading|buffer|energy|workloads)\b|compute\.cycles_per_gbit"
@@ -47,7 +48,7 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
     timelines = {}
     workloads = {label: workload_metrics(*entry) for label, entry in labelled.items()}
     for label, (run, policy) in labelled.items():
-        rows[label] = metrics(run, policy) | {"run_gap": math.nan}
+        rows[label] = metrics(run, policy) | {"run_gap": math.nan, "run_bound": math.nan}
         if run.scenario.workloads:
             rows[label]["workloads"] = workloads[label]
         series = timelines[label] = run.timeline(policy)
@@ -57,30 +58,36 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
             and run.scenario.output.level == "full"
         ):
             backend = run.scenario.solver.backend
-            bounds = [certify(step.problem, backend).upper_bound for step in run.steps(policy)]
-            series["upper_bound"] = np.array(bounds)
-            series["gap"] = np.array(list(map(relative_gap, series["objective"], bounds)))
+            optima = [certify(step.problem, backend).upper_bound for step in run.steps(policy)]
+            series["upper_bound"] = np.array(optima)
+            series["gap"] = np.array(list(map(relative_gap, series["objective"], optima)))
             rows[label] |= gaps(series["objective"], series["upper_bound"])
 
     notes = [note for other in runs[1:] for note in _mismatch(runs[0].stored, other.stored)]
     same_world = not notes
-    for label, (run, policy) in labelled.items():
-        if policy == "clairvoyant" and run.complete and same_world:
-            bound = float(run.read("policies/clairvoyant/whole_run/upper_bound"))
-            for row in rows.values():
-                row["run_gap"] = relative_gap(row["objective"], bound)
-            if rows[label]["run_gap"] > MAX_GAP:
-                notes.append(
-                    f"the gap to the best run is measured to an upper bound ({bound:,.6g}), which "
-                    "clairvoyant's own plan does not reach, as when sunlight does not cover "
-                    "the base load"
-                )
+    bounds = [run.run_bound(policy) for run, policy in entries if run.complete]
+    if same_world and not np.isnan(bounds).all():
+        notes += _measure_to_bound(rows, float(np.nanmin(bounds)))
     notes += [
         f"{run.path} is unfinished: {run.slots:,} of {run.scenario.time.slots:,} slots"
         for run in runs
         if not run.complete
     ]
     return Comparison(list(runs), rows, timelines, same_world, notes, workloads)
+
+
+def _measure_to_bound(rows: dict[str, dict[str, Any]], bound: float) -> list[str]:
+    """Fill in the gaps, and say if the bound's own slack is a fair part of any of them."""
+    for row in rows.values():
+        row["run_bound"], row["run_gap"] = bound, relative_gap(row["objective"], bound)
+    slack, *others = sorted(row["run_gap"] for row in rows.values())
+    if slack <= NOTABLE_SLACK and all(slack <= max(MAX_GAP, gap / 10) for gap in others):
+        return []
+    return [
+        f"the gap to the best run is measured to an upper bound ({bound:,.6g}), which the best "
+        f"plan here misses by {100 * slack:.2g}%. So each true gap may be smaller by up to that "
+        "much; a larger policies.clairvoyant.window_slots may narrow it"
+    ]
 
 
 def _labels(entries: list[tuple[StoredRun, str]]) -> list[str]:

@@ -3,12 +3,14 @@
 The accounts are redone apart from the engine's ledger, here and in `audit`.
 """
 
+import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from stnsim.analysis.audit import Accounts, Audit
+from stnsim.analysis.run_proof import proven_bound
 from stnsim.arrays import Floats
 from stnsim.errors import RunError, listing
 from stnsim.offload.checker import check_plan
@@ -32,6 +34,7 @@ def verify_run(run: StoredRun) -> str:
             _verify_totals(run, policy)
             if run.scenario.output.level == "full":
                 _verify_slots(run, policy)
+            _verify_run_bound(run, policy)
     except RunError as error:
         raise RunError(f"{run.path}: {error}" + (f"; {changed}" if altered else "")) from None
     except Exception:
@@ -44,7 +47,35 @@ def verify_run(run: StoredRun) -> str:
         checked = ["plans", "certificates", *checked]
         checked += ["deadlines"] * any(w.max_age_s is not None for w in run.scenario.all_workloads)
         checked += ["energy"] * run.scenario.energy.enabled
-    return f"{run.slots:,} slots of {', '.join(run.policies)}: {', '.join(checked)}"
+    said = f"{run.slots:,} slots of {', '.join(run.policies)}: {', '.join(checked)}"
+    bounded = [policy for policy in run.policies if not math.isnan(run.run_bound(policy))]
+    if bounded and all(_can_prove(run, policy) for policy in bounded):
+        return said.replace("certificates,", "certificates, the run's bound,")
+    return said.replace(
+        ": ", " (but for the run's bound, whose certificate is not at hand): ", bool(bounded)
+    )
+
+
+def _can_prove(run: StoredRun, policy: str) -> bool:
+    return run.complete and run.holds(f"{run.group(policy)}/run_prices/price")
+
+
+def _verify_run_bound(run: StoredRun, policy: str) -> None:
+    stored, what = run.run_bound(policy), f"policy '{policy}': the run's bound"
+    if _can_prove(run, policy):
+        try:
+            proven = proven_bound(run, policy)
+        except (RunError, ValueError) as error:
+            raise RunError(f"{what}: {error}") from None
+        if not abs(stored - proven) <= 1e-9 * proven < math.inf:
+            raise RunError(f"{what} is {stored:.10g}, but its certificate proves {proven:.10g}")
+    elif math.isnan(stored):
+        return
+    elif run.version > 1 and policy not in run.header.proving:
+        raise RunError(f"{what} has no certificate")
+    for other in run.policies:
+        if (earned := run.totals(other)["objective"]) > stored * (1 + MAX_GAP):
+            raise RunError(f"{what} is {stored:.10g}, but '{other}' earned {earned:.10g}")
 
 
 def _same(what: str, stored: Any, expected: Any, scale: Any, axis: str = "satellite") -> None:

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from datetime import timedelta
 from pathlib import Path
@@ -100,44 +100,57 @@ def _fitting(table: "Table", width: int) -> list[list[int]]:
     return groups
 
 
-@contextmanager
-def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
+class Meter:
     """A bar with the time remaining; in a log, a line now and then."""
-    from rich import console
-    from rich import progress as bars
 
-    columns = (
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        unit,
-        bars.TimeRemainingColumn(),
-        "remaining",
-    )
-    bar = bars.Progress(
-        *columns, console=console.Console(stderr=True), transient=True, speed_estimate_period=120
-    )
-    task = bar.add_task("", total=None)
-    logged_at = time.monotonic()
+    def __init__(self, unit: str) -> None:
+        from rich import console
+        from rich import progress as bars
 
-    def update(done: int, total: int) -> None:
-        nonlocal logged_at
-        if bar.tasks[0].total is None:
-            bar.reset(task, total=total, completed=done)
+        columns = (
+            "{task.description}",
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            unit,
+            bars.TimeRemainingColumn(),
+            "remaining",
+        )
+        self.bar = bars.Progress(
+            *columns,
+            console=console.Console(stderr=True),
+            transient=True,
+            speed_estimate_period=120,
+        )
+        self.unit, self.task = unit, self.bar.add_task("", total=None)
+        self.logged_at = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        self.phase("", done, total)
+
+    def phase(self, label: str, done: int, total: int) -> None:
+        """For work that goes through the slots before they are run."""
+        task = self.bar.tasks[0]
+        if task.total is None or task.description != label:
+            self.bar.reset(self.task, total=total, completed=done, description=label)
             if sys.stderr.isatty():
-                bar.start()
-        bar.update(task, completed=done)
-        if not sys.stderr.isatty() and time.monotonic() > logged_at + _LOG_EVERY_S:
-            logged_at, left_s = time.monotonic(), bar.tasks[0].time_remaining
+                self.bar.start()
+        self.bar.update(self.task, completed=done)
+        if not sys.stderr.isatty() and time.monotonic() > self.logged_at + _LOG_EVERY_S:
+            self.logged_at, left_s = time.monotonic(), task.time_remaining
             left = f", {timedelta(seconds=left_s)} remaining" if left_s else ""
-            print(f"{done}/{total} {unit}{left}", file=sys.stderr)
+            print(f"{label}: " * bool(label) + f"{done}/{total} {self.unit}{left}", file=sys.stderr)
 
+
+@contextmanager
+def progress(unit: str) -> Iterator[Meter]:
+    meter = Meter(unit)
     try:
         with redirect_stdout(sys.stderr):  # A user's policy may print.
             try:
-                yield update
+                yield meter
             finally:
-                if bar.live.is_started:
-                    bar.stop()
+                if meter.bar.live.is_started:
+                    meter.bar.stop()
     except KeyboardInterrupt:
         say_error(
             f"interrupted; saved {unit} are kept" + "; add --resume to go on" * (unit == "slots")

@@ -7,14 +7,17 @@ from pathlib import Path
 
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, suggestion
+from stnsim.foresight.best_run import Phase
 from stnsim.policies.context import Outlook
-from stnsim.policies.entrant import Entrant
+from stnsim.policies.entrant import Entrant, Venue
 from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import BUILT_IN, enter
+from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.codec import Header
 from stnsim.store.reader import StoredRun
 from stnsim.store.recorder import Recorder, recording
 from stnsim.world.frame import Frame
+from stnsim.world.setup import Setup
 from stnsim.world.world import World
 
 Progress = Callable[[int, int], None]
@@ -46,18 +49,37 @@ def execute(
         hint = suggestion(name, [*BUILT_IN, *policies])
         if name not in (*BUILT_IN, *policies) and hint.startswith("did you mean"):
             raise InputError(f"{setup.scenario.name}: [policies.{name}] names no policy; {hint}")
-    entrants = [enter(name, spec, setup, frames) for name, spec in policies.items()]
-    digests = {entrant.name: entrant.source_digest for entrant in entrants}
-    header = Header(setup, digests, stored.notes if stored else world.notes, measures_gaps)
-
     scratch, path = None, destination.path
     if path is None:
         scratch = _Scratch()
         path = Path(scratch.name) / "run.h5"
+    venue = Venue(
+        setup, frames, world.forecast, Checkpoints(path).shelves, _phases(progress, setup)
+    )
+    entrants = [enter(name, spec, venue) for name, spec in policies.items()]
+    header = Header(
+        setup,
+        {entrant.name: entrant.source_digest for entrant in entrants},
+        stored.notes if stored else world.notes,
+        measures_gaps,
+        tuple(entrant.name for entrant in entrants if entrant.prove),
+    )
     with recording(path, header, destination.resume, destination.force) as recorder:
         if not recorder.finished:
             _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None))
     return StoredRun(path, scratch)
+
+
+def _phases(progress: Progress | None, setup: Setup) -> Phase:
+    """Planning comes before the first slot. A `progress` with a method `phase` is told all about
+    it; any other only hears again that no slot is done."""
+
+    def no_slot_yet(*_: object) -> None:
+        if progress:
+            progress(0, setup.scenario.time.slots)
+
+    phase: Phase = getattr(progress, "phase", no_slot_yet)
+    return phase
 
 
 class _Scratch(tempfile.TemporaryDirectory[str]):

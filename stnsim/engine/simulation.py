@@ -11,14 +11,14 @@ from stnsim.arrays import Floats
 from stnsim.engine.checks import Decision, certify, checked
 from stnsim.engine.clock import Clock, Process, Stage
 from stnsim.engine.journeys import journeys
-from stnsim.engine.ledger import Ledger
 from stnsim.errors import RunError
+from stnsim.ledger.ledger import Ledger
 from stnsim.network.ground import station_km
 from stnsim.offload.plan import Certificate, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.context import Context, Outlook
 from stnsim.policies.entrant import Entrant
-from stnsim.store.codec import encode_frame, encode_plan
+from stnsim.store.codec import encode_frame, encode_plan, encode_prices
 from stnsim.store.layout import Record, under, within
 from stnsim.store.recorder import Recorder
 from stnsim.world.frame import Frame
@@ -131,11 +131,13 @@ class Simulation:
             if self._measures_gaps and not plan.certificate:
                 plan = replace(plan, certificate=self._bound(problem))
             accounts = self._appraise(problem, plan, used) | {"decision_s": decision_s}
-            run_bound = entrant.run_bound()
+            proof = entrant.prove(slot) if entrant.prove else None
 
             yield self._clock.at(slot, Stage.SETTLE)
             accounts |= ledger.settle(frame, problem, plan, used)
-            self._run_bounds[entrant.name] = run_bound
+            if proof:
+                self._run_bounds[entrant.name] = proof.upper_bound
+                accounts["run_prices/price"] = encode_prices(proof.prices)
             self._slot.record |= under(f"policies/{entrant.name}", accounts)
 
     def _record(self, recorder: Recorder) -> Process:

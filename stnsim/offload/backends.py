@@ -1,13 +1,15 @@
 """The restricted master LP, max worth·x with Ax ≤ limits and 0 ≤ x ≤ upper, on two back ends."""
 
-from typing import Literal, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import highspy
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
-from stnsim.arrays import Floats, Ints, Mask
+from stnsim.arrays import Array, Floats, Ints, Mask
 from stnsim.errors import RunError
 from stnsim.offload.program import Columns
 
@@ -33,6 +35,10 @@ _SECOND_TRIES = [_CAREFUL, _CAREFUL | {"solver": "ipm"}]
 """The LP always has an optimum, but tiny results beside raw data can make HiGHS lose its way."""
 
 
+AT_ZERO, BASIC, AT_BOUND = range(3)
+"""As HiGHS numbers them."""
+
+
 class Lp(NamedTuple):
     """From one call to the next, columns and rows may only be added."""
 
@@ -49,16 +55,25 @@ class Lp(NamedTuple):
         rows = place[self.columns.rows[starts[0] :]]
         kept = rows >= 0
         starts = np.append(0, np.cumsum(kept))[starts - starts[0]]
-        return Columns(starts, rows[kept], self.columns.values[len(self.columns.rows) - len(rows) :][kept])
+        return Columns(
+            starts, rows[kept], self.columns.values[len(self.columns.rows) - len(rows) :][kept]
+        )
 
 
-class Backend(Protocol):
+class Backend(ABC):
+    @abstractmethod
     def solve(self, lp: Lp) -> tuple[Floats, Floats]:
         """Amounts and duals at an optimal vertex."""
-        ...
+
+    def basis(self, columns: int, rows: int) -> tuple[Array, Array]:
+        """The status of each column and row after the last solve, if it is known."""
+        return np.full(columns, AT_ZERO, np.int8), np.full(rows, BASIC, np.int8)
+
+    def start_from(self, columns: Array, rows: Array) -> None:  # noqa: B027
+        """A basis for the next solve to start from if it can. It need not quite fit."""
 
 
-class Linprog:
+class Linprog(Backend):
     """SciPy's HiGHS, which starts afresh each round."""
 
     def solve(self, lp: Lp) -> tuple[Floats, Floats]:
@@ -83,7 +98,7 @@ class Linprog:
         return result.x, duals
 
 
-class Highspy:
+class Highspy(Backend):
     """HiGHS itself, which keeps its basis from round to round."""
 
     def __init__(self) -> None:
@@ -91,14 +106,37 @@ class Highspy:
         self.worth: Floats = np.empty(0)
         self.rows: Ints = np.empty(0, np.int64)
         """In the order in which HiGHS got them."""
+        self._start: tuple[Array, Array] | None = None
         self._set(_HIGHS_OPTIONS)
 
     def solve(self, lp: Lp) -> tuple[Floats, Floats]:
         self._load(lp)
+        if self._start:
+            self._set_basis(*self._start)
+            self._start = None
         self._run()
         solution, duals = self.highs.getSolution(), np.zeros(len(lp.limits))
         duals[self.rows] = np.negative(solution.row_dual)
         return np.array(solution.col_value), duals
+
+    def basis(self, columns: int, rows: int) -> tuple[Array, Array]:
+        column_status, row_status = super().basis(columns, rows)
+        if len(self.worth):
+            basis = self.highs.getBasis()
+            column_status[:] = [status.value for status in basis.col_status]
+            row_status[self.rows] = [status.value for status in basis.row_status]
+        return column_status, row_status
+
+    def start_from(self, columns: Array, rows: Array) -> None:
+        self._start = columns, rows
+
+    def _set_basis(self, columns: Array, rows: Array) -> None:
+        statuses = [highspy.HighsBasisStatus(value) for value in range(5)]
+        basis = highspy.HighsBasis()
+        basis.col_status = [statuses[value] for value in columns.tolist()]
+        basis.row_status = [statuses[value] for value in rows[self.rows].tolist()]
+        basis.alien = True  # HiGHS then mends it.
+        self.highs.setBasis(basis)
 
     def _load(self, lp: Lp) -> None:
         highs, held = self.highs, len(self.worth)
@@ -109,16 +147,20 @@ class Highspy:
         if len(new := np.flatnonzero(is_new)):
             starts, rows, values = lp.entries(np.where(is_new, np.cumsum(is_new) - 1, -1))
             end = starts[held]
-            old = csc_array((values[:end], rows[:end], starts[: held + 1]), (len(new), held)).tocsr()
+            old = csc_array(
+                (values[:end], rows[:end], starts[: held + 1]), (len(new), held)
+            ).tocsr()
             lower, entries = np.full(len(new), -np.inf), (old.indptr[:-1], old.indices, old.data)
             _require(highs.addRows(len(new), lower, lp.limits[new], old.nnz, *entries))
             self.rows = np.append(self.rows, new)
         place = np.full(len(is_new), -1)
         place[self.rows] = np.arange(len(self.rows))
         starts, rows, values = lp.entries(place, held)
-        count, entries = len(starts) - 1, (starts[:-1].astype(np.int32), rows.astype(np.int32), values)
-        bounds = np.zeros(count), lp.upper[held:]
-        _require(highs.addCols(count, -lp.worth[held:], *bounds, len(rows), *entries))
+        count, entries = len(starts) - 1, (starts[:-1], rows, values)
+        zeros = np.zeros(count)
+        _require(
+            highs.addCols(count, -lp.worth[held:], zeros, lp.upper[held:], len(rows), *entries)
+        )
         self.worth = lp.worth
 
     def _run(self) -> None:
@@ -145,4 +187,4 @@ def _require(status: highspy.HighsStatus) -> None:
         raise RunError("HiGHS refused the LP")
 
 
-BACKENDS: dict[str, type[Backend]] = {"linprog": Linprog, "highspy": Highspy}
+BACKENDS: dict[str, Callable[[], Backend]] = {"linprog": Linprog, "highspy": Highspy}

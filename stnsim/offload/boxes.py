@@ -7,7 +7,7 @@ the dual simplex method needs no first phase.
 
 import numpy as np
 
-from stnsim.arrays import Floats, Ints, Mask, sums
+from stnsim.arrays import Floats, Ints, Mask
 from stnsim.offload.program import NONE, Columns, Program
 
 
@@ -38,7 +38,9 @@ class Boxes:
 
     @property
     def needed_rows(self) -> Mask:
-        return np.asarray(np.where(self.fed, self._most > 0, self._most > self.limits * (1 + 1e-14)))
+        return np.asarray(
+            np.where(self.fed, self._most > 0, self._most > self.limits * (1 + 1e-14))
+        )
 
     def with_bounds(self, duals: Floats, profit: Floats) -> Floats:
         """The duals of all rows: what a route still gains at its bound is its tightest row's."""

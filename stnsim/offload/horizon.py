@@ -120,7 +120,9 @@ class _Builder:
     def _binding_stores(self) -> Floats:
         """The stores, with those that could not be filled made unlimited."""
         problem, store_gbit = self.problem, self.horizon.store_gbit
-        entered = problem.waiting_gbit.reshape(-1, self.slots + 1, self.satellites)[:, :-1].cumsum(1)
+        entered = problem.waiting_gbit.reshape(-1, self.slots + 1, self.satellites)[:, :-1].cumsum(
+            1
+        )
         entered += np.array([queued.sum(axis=0) for queued in self.horizon.queued_gbit])[:, None]
         if len(problem.isls) and any(workload.on_ground for workload in problem.workloads):
             entered = entered.sum(axis=2, keepdims=True)

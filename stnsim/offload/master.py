@@ -1,11 +1,13 @@
 """The routes found so far, as the columns of an LP scaled for HiGHS."""
 
+from collections.abc import Mapping
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Floats, Ints, Mask
-from stnsim.offload.backends import BACKENDS, Lp
+from stnsim.arrays import Array, Floats, Ints, Mask
+from stnsim.offload.backends import AT_ZERO, BACKENDS, Backend, Lp
 from stnsim.offload.boxes import Boxes
 from stnsim.offload.pricing import paying_routes
 from stnsim.offload.program import LINKS, Program, Worth
@@ -27,17 +29,18 @@ class Solution(NamedTuple):
 class Master:
     """It starts with the routes that never leave their node: local work, and holding data."""
 
-    def __init__(self, program: Program, backend: str, unit_gbit: float, boxed: bool | None = None) -> None:
-        boxed = program.nodes >= BOXED_NODES if boxed is None else boxed
+    def __init__(self, program: Program, backend: str | Backend, unit_gbit: float) -> None:
+        boxed = program.nodes >= BOXED_NODES
         self.program, self.unit_gbit = program, unit_gbit
         self.limits = np.minimum(program.limits / unit_gbit, UNLIMITED)
-        self.backend = BACKENDS[backend]()
+        self.backend = BACKENDS[backend]() if isinstance(backend, str) else backend
         self.boxes = Boxes(program, program.limits / unit_gbit) if boxed else None
         self.routes = program.no_routes()
         self.columns = program.columns(self.routes)
         self.in_lp = np.zeros(len(program.limits), bool)
         self.iterations = 0
-        self._known: set[bytes] = set()
+        self._known: dict[bytes, int] = {}
+        """Each route's place."""
 
         usable = program.exits.uses.room(np.where(program.closed, 0.0, 1.0)) > 0
         staying = [self.routes]
@@ -51,12 +54,9 @@ class Master:
 
     def add(self, routes: Ints) -> int:
         """Add the routes not held yet, and count them."""
-        keys = routes.astype(np.int32)
-        keys[:, LINKS].sort(axis=1)  # NONE may stand anywhere among the links.
-        listed = keys.view(f"V{4 * routes.shape[1]}").ravel().tolist()
-        new = {key: index for index, key in enumerate(listed) if key not in self._known}
+        new = {key: index for index, key in enumerate(_keys(routes)) if key not in self._known}
         if new:
-            self._known.update(new)
+            self._known.update(zip(new, count(len(self.routes)), strict=False))
             routes = routes[list(new.values())]
             added = self.program.columns(routes)
             self.routes = np.concatenate([self.routes, routes])
@@ -65,6 +65,24 @@ class Master:
             if self.boxes:
                 self.boxes.add(added)
         return len(new)
+
+    def basis(self, worth: Worth, solution: Solution, near_worth: float) -> dict[str, Array]:
+        """The routes that break even or nearly so, and the back end's basis."""
+        near = self.route_worth(worth) - self.columns.total(solution.duals) > -near_worth
+        columns, rows = self.backend.basis(len(self.routes), len(self.limits))
+        near |= columns != AT_ZERO
+        return {
+            "routes": self.routes[near].astype(np.int32),
+            "columns": columns[near],
+            "rows": rows,
+        }
+
+    def start_from(self, basis: Mapping[str, Array]) -> None:
+        routes = basis["routes"].astype(np.int64)
+        self.add(routes)
+        columns = np.full(len(self.routes), AT_ZERO, basis["columns"].dtype)
+        columns[[self._known[key] for key in _keys(routes)]] = basis["columns"]
+        self.backend.start_from(columns, basis["rows"])
 
     def route_worth(self, worth: Worth) -> Floats:
         return self.program.route_worth(self.routes, worth)
@@ -77,7 +95,8 @@ class Master:
         earns = self.route_worth(worth)
         amounts, duals = self.backend.solve(self._lp(earns * cost_scale))
         duals = np.maximum(duals / cost_scale, 0.0)
-        return Solution(amounts * self.unit_gbit, self.with_bounds(duals, earns), duals)
+        gbit = amounts * self.unit_gbit
+        return Solution(gbit, self.with_bounds(duals, earns, gbit), duals)
 
     def _lp(self, worth: Floats) -> Lp:
         if self.boxes:
@@ -87,14 +106,22 @@ class Master:
             rows[self.program.rows_of(index)] = not stock.lazy
         return Lp(self.columns, worth, np.full(len(worth), np.inf), self.limits, rows | self.in_lp)
 
-    def at_bound(self, solution: Solution) -> Mask:
+    def at_bound(self, gbit: Floats) -> Mask:
         upper = self.boxes.upper if self.boxes else np.inf
-        return np.asarray(solution.gbit >= upper * self.unit_gbit * (1 - 1e-9))
+        return np.asarray(gbit >= upper * self.unit_gbit * (1 - 1e-9))
 
-    def with_bounds(self, lp_duals: Floats, route_worth: Floats) -> Floats:
+    def with_bounds(self, lp_duals: Floats, route_worth: Floats, gbit: Floats) -> Floats:
         if not self.boxes:
             return lp_duals
-        return self.boxes.with_bounds(lp_duals, route_worth - self.columns.total(lp_duals))
+        profit = route_worth - self.columns.total(lp_duals)
+        return self.boxes.with_bounds(lp_duals, profit * self.at_bound(gbit))
 
     def paying_routes(self, worth: Worth, duals: Floats, margin: float) -> Ints:
         return paying_routes(self.program, worth, duals, self.in_lp, margin)
+
+
+def _keys(routes: Ints) -> list[bytes]:
+    keys = routes.astype(np.int32)
+    keys[:, LINKS].sort(axis=1)  # NONE may stand anywhere among the links.
+    listed: list[bytes] = keys.view(f"V{4 * routes.shape[1]}").ravel().tolist()
+    return listed

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stnsim.arrays import Floats
+from stnsim.errors import RunError
 from stnsim.offload.plan import RunPrices
 from stnsim.offload.problem import SlotProblem, Workload, commodities
 from stnsim.offload.proof import cost, gains, require_prices
@@ -30,6 +31,10 @@ class RunBound:
     def _expires(self, workload: Workload) -> bool:
         return workload.wait_slots < self._slots
 
+    def _is_young(self, workload: Workload) -> bool:
+        """Whether its deadline is a limit on its store."""
+        return self._expires(workload) and not workload.on_ground
+
     def _lives(self, workload: Workload) -> int:
         return workload.wait_slots + 1 if workload.on_ground and self._expires(workload) else 1
 
@@ -41,6 +46,8 @@ class RunBound:
         require_prices(prices.resources, (len(problem.limits) - data_rows,))
         require_prices(prices.store, (size,))
         require_prices(prices.young, (len(problem.workloads), size))
+        if prices.young[[workload.on_ground for workload in problem.workloads]].any():
+            raise RunError("the certificate prices a limit that data on the move does not have")
         duals = np.append(np.zeros(data_rows), prices.resources)
         self.total += cost(duals, problem.limits) + cost(prices.store, store_gbit)
         if battery_wh is not None:
@@ -63,12 +70,12 @@ class RunBound:
         """A Gbit captured now raises the `young` limit of every slot that it may outlast."""
         summed = self._young_prices
         summed.append(young + summed[-1] if summed else young)
-        reach = max((w.wait_slots for w in workloads if self._expires(w)), default=0)
+        reach = max((w.wait_slots for w in workloads if self._is_young(w)), default=0)
         if len(summed) > 2 * reach + 100:
             del summed[: -reach - 1]
         return [
             summed[-1][index] - summed[-1 - workload.wait_slots][index]
-            if self._expires(workload) and workload.wait_slots < len(summed)
+            if self._is_young(workload) and workload.wait_slots < len(summed)
             else summed[-1][index]
             for index, workload in enumerate(workloads)
         ]

@@ -77,10 +77,10 @@ def prove(master: Master, whole: Worth, solution: Solution, aims: list[Worth]) -
     for aim, column in zip(aims, duals.T, strict=True):
         if master.boxes:
             earns = master.route_worth(aim)
-            profit, full = earns - master.columns.total(column), master.at_bound(solution)
+            profit, full = earns - master.columns.total(column), master.at_bound(solution.gbit)
             if (profit[full] < -ROUNDING).any():
                 return None
-            column[:] = master.with_bounds(column, np.where(full, earns, -np.inf))
+            column[:] = master.with_bounds(column, earns, solution.gbit)
         prices = Prices(program, aim, column)
         for index, stock in enumerate(program.stocks):
             rows = program.rows_of(index)
@@ -96,7 +96,7 @@ def _duals_of_basis(
     """`linprog` does not give its basis, but the priced rows and the even routes span it."""
     columns = master.columns
     profit = master.route_worth(whole) - columns.total(solution.lp_duals)
-    even = (np.abs(profit) < ROUNDING) | ((solution.gbit > 0) & ~master.at_bound(solution))
+    even = (np.abs(profit) < ROUNDING) | ((solution.gbit > 0) & ~master.at_bound(solution.gbit))
     priced = solution.lp_duals > ROUNDING
     duals = np.zeros((len(priced), len(aims)))
     if not priced.any():

@@ -1,20 +1,23 @@
 """Solve a horizon: for the flows of its slots, or for the prices that bound them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Floats
+from stnsim.arrays import Array, Floats, Ints
 from stnsim.offload.certificate import priced_out
-from stnsim.offload.column_generation import generate
+from stnsim.offload.column_generation import generate, generate_roughly
+from stnsim.offload.first_order import FirstOrder
 from stnsim.offload.horizon import Horizon, join
-from stnsim.offload.master import Master
+from stnsim.offload.master import Master, Solution
 from stnsim.offload.plan import MAX_GAP, RunPrices
 from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way, serving_ways
 from stnsim.offload.schedule import Schedule
 from stnsim.offload.seeding import seed
 
+ROUGH = "rough"
+"""In place of a back end's name: solve by the first-order method."""
 _MARGIN, _COST_SCALE = 2e-8, 1e4
 _SOONER = 3e-7
 """What a slot's delay costs, against a largest worth of 1. It only settles ties."""
@@ -29,24 +32,52 @@ class Leftovers(NamedTuple):
 
 
 class Window:
-    def __init__(self, horizon: Horizon, backend: str, leftovers: Leftovers | None = None) -> None:
+    def __init__(
+        self,
+        horizon: Horizon,
+        backend: str,
+        leftovers: Leftovers | None = None,
+        start: Mapping[str, Array] | None = None,
+    ) -> None:
+        """`start` is the `basis` of a window over the same slots."""
         self.joined, self.leftovers = join(horizon), leftovers
         self.program = program = self.joined.program
         self.top_worth = objective_by_way(program).max(initial=0.0) or 1.0
-        self.master = Master(program, backend, _unit_gbit(program))
-        seed(self.master)
+        self.rough = backend == ROUGH
+        self.master = Master(program, FirstOrder() if self.rough else backend, _unit_gbit(program))
+        if start and np.array_equal(start["outline"], self._outline()):
+            self.master.start_from(start)
+        else:
+            seed(self.master)
+
+    def _outline(self) -> Ints:
+        """Equal in programs whose routes mean the same."""
+        sizes = [len(self.program.limits), len(self.program.exits.node)]
+        return np.array([*sizes, *(way.stock for way in self.program.ways)])
+
+    def _solve(self, discount: float) -> Solution:
+        """The hairs also keep HiGHS from stalling, which the plain objective would not."""
+        self._last_worth = self._worth(discount, 1.0)
+        if self.rough:
+            self._last = generate_roughly(self.master, self._last_worth)
+        else:
+            self._last = generate(self.master, self._last_worth, _MARGIN, _COST_SCALE)
+        return self._last
 
     def schedule(self, discount: float = 1.0) -> Schedule:
         """The best flows; among equals sooner, with more volume, and over fewer hops."""
-        gbit = generate(self.master, self._worth(discount, 1.0), _MARGIN, _COST_SCALE).gbit
-        return Schedule(self.joined, self.master, gbit)
+        return Schedule(self.joined, self.master, self._solve(discount).gbit)
 
     def prices(self) -> list[RunPrices]:
-        """For each slot, those of the plain objective's optimum."""
-        return self._by_slot(generate(self.master, self._worth(), _MARGIN, _COST_SCALE).duals)
+        """For each slot, those of `schedule`."""
+        return self._by_slot(self._solve(1.0).duals)
+
+    def basis(self) -> dict[str, Array]:
+        found = self.master.basis(self._last_worth, self._last, 1e-2 if self.rough else 1e-5)
+        return found | {"outline": self._outline()}
 
     def exact(self) -> tuple[Schedule, list[RunPrices]]:
-        """Both, with the preferences among equals weakened until they cost nothing."""
+        """Both for the plain objective, with the preferences among equals weakened until they cost nothing."""
         master, plain = self.master, self._worth()
         gbit = generate(master, self._worth(1.0, 1.0), _MARGIN, _COST_SCALE).gbit
         best = generate(master, plain, _MARGIN, _COST_SCALE)

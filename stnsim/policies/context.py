@@ -4,11 +4,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, freeze
+from stnsim.ledger.stores import StoresView
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem, WorkloadLabel, commodity_of
 from stnsim.scenario.schema import Scenario
@@ -34,25 +35,6 @@ class Outlook:
         return list(window)[: max(slots, 0)]
 
 
-class Stores(Protocol):
-    """The ages of what waits, this slot's new data included. Answers are worked out on demand."""
-
-    held_gbit: Floats
-    """From earlier slots, by commodity and satellite."""
-
-    def oldest_first(self, commodity: int, satellite: int) -> Iterator[tuple[int, float]]:
-        """The slot of capture and the Gbit of each part."""
-        ...
-
-    def by_age(self, commodities: Sequence[int]) -> tuple[Ints, Floats]:
-        """The fields of a `Queue`, for these together."""
-        ...
-
-    def by_life(self, slots: int, with_new: bool = True) -> list[Floats]:
-        """As `Horizon.queued_gbit`, for a horizon of so many slots."""
-        ...
-
-
 class Queue(NamedTuple):
     slot: Ints
     """In which each row was captured."""
@@ -67,7 +49,7 @@ class Context:
     battery_wh: Floats | None
     """The charge at the slot's start; None with energy off."""
     rules: Rules
-    stores: Stores
+    stores: StoresView
     _outlook: Outlook
 
     def __post_init__(self) -> None:

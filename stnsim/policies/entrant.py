@@ -1,14 +1,37 @@
 """The one form in which the engine sees every policy."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
+from stnsim.foresight.best_run import Phase
+from stnsim.offload.plan import RunPrices
 from stnsim.policies.context import Policy
+from stnsim.world.frame import Frame
+from stnsim.world.setup import Setup
+
+Frames = Callable[[], Iterable[Frame]]
+"""Gives a frame for each slot of the run, from the first."""
 
 
-def _no_bound() -> float:
-    return math.nan
+class Venue(NamedTuple):
+    """What a built-in policy is made for. No user's policy is shown this."""
+
+    setup: Setup
+    frames: Frames
+    """All that will happen."""
+    forecast: Frames
+    folder: Path
+    """For shelves, which last until the run is finished."""
+    phase: Phase
+
+
+class RunProof(NamedTuple):
+    upper_bound: float
+    """On any policy's objective over the whole run."""
+    prices: RunPrices
+    """This slot's part of its certificate."""
 
 
 @dataclass(frozen=True)
@@ -21,5 +44,5 @@ class Entrant:
     """Whether it may keep state, so that a resumed run must show it the earlier slots again."""
     source_digest: str = ""
     """Of a user's file, so that a resumed run or a sweep notices an edit."""
-    run_bound: Callable[[], float] = _no_bound
-    """Asked after each slot for a bound on any policy's objective over the whole run, or NaN."""
+    prove: Callable[[int], RunProof] | None = None
+    """Asked after it has decided each slot."""

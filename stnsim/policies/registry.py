@@ -16,28 +16,21 @@ from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies import heuristics
 from stnsim.policies.backpressure import Backpressure
-from stnsim.policies.entrant import Entrant
-from stnsim.policies.over_time import (
-    Clairvoyant,
-    ClairvoyantOptions,
-    Lookahead,
-    refuse_oversize,
-)
+from stnsim.policies.clairvoyant import Clairvoyant, ClairvoyantOptions
+from stnsim.policies.entrant import Entrant, Venue
+from stnsim.policies.lookahead import Lookahead, LookaheadOptions
 from stnsim.policies.plugins import ENTRY_POINT_GROUP, PolicySpec, name_of, users_policy
 from stnsim.scenario.schema import Section
 from stnsim.scenario.validation import validate
-from stnsim.world.frame import Frame
-from stnsim.world.setup import Setup
+from stnsim.store.shelf import Shelf
 
-Frames = Callable[[], Iterable[Frame]]
-"""Gives all that will happen in the run, from its first slot."""
 SlotSolver = Callable[[SlotProblem, str], Plan]
 """Needs only a slot's problem and the name of a back end."""
 
 
 @dataclass(frozen=True)
 class BuiltIn:
-    make: Callable[[str, Any, Setup, Frames], Entrant]
+    make: Callable[[str, Any, Venue], Entrant]
     """From the policy's name in the run, its checked options, and the world."""
     options: type[Section] | None = None
     """The model of [policies.NAME]; None if it takes no options."""
@@ -50,8 +43,8 @@ class BuiltIn:
 
 
 def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
-    def make(name: str, options: None, setup: Setup, frames: Frames) -> Entrant:
-        backend = setup.scenario.solver.backend
+    def make(name: str, options: None, venue: Venue) -> Entrant:
+        backend = venue.setup.scenario.solver.backend
         return Entrant(name, lambda problem, _: solve(problem, backend))
 
     return BuiltIn(make, solve=solve, exact=exact)
@@ -66,25 +59,21 @@ def _ground(problem: SlotProblem, backend: str) -> Plan:
     return replace(plan, certificate=None)
 
 
-def _fifo(name: str, options: None, setup: Setup, frames: Frames) -> Entrant:
+def _fifo(name: str, options: None, venue: Venue) -> Entrant:
     return Entrant(name, lambda problem, c: heuristics.fifo(problem, c.stores.oldest_first))
 
 
-def _backpressure(name: str, policy: Backpressure, setup: Setup, frames: Frames) -> Entrant:
+def _backpressure(name: str, policy: Backpressure, venue: Venue) -> Entrant:
     return Entrant(name, policy)
 
 
-def _lookahead(name: str, policy: Lookahead, setup: Setup, frames: Frames) -> Entrant:
-    slots = min(policy.horizon_slots, setup.scenario.time.slots)
-    refuse_oversize("lookahead", len(setup.satellites), slots, f"policies.{name}.horizon_slots")
-    return Entrant(name, policy)
+def _lookahead(name: str, options: LookaheadOptions, venue: Venue) -> Entrant:
+    return Entrant(name, Lookahead(options, venue, Shelf(venue.folder / name)))
 
 
-def _clairvoyant(name: str, options: ClairvoyantOptions, setup: Setup, frames: Frames) -> Entrant:
-    refuse_oversize("clairvoyant", len(setup.satellites), setup.scenario.time.slots, "time.slots")
-    policy = Clairvoyant(options, frames())
-
-    return Entrant(name, policy, remembers=True, run_bound=lambda: policy.upper_bound)
+def _clairvoyant(name: str, options: ClairvoyantOptions, venue: Venue) -> Entrant:
+    policy = Clairvoyant(options, venue, Shelf(venue.folder / name))
+    return Entrant(name, policy, prove=policy.prove)
 
 
 BUILT_IN: dict[str, BuiltIn] = {
@@ -96,7 +85,7 @@ BUILT_IN: dict[str, BuiltIn] = {
     "local": _one_slot(lambda problem, _: heuristics.local(problem)),
     "ground": _one_slot(_ground),
     "backpressure": BuiltIn(_backpressure, options=Backpressure),
-    "lookahead": BuiltIn(_lookahead, options=Lookahead),
+    "lookahead": BuiltIn(_lookahead, options=LookaheadOptions),
     "clairvoyant": BuiltIn(_clairvoyant, options=ClairvoyantOptions),
 }
 ONE_SLOT = {name: row.solve for name, row in BUILT_IN.items() if row.solve}
@@ -127,16 +116,16 @@ def is_built_in(spec: PolicySpec) -> bool:
     return BUILT_IN[spec].reserved or spec not in entry_points(group=ENTRY_POINT_GROUP).names
 
 
-def enter(name: str, spec: PolicySpec, setup: Setup, frames: Frames) -> Entrant:
-    """Options come from the scenario's [policies.NAME]. No user's policy is shown `frames`."""
-    given = deepcopy(setup.scenario.policies.get(name, {}))
+def enter(name: str, spec: PolicySpec, venue: Venue) -> Entrant:
+    """Options come from the scenario's [policies.NAME]."""
+    given = deepcopy(venue.setup.scenario.policies.get(name, {}))
     if not is_built_in(spec):
         return users_policy(name, spec, given, BUILT_IN)
     row = BUILT_IN[str(spec)]
-    where = f"{setup.scenario.name}: [policies.{name}]"
+    where = f"{venue.setup.scenario.name}: [policies.{name}]"
     options = None
     if row.options:
         options = validate(row.options, given, lambda _: where)
     elif given:
         raise InputError(f"{where}: '{spec}' takes no options")
-    return row.make(name, options, setup, frames)
+    return row.make(name, options, venue)

@@ -37,7 +37,7 @@ def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], N
     sizes = layout.sizes(setup)
     start = setup.start.replace(tzinfo=None).isoformat(" ")
     growing = {"time": Variable(("time",), f"seconds since {start}")}
-    growing |= layout.variables(setup.scenario, policies, attributes["format_version"])
+    growing |= header.variables(attributes["format_version"])
     columns = {path: _Column(file, path, variable, sizes) for path, variable in growing.items()}
 
     def write_once(path: str, variable: Variable, array: Array) -> None:

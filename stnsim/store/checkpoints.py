@@ -1,5 +1,6 @@
 """An unfinished run: a folder of small HDF5 files, each written once and never touched again."""
 
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -29,9 +30,14 @@ class Checkpoints:
     def __init__(self, run_path: Path) -> None:
         self.folder = run_path.with_name(run_path.name + ".partial")
         self.head, self.scratch = self.folder / "head.h5", self.folder / "writing"
+        self.shelves = self.folder / "shelves"
 
     def parts(self) -> list[Path]:
         return sorted(self.folder.glob("until-*.h5")) if self.head.exists() else []
+
+    def hold_work(self) -> bool:
+        """Slots, or the planning that comes before them."""
+        return bool(self.parts()) or (self.head.exists() and self.shelves.exists())
 
     def saved_slots(self) -> int:
         return max((int(part.stem.removeprefix("until-")) for part in self.parts()), default=0)
@@ -64,3 +70,5 @@ class Checkpoints:
         self.head.unlink(missing_ok=True)  # First: without it, the rest counts as nothing saved.
         for path in [self.scratch, *self.folder.glob("until-*.h5")]:
             path.unlink(missing_ok=True)
+        if self.shelves.exists():
+            shutil.rmtree(self.shelves)

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stnsim.arrays import Floats
 from stnsim.inputs.records import Elements, Trace
-from stnsim.offload.plan import DISCARD, Certificate, Plan, Routes
+from stnsim.offload.plan import DISCARD, Certificate, Plan, Routes, RunPrices
 from stnsim.offload.problem import Links
 from stnsim.scenario.schema import Scenario, Station
-from stnsim.store.layout import FORMAT_VERSION, Record, under, within
+from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
 
@@ -37,6 +38,11 @@ class Header(NamedTuple):
     """Each policy's name, and the digest of its file if it has one."""
     notes: list[str]
     measures_gaps: bool
+    proving: tuple[str, ...] = ()
+    """The policies that come with a certificate for the whole run."""
+
+    def variables(self, version: int = FORMAT_VERSION) -> dict[str, Variable]:
+        return variables(self.setup.scenario, list(self.policies), version, self.proving)
 
     def differences(self, other: "Header") -> list[str]:
         found = self.setup.scenario.differences(other.setup.scenario)
@@ -59,6 +65,7 @@ def header_attributes(header: Header) -> dict[str, Any]:
         "policies": json.dumps(header.policies),
         "notes": json.dumps(header.notes),
         "measures_gaps": int(header.measures_gaps),
+        "proving": json.dumps(header.proving),
         "versions": json.dumps(versions),
     }
 
@@ -97,7 +104,8 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
         Trace(*(trace[key] for key in _TRACE_COLUMNS if key in trace)),
     )
     policies, notes = json.loads(attributes["policies"]), json.loads(attributes["notes"])
-    return Header(setup, dict(policies), list(notes), bool(attributes["measures_gaps"]))
+    proving = tuple(json.loads(attributes.get("proving", "[]")))
+    return Header(setup, dict(policies), list(notes), bool(attributes["measures_gaps"]), proving)
 
 
 def encode_frame(frame: Frame) -> dict[str, Any]:
@@ -188,3 +196,14 @@ def decode_plan(record: Record) -> Plan:
 def _with_purpose(moves: Routes, columns: Record) -> Routes:
     purpose = {k: columns[key].astype(getattr(moves, k).dtype) for k, key in _PURPOSE.items()}
     return replace(moves, **purpose)
+
+
+def encode_prices(prices: RunPrices) -> Floats:
+    return np.concatenate([prices.resources, prices.store, prices.young.ravel()])
+
+
+def decode_prices(flat: Floats, workloads: int, satellites: int) -> RunPrices:
+    resources, by_satellite = np.split(flat, [len(flat) - (1 + workloads) * satellites])
+    return RunPrices(
+        resources, by_satellite[:satellites], by_satellite[satellites:].reshape(workloads, -1)
+    )

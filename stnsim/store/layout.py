@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,12 +144,17 @@ def within(group: str, items: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def variables(
-    scenario: Scenario, policies: list[str], version: int = FORMAT_VERSION
+    scenario: Scenario,
+    policies: list[str],
+    version: int = FORMAT_VERSION,
+    proving: Collection[str] = (),
 ) -> dict[str, Variable]:
     """Everything that grows slot by slot."""
     found = under("world", world_variables(scenario))
     for name in policies:
         found |= under(f"policies/{name}", policy_variables(scenario, version))
+        if name in proving and scenario.output.level == "full":
+            found |= _list(f"policies/{name}/run_prices", price=("1", "f8"))
     return found
 
 

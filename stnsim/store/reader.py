@@ -77,6 +77,7 @@ class StoredRun:
                 )
             inputs = layout.under("inputs", read_all(file["inputs"]))
             self.header = codec.decode_header(file.attrs, inputs)
+            self.version = int(found)
             self.setup = self.header.setup
             self.scenario = self.setup.scenario
             self.policies = list(self.header.policies)
@@ -84,7 +85,7 @@ class StoredRun:
             self.satellites = [one.name for one in self.setup.satellites]
             self.stations = [one.name for one in self.setup.stations]
             self.slots = len(file["time"])
-            self._variables = layout.variables(self.scenario, self.policies, int(found))
+            self._variables = self.header.variables(self.version)
             self._check_shapes(file)
         self._stamp = self._current_stamp()
 
@@ -121,6 +122,14 @@ class StoredRun:
         found = {"generated_gbit": self.read("world/by_workload/generated_gbit")}
         return found | {k: self.read(f"{self.group(policy)}/by_workload/{k}") for k in names}
 
+    @property
+    def block_slots(self) -> int:
+        return max(1, min(200, _BLOCK_SATELLITE_SLOTS // len(self.satellites)))
+
+    def run_bound(self, policy: str | None) -> float:
+        """On any policy's objective over the whole run, if this one comes with it; else NaN."""
+        return float(self.read(f"{self.group(policy)}/whole_run/upper_bound"))
+
     def holds(self, path: str) -> bool:
         return path in self._variables
 
@@ -155,7 +164,7 @@ class StoredRun:
     def frames(self, slots: range | None = None) -> Iterator[Frame]:
         self.require_full()
         slots = slots or range(self.slots)
-        for slot, record in zip(slots, self._records("world", slots), strict=True):
+        for slot, record in zip(slots, self.records("world", slots), strict=True):
             with damage_reported(self.path):
                 frame = codec.decode_frame(slot, record)
             yield frame
@@ -166,9 +175,9 @@ class StoredRun:
         before: dict[str, Any] = {"battery_wh": self.setup.equipment.initial_wh}
         if slots.start:
             before = next(
-                self._records(f"{group}/by_satellite", range(slots.start - 1, slots.start))
+                self.records(f"{group}/by_satellite", range(slots.start - 1, slots.start))
             )
-        for frame, record in zip(self.frames(slots), self._records(group, slots), strict=True):
+        for frame, record in zip(self.frames(slots), self.records(group, slots), strict=True):
             problem = self.rules.problem(frame, self.held_gbit(before), before.get("battery_wh"))
             yield Step(frame, problem, codec.decode_plan(record), record)
             before = layout.within("by_satellite", record)
@@ -180,9 +189,9 @@ class StoredRun:
             return np.vstack([by_satellite["raw_gbit"], by_satellite["result_gbit"][on_ground]])
         return by_satellite["backlog_gbit"][None] if "backlog_gbit" in by_satellite else None
 
-    def _records(self, group: str, slots: range) -> Iterator[Record]:
+    def records(self, group: str, slots: range) -> Iterator[Record]:
         """Slot by slot, read a block at a time so that memory stays flat."""
-        size = max(1, min(200, _BLOCK_SATELLITE_SLOTS // len(self.satellites)))
+        size = self.block_slots
         variables = layout.within(group, self._variables)
         for first in range(slots.start, slots.stop, size):
             span = slice(first, min(first + size, slots.stop))

@@ -29,7 +29,7 @@ class Recorder:
         self.resumed_state: Record = {}
         """What the engine needs to go on from the checkpoint at which the run was resumed."""
         self.finished = False
-        variables = layout.variables(header.setup.scenario, list(header.policies))
+        variables = header.variables()
         self._variables = {
             path: variable
             for path, variable in variables.items()
@@ -105,7 +105,7 @@ class Recorder:
 
     def _begin(self, resume: bool, force: bool) -> None:
         checkpoints, saved = self.checkpoints, self.checkpoints.saved_slots()
-        if resume and saved:
+        if resume and checkpoints.hold_work():
             with damage_reported(checkpoints.folder):
                 attributes, inputs = checkpoints.read_head()
                 if attributes["format_version"] != layout.FORMAT_VERSION:
@@ -114,13 +114,14 @@ class Recorder:
                         "finish it with that one, or start again with --force"
                     )
                 stored = codec.decode_header(attributes, inputs)
-                self.resumed_state = checkpoints.read(checkpoints.parts()[-1], "state")
+                if saved:
+                    self.resumed_state = checkpoints.read(checkpoints.parts()[-1], "state")
             self._require_same(stored)
             self.slots = saved
         elif resume and self.path.exists():
             self._require_same(StoredRun(self.path).header)
             self.finished = True
-        elif saved and not force:
+        elif checkpoints.hold_work() and not force:
             raise InputError(
                 f"{self.path} is unfinished, with {saved:,} slots saved; "
                 "use --resume to go on, or --force to start again"
@@ -183,7 +184,7 @@ def _sole_writer(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        empty = not checkpoints.parts()
+        empty = not checkpoints.hold_work()
         if empty:
             checkpoints.clear()
         lock.release()

@@ -19,6 +19,7 @@ Line = tuple[str, str, Callable[[float], str] | None]
 
 _SCORE: list[Line] = [
     ("Objective", "objective", amount),
+    ("Bound on any run", "run_bound", amount),
     ("Gap to the best run", "run_gap", percent),
     ("Gap to each slot's optimum", "slot_gap", percent),
     ("Largest gap in a slot", "largest_gap", fine_percent),

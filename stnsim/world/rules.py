@@ -1,12 +1,14 @@
 """From a slot's frame, and what the satellites bring into it, to the slot's problem."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.network.ground import per_station
+from stnsim.offload.horizon import Horizon
 from stnsim.offload.problem import (
     Antennas,
     Energy,
@@ -18,6 +20,16 @@ from stnsim.offload.problem import (
 )
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
+
+
+class Slot(NamedTuple):
+    """A slot as part of a longer LP."""
+
+    problem: SlotProblem
+    """With only its own captures and income."""
+    store_gbit: Floats
+    battery_wh: Floats | None
+    """The room for spare charge."""
 
 
 class Rules:
@@ -46,6 +58,11 @@ class Rules:
                 np.full(self.satellites, float(on_board)),
                 per_station(setup.stations, "antennas", ground.antennas),
             )
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether a slot's plan can bear on later slots."""
+        return self.scenario.energy.enabled or bool(self.equipment.buffer_gbit.any())
 
     def nothing_held(self) -> Floats:
         """By commodity and satellite."""
@@ -95,19 +112,28 @@ class Rules:
         """A failed satellite keeps its data; one that has decayed does not."""
         return np.where(np.isfinite(frame.position_km[:, 0]), self.equipment.buffer_gbit, 0.0)
 
-    def over_time(
-        self, frames: Iterable[Frame], battery_wh: Floats | None
-    ) -> Iterator[tuple[SlotProblem, Floats, Floats | None]]:
-        """Each slot with only its own captures and income; then the room in stores and batteries.
+    def lowest_wh(self, frame: Frame, before_wh: Floats | None) -> Floats | None:
+        """The lowest charge that any policy could leave after this slot."""
+        if before_wh is None or frame.floor_wh is None:
+            return None
+        return np.asarray((before_wh + self.net_wh(frame)).clip(0, frame.floor_wh))
 
-        Charge is measured from the lowest that any policy could leave, which makes it linear.
-        """
-        lowest_wh = battery_wh
+    def over_time(self, frames: Iterable[Frame], battery_wh: Floats | None) -> Iterator[Slot]:
+        """Charge is measured from the lowest that any policy could leave, which makes it linear."""
+        before_wh = battery_wh
         for frame in frames:
             problem, room_wh = self.problem(frame), None
-            if lowest_wh is not None and frame.floor_wh is not None:
-                available_wh = (lowest_wh + self.net_wh(frame)).clip(0)
-                lowest_wh = np.minimum(available_wh, frame.floor_wh)
-                problem = replace(problem, energy=self.energy(available_wh - lowest_wh))
+            lowest_wh = self.lowest_wh(frame, before_wh)
+            if before_wh is not None and lowest_wh is not None:
+                income_wh = (before_wh + self.net_wh(frame)).clip(0) - lowest_wh
+                problem = replace(problem, energy=self.energy(income_wh))
                 room_wh = self.equipment.battery_wh - lowest_wh
-            yield problem, self.store_gbit(frame), room_wh
+            before_wh = lowest_wh
+            yield Slot(problem, self.store_gbit(frame), room_wh)
+
+    def horizon(
+        self, frames: Sequence[Frame], queued_gbit: Sequence[Floats], battery_wh: Floats | None
+    ) -> Horizon:
+        problems, store_gbit, room_wh = zip(*self.over_time(frames, battery_wh), strict=True)
+        rooms_wh = None if battery_wh is None else np.array(room_wh)
+        return Horizon(frames[0].slot, problems, queued_gbit, np.array(store_gbit), rooms_wh)

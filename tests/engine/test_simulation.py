@@ -2,6 +2,7 @@
 
 import gc
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from helpers import scenario
 
 import stnsim
 from stnsim.engine import simulation
-from stnsim.engine.ledger import Ledger
+from stnsim.ledger.ledger import Ledger
 from stnsim.policies.context import Outlook
+from stnsim.policies.entrant import Venue
 from stnsim.policies.registry import enter
 from stnsim.store import recorder
 from stnsim.world.setup import prepare
@@ -48,7 +50,9 @@ def spy(monkeypatch, owner, name, after=lambda count: None):
 def test_each_step_gives_the_record_of_one_slot():
     settings = scenario("failures", 3)
     world = World(prepare(settings))
-    entrants = [enter("greedy", "greedy", world.setup, world.frames)]
+    entrants = [
+        enter("greedy", "greedy", Venue(world.setup, world.frames, world.forecast, Path(), print))
+    ]
     stepped = simulation.Simulation(
         world.setup, entrants, world.frames(), range(3), Outlook(world.forecast())
     )

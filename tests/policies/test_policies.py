@@ -99,11 +99,6 @@ def test_clairvoyant_does_not_put_off_what_it_can_do_now(tmp_path):
     assert run.timeline()["local_gbit"] == approx([10, 5, 0, 0, 0])
 
 
-def test_clairvoyant_refuses_a_large_run():
-    with pytest.raises(stnsim.InputError, match=r"limit of 20,000; set time\.slots to 12"):
-        stnsim.run("starlink", policy="clairvoyant")
-
-
 @pytest.mark.parametrize(("seed", "regions"), [(1, 0), (2, 1)])
 def test_lookahead_closes_85_percent_of_the_gap_and_beats_greedy(seed, regions):
     keys = {"demand__regions": random_regions(regions)} if regions else {}

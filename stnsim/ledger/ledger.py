@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, sums
-from stnsim.engine.queues import Queue, Queues
-from stnsim.engine.stores import StoresView
+from stnsim.ledger.queues import Queue, Queues
+from stnsim.ledger.stores import StoresView
 from stnsim.offload.plan import DISCARD, RELAY, Plan, Routes, finishes
 from stnsim.offload.problem import SlotProblem
 from stnsim.store.layout import LAYERS, Record, under

@@ -5,22 +5,26 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, sums
-from stnsim.engine.queues import Queues
+from stnsim.ledger.queues import Queues
 from stnsim.world.rules import Rules
 
 
 class StoresView:
+    """Answers are worked out on demand."""
+
     def __init__(self, rules: Rules, slot: int, queues: Queues, held_gbit: Floats) -> None:
         self.rules, self.slot, self.queues, self.held_gbit = rules, slot, queues, held_gbit
         self.new_gbit = np.zeros_like(held_gbit)
 
     def oldest_first(self, commodity: int, satellite: int) -> Iterator[tuple[int, float]]:
+        """The slot of capture and the Gbit of each part."""
         for key, gbit in self.queues.of[commodity][satellite].parts():
             yield key // self.queues.satellites, gbit
         if gbit := float(self.new_gbit[commodity, satellite]):
             yield self.slot, gbit
 
     def by_age(self, commodities: Sequence[int]) -> tuple[Ints, Floats]:
+        """The slots of capture, and what these commodities hold of each, by satellite."""
         size = self.queues.satellites
         parts = zip(*map(self.queues.flat, commodities), strict=True)
         satellite, keys, gbit = map(np.concatenate, parts)
@@ -30,6 +34,7 @@ class StoresView:
         return np.append(slots, self.slot), np.vstack([earlier, new_gbit])
 
     def by_life(self, slots: int, with_new: bool = True) -> list[Floats]:
+        """As `Horizon.queued_gbit`, for a horizon of so many slots."""
         size, found = self.queues.satellites, []
         for index, commodity in enumerate(self.rules.commodities):
             wait_slots = self.rules.workloads[commodity.workload].wait_slots

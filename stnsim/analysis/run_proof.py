@@ -1,0 +1,36 @@
+"""A stored run's certificate for the whole run, and the bound that it proves. No solver is used."""
+
+from collections.abc import Iterator
+
+from stnsim.arrays import Floats
+from stnsim.offload.plan import RunPrices
+from stnsim.offload.run_bound import RunBound
+from stnsim.store.codec import decode_prices
+from stnsim.store.reader import StoredRun
+from stnsim.world.rules import Slot
+
+
+def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
+    """Each slot with its prices, from the last to the first, read a block at a time."""
+    rules, size = run.rules, run.block_slots
+    lowest_wh: list[Floats | None] = []
+    before_wh = rules.equipment.initial_wh
+    for frame in run.frames() if before_wh is not None else ():
+        if frame.slot % size == 0:
+            lowest_wh.append(before_wh)
+        before_wh = rules.lowest_wh(frame, before_wh)
+    for first in reversed(range(0, run.slots, size)):
+        slots = range(first, min(first + size, run.slots))
+        parts = rules.over_time(run.frames(slots), lowest_wh.pop() if lowest_wh else None)
+        records = run.records(f"{run.group(policy)}/run_prices", slots)
+        prices = [
+            decode_prices(one["price"], len(rules.workloads), rules.satellites) for one in records
+        ]
+        yield from reversed(list(zip(slots, parts, prices, strict=True)))
+
+
+def proven_bound(run: StoredRun, policy: str) -> float:
+    bound = RunBound(run.rules.workloads, run.rules.satellites, run.slots)
+    for _, part, prices in backwards(run, policy):
+        bound.add_earlier(*part, prices)
+    return bound.total

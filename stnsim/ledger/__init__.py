@@ -1,0 +1,1 @@
+"""What the stores and batteries hold, and how a plan changes that."""

@@ -1,0 +1,47 @@
+"""The best whole run, knowing every draw and failure."""
+
+from functools import cached_property
+from typing import Annotated
+
+from pydantic import Field
+
+from stnsim import limits
+from stnsim.foresight.best_run import BestRun, Effort, Outcome
+from stnsim.offload.backends import BackendName
+from stnsim.offload.plan import Plan
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.context import Context
+from stnsim.policies.entrant import RunProof, Venue
+from stnsim.scenario.schema import Section, Share, Whole
+from stnsim.store.shelf import Shelf
+from stnsim.world.rules import Rules
+
+
+class ClairvoyantOptions(Section):
+    backend: BackendName = "highspy"
+    window_slots: Annotated[Whole, Field(ge=2, le=limits.SLOTS)] | None = None
+    gap: Share = Effort().gap
+    rounds: Annotated[Whole, Field(ge=1, le=100)] = Effort().rounds
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(self.backend, self.window_slots, self.gap, self.rounds)
+
+
+class Clairvoyant:
+    """It plans the whole run when first asked, and then reads each slot's plan off its shelf."""
+
+    def __init__(self, options: ClairvoyantOptions, venue: Venue, shelf: Shelf) -> None:
+        self.frames = venue.frames
+        self.best = BestRun(Rules(venue.setup), shelf, options.effort, venue.phase)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return self.best.solve(self.frames)
+
+    def __call__(self, problem: SlotProblem, context: Context) -> Plan:
+        assert self.outcome
+        return self.best.plan(context.slot, problem)
+
+    def prove(self, slot: int) -> RunProof:
+        return RunProof(self.outcome.upper_bound, self.best.prices(slot))

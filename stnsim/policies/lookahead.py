@@ -1,0 +1,83 @@
+"""Plan this slot and the forecast of the next ones together; carry out only this one."""
+
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from stnsim import limits
+from stnsim.foresight import leftovers
+from stnsim.foresight.best_run import BestRun, Effort
+from stnsim.offload.backends import BackendName
+from stnsim.offload.plan import Plan
+from stnsim.offload.problem import SlotProblem
+from stnsim.offload.window import Leftovers, Window
+from stnsim.policies.context import Context
+from stnsim.policies.entrant import Venue
+from stnsim.scenario.schema import Section, Share, Whole
+from stnsim.store.shelf import Shelf, packed, unpacked
+from stnsim.world.frame import Frame
+from stnsim.world.rules import Rules
+
+HORIZON_SLOTS, HORIZON_NODES = 12, 20_000
+"""By default so many slots, or fewer where that would be more satellites × slots than this."""
+_BLOCK_SLOTS = 50
+
+
+class LookaheadOptions(Section):
+    horizon_slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] | None = None
+    discount: Annotated[float, Field(gt=0, le=1)] = 0.99
+    leftover_worth: Share | None = None
+    backend: BackendName = "highspy"
+
+
+class Lookahead:
+    """What is kept past the horizon is worth what the best run on the forecast would pay for it."""
+
+    def __init__(self, options: LookaheadOptions, venue: Venue, shelf: Shelf) -> None:
+        self.options, self.venue, self.shelf = options, venue, shelf
+        self.rules = Rules(venue.setup)
+        affordable = min(HORIZON_SLOTS, max(2, HORIZON_NODES // self.rules.satellites))
+        self.horizon_slots = options.horizon_slots or affordable
+        demands = [workload.demand for workload in self.rules.scenario.all_workloads]
+        sigma = np.array([[d.sigma * (d.model in ("lognormal", "hotspots"))] for d in demands])
+        self._median_share = np.exp(-(sigma**2) / 2)
+        self._block = lru_cache(1)(lambda block: unpacked(shelf.get(f"worths-{block}")))
+
+    def __call__(self, problem: SlotProblem, context: Context) -> Plan:
+        frames = [context.frame, *map(self._typical, context.forecast(self.horizon_slots - 1))]
+        queued_gbit = context.stores.by_life(len(frames), with_new=False)
+        horizon = self.rules.horizon(frames, queued_gbit, context.battery_wh)
+        window = Window(horizon, self.options.backend, self._leftovers(frames[-1].slot + 1))
+        schedule = window.schedule(self.options.discount)
+        return schedule.plan(context.slot, problem, context.stores.by_life)
+
+    def _typical(self, frame: Frame) -> Frame:
+        """With the median of each random draw. Its mean is made by rare bursts, and a plan that
+        took it for certain would leave processors idle in most slots."""
+        gbit = frame.captured_gbit * self._median_share
+        by_workload_gbit = gbit if len(gbit) > 1 else None
+        return replace(frame, generated_gbit=gbit.sum(axis=0), by_workload_gbit=by_workload_gbit)
+
+    def _leftovers(self, slot: int) -> Leftovers | None:
+        """Of what enters this slot."""
+        if slot == self.rules.scenario.time.slots or not self.rules.carries_over:
+            return None
+        if self.options.leftover_worth is not None:
+            return leftovers.flat(self.rules, self.options.leftover_worth, energy_share=0.0)
+        if "worths-0" not in self.shelf:
+            self._price_forecast()
+        record = self._block(slot // _BLOCK_SLOTS)[slot % _BLOCK_SLOTS]
+        return leftovers.hedged(leftovers.decode(record), self.rules)
+
+    def _price_forecast(self) -> None:
+        effort = Effort(self.options.backend, exact=False, rounds=1)
+        best = BestRun(self.rules, self.shelf, effort, self.venue.phase)
+        best.solve(self.venue.forecast)
+        worths = best.worths(self.horizon_slots)
+        for block, found in groupby(worths, lambda pair: pair[0] // _BLOCK_SLOTS):
+            records = [leftovers.encode(one) for _, one in found]
+            self.shelf.put(f"worths-{block}", packed(records[::-1]))
