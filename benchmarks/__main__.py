@@ -4,7 +4,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import breakdown, links, lookahead, missions, release, scaling, solver
+from benchmarks import best_run, breakdown, links, lookahead, missions, release, scaling, solver
 
 ALL = {
     "torus": solver.torus_slot,
@@ -17,6 +17,7 @@ ALL = {
     "queues": missions.queues,
     "help": scaling.start_up,
     "breakdown": breakdown.starlink,
+    "clairvoyant": best_run.clairvoyant,
     "lookahead": lookahead.gap_closed,
 }
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 import stnsim
+from benchmarks.measure import report
 
-POLICIES = ["optimal", "greedy", "backpressure", "lookahead", "clairvoyant"]
+POLICIES = ["optimal", "backpressure", "lookahead", "clairvoyant"]
 
 
 def random_regions(seed: int) -> list[dict[str, float]]:
@@ -17,17 +18,22 @@ def random_regions(seed: int) -> list[dict[str, float]]:
     ]
 
 
+def _closed(name: str, base: str, overrides: dict[str, object]) -> None:
+    scenario = stnsim.load_scenario(base, {"solver.backend": "highspy", **overrides})
+    low, pressure, ahead, high = (
+        stnsim.run(scenario, policy=policy).totals()["objective"] for policy in POLICIES
+    )
+    if high - low < 1e-6 * high:
+        print(f"  {name:24} optimal is the best run; lookahead has {ahead / high:.4%} of it")
+        return
+    detail = f"of a gap of {1 - low / high:.2%}; backpressure {(pressure - low) / (high - low):.0%}"
+    report(name, 100 * (ahead - low) / (high - low), "≥", 95, detail, "%", digits=1)
+
+
 def gap_closed() -> None:
-    """share of the gap from `optimal` to `clairvoyant` closed on `hotspots`; the target is 85%"""
+    """the share of the gap from `optimal` to `clairvoyant` that `lookahead` closes"""
     for regions in range(4):
         for seed in range(1, 4):
-            overrides = {"seed": seed, "solver.backend": "highspy"}
-            if regions:
-                overrides["demand.regions"] = random_regions(regions)
-            rows = stnsim.compare(stnsim.load_scenario("hotspots", overrides), POLICIES).rows
-            low, *between, high = (rows[name]["objective"] for name in POLICIES)
-            shares = (
-                f"{name} {(objective - low) / (high - low):6.1%}"
-                for name, objective in zip(POLICIES[1:], between, strict=False)
-            )
-            print(f"  regions {regions}, seed {seed}:", *shares, sep="  ", flush=True)
+            places = {"demand.regions": random_regions(regions)} if regions else {}
+            _closed(f"regions {regions}, seed {seed}", "hotspots", {"seed": seed, **places})
+    _closed("wildfire", "wildfire", {})

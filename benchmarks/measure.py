@@ -30,10 +30,12 @@ def process_cost(*command: object) -> Cost:
     return Cost(*map(float, said.split()))
 
 
-def report(what: str, ratio: float, sign: str, target: float, detail: str) -> None:
-    met = ratio >= target if sign == "≥" else ratio <= target
-    verdict = "met" if met else "MISSED"
-    print(f"  {what:24} {ratio:6.2f}×  target {sign} {target:<4g} {verdict:7} {detail}", flush=True)
+def report(
+    what: str, figure: float, sign: str, target: float, detail: str, unit: str = "×", digits: int = 2
+) -> None:
+    met = figure >= target if sign == "≥" else figure <= target
+    verdict = f"target {sign} {target:<4g} {'met' if met else 'MISSED':7}"
+    print(f"  {what:24} {figure:7.{digits}f}{unit}  {verdict} {detail}", flush=True)
 
 
 def report_growth(what: str, small: Cost, large: Cost, most_time: float, most_memory: float):
