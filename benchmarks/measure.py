@@ -31,7 +31,13 @@ def process_cost(*command: object) -> Cost:
 
 
 def report(
-    what: str, figure: float, sign: str, target: float, detail: str, unit: str = "×", digits: int = 2
+    what: str,
+    figure: float,
+    sign: str,
+    target: float,
+    detail: str,
+    unit: str = "×",
+    digits: int = 2,
 ) -> None:
     met = figure >= target if sign == "≥" else figure <= target
     verdict = f"target {sign} {target:<4g} {'met' if met else 'MISSED':7}"

@@ -100,14 +100,14 @@ def test_clairvoyant_does_not_put_off_what_it_can_do_now(tmp_path):
 
 
 @pytest.mark.parametrize(("seed", "regions"), [(1, 0), (2, 1)])
-def test_lookahead_closes_85_percent_of_the_gap_and_beats_greedy(seed, regions):
+def test_lookahead_closes_95_percent_of_the_gap_and_beats_greedy(seed, regions):
     keys = {"demand__regions": random_regions(regions)} if regions else {}
     settings = scenario("hotspots", 100, seed=seed, solver__backend="highspy", **keys)
     names = ["optimal", "greedy", "backpressure", "lookahead", "clairvoyant"]
     optimal, greedy, backpressure, lookahead, best = (
         stnsim.run(settings, policy=name).totals()["objective"] for name in names
     )
-    assert optimal + 0.85 * (best - optimal) <= lookahead <= best
+    assert optimal + 0.95 * (best - optimal) <= lookahead <= best
     assert lookahead > greedy and backpressure > optimal
 
 

@@ -15,6 +15,7 @@ from helpers import COMMAND, elements, scenario, tle, write
 
 import stnsim
 from stnsim.store.checkpoints import Checkpoints, read_all
+from stnsim.store.shelf import Shelf
 
 ARGUMENTS = "run failures --set time.slots=70 --set solver.backend=highspy -o run.h5 --resume"
 # A checkpoint in every slot, so that most kills land inside a write.
@@ -205,3 +206,23 @@ def test_a_forced_run_that_fails_leaves_the_old_one():
     with pytest.raises(Stop):
         stnsim.run(scenario(seed=2), "run.h5", force=True, progress=stop_at(2))
     assert Path("run.h5").read_bytes() == old
+
+
+def test_clairvoyant_killed_while_planning_goes_on_from_its_last_window(cli, monkeypatch):
+    keys = {"policies": {"clairvoyant": {"window_slots": 10}}}
+    whole = stnsim.run(scenario("hotspots", 60, **keys), "whole.h5", policy="clairvoyant")
+    line = "run hotspots --set time.slots=60 --set policies.clairvoyant.window_slots=10"
+    line += " --policy clairvoyant -o run.h5"
+    shelf = Path("run.h5.partial/shelves/clairvoyant")
+    with start(line) as process:
+        wait_for((shelf / "plans-0-2.npz").exists, process)
+        process.kill()
+    kept = {path.stem for path in shelf.glob("p*.npz")}
+    assert saved_slots() == 0 and "unfinished" in cli(line).err
+
+    put, redone = Shelf.put, []
+    monkeypatch.setattr(Shelf, "put", lambda *given: (redone.append(given[1]), put(*given)))
+    assert cli(line, "--resume").code == 0
+    assert redone and not kept & set(redone)
+    assert_same("run.h5", whole.path)
+    assert not Path("run.h5.partial").exists()
