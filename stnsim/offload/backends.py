@@ -1,17 +1,23 @@
-"""The restricted master LP, max worth·x with Ax ≤ limits and 0 ≤ x ≤ upper, on two back ends."""
+"""The two ways to reach HiGHS."""
 
-from abc import ABC, abstractmethod
+import tempfile
+import warnings
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
 
 import highspy
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import OptimizeWarning, linprog
 from scipy.sparse import csc_array
 
 from stnsim.arrays import Array, Floats, Ints, Mask
 from stnsim.errors import RunError
-from stnsim.offload.program import Columns
+from stnsim.offload import basis_file
+from stnsim.offload.crash import greedy_basis
+from stnsim.offload.lp import BASIC, Backend, Lp
 
 BackendName = Literal["linprog", "highspy"]
 
@@ -26,6 +32,12 @@ _HIGHS_OPTIONS: _Options = {
     # after it doubles the time of a large slot.
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
+_LINPROG_OPTIONS: _Options = {
+    "presolve": False,
+    "simplex_scale_strategy": 0,
+    # The primal method: SciPy cannot stop the dual one from shaking costs and losing its place.
+    "simplex_strategy": 4,
+}
 _CAREFUL: _Options = {
     "presolve": "on",
     "simplex_scale_strategy": 2,
@@ -35,46 +47,25 @@ _SECOND_TRIES = [_CAREFUL, _CAREFUL | {"solver": "ipm"}]
 """The LP always has an optimum, but tiny results beside raw data can make HiGHS lose its way."""
 
 
-AT_ZERO, BASIC, AT_BOUND = range(3)
-"""As HiGHS numbers them."""
+class Linprog(Backend):
+    """SciPy's HiGHS. A small LP is solved afresh in each round.
 
+    For a large one, `linprog` hands HiGHS the names of files through which a basis goes in and
+    comes out: first a greedy one, then the last round's. Should any of that fail, it does without.
+    """
 
-class Lp(NamedTuple):
-    """From one call to the next, columns and rows may only be added."""
+    def __init__(self) -> None:
+        self._basis: tuple[Array, Array] | None = None
+        self._can_start_warm = True
 
-    columns: Columns
-    worth: Floats
-    upper: Floats
-    limits: Floats
-    rows: Mask
-    """Those that count. The columns' entries in any other are left out."""
-
-    def entries(self, place: Ints, first: int = 0) -> Columns:
-        """The columns from `first` on, with each row at its `place`, or left out if that is -1."""
-        starts = self.columns.starts[first:]
-        rows = place[self.columns.rows[starts[0] :]]
-        kept = rows >= 0
-        starts = np.append(0, np.cumsum(kept))[starts - starts[0]]
-        return Columns(
-            starts, rows[kept], self.columns.values[len(self.columns.rows) - len(rows) :][kept]
-        )
-
-
-class Backend(ABC):
-    @abstractmethod
-    def solve(self, lp: Lp) -> tuple[Floats, Floats]:
-        """Amounts and duals at an optimal vertex."""
+    def basic(self, rows: int) -> tuple[Mask, Mask] | None:
+        return self._basis and (self._basis[0] == BASIC, self._basis[1] != BASIC)
 
     def basis(self, columns: int, rows: int) -> tuple[Array, Array]:
-        """The status of each column and row after the last solve, if it is known."""
-        return np.full(columns, AT_ZERO, np.int8), np.full(rows, BASIC, np.int8)
-
-    def start_from(self, columns: Array, rows: Array) -> None:  # noqa: B027
-        """A basis for the next solve to start from if it can. It need not quite fit."""
-
-
-class Linprog(Backend):
-    """SciPy's HiGHS, which starts afresh each round."""
+        column_status, row_status = super().basis(columns, rows)
+        if self._basis:
+            column_status[: len(self._basis[0])], row_status[:] = self._basis
+        return column_status, row_status
 
     def solve(self, lp: Lp) -> tuple[Floats, Floats]:
         used = np.zeros(len(lp.limits), bool)
@@ -83,19 +74,41 @@ class Linprog(Backend):
         starts, rows, values = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
         matrix = csc_array((values, rows, starts), (used.sum(), len(lp.worth)))
         bounds = np.column_stack([np.zeros(len(lp.upper)), lp.upper])
+        attempt = partial(linprog, -lp.worth, matrix, lp.limits[used], bounds=bounds)
+        result = None
+        if lp.large and self._can_start_warm:
+            self._basis = self._basis or greedy_basis(lp)
+            with suppress(OSError, AttributeError):  # The second, if SciPy lacks an option.
+                result = self._warm(attempt, len(lp.worth), used)
+            self._can_start_warm = result is not None and self._basis is not None
         # Presolve finds too little here to repay its time, so it waits until it is needed.
         for method, presolve in (("highs", False), ("highs", True), ("highs-ipm", True)):
-            options = {"presolve": presolve}
-            result = linprog(
-                -lp.worth, matrix, lp.limits[used], bounds=bounds, method=method, options=options
-            )
-            if result.status == 0:
-                break
-        else:
+            if result is None or result.status != 0:
+                self._basis = None
+                result = attempt(method=method, options={"presolve": presolve})
+        assert result is not None
+        if result.status != 0:
             raise RunError(f"the LP solver failed: {result.message}")
         duals = np.zeros(len(used))
         duals[used] = -result.ineqlin.marginals
         return result.x, duals
+
+    def _warm(self, attempt: Callable[..., Any], columns: int, used: Mask) -> Any:
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.simplefilter("ignore", OptimizeWarning)  # About options passed on unread.
+            before, after = Path(folder, "before.bas"), Path(folder, "after.bas")
+            options = _LINPROG_OPTIONS | {
+                "read_basis_file": str(before),
+                "write_basis_file": str(after),
+            }
+            column_status, row_status = self.basis(columns, len(used))
+            basis_file.write(before, column_status, row_status[used])
+            result, self._basis = attempt(method="highs", options=options), None
+            if result.status == 0 and (found := basis_file.read(after, columns, int(used.sum()))):
+                row_status = np.full(len(used), BASIC, np.int8)
+                row_status[used] = found[1]
+                self._basis = found[0], row_status
+            return result
 
 
 class Highspy(Backend):
@@ -129,6 +142,16 @@ class Highspy(Backend):
 
     def start_from(self, columns: Array, rows: Array) -> None:
         self._start = columns, rows
+
+    def basic(self, rows: int) -> tuple[Mask, Mask] | None:
+        if not len(self.rows):
+            return None
+        status, variables = self.highs.getBasicVariables()  # type: ignore[attr-defined]
+        columns, filled = np.zeros(len(self.worth), bool), np.zeros(rows, bool)
+        columns[variables[variables >= 0]] = True
+        filled[self.rows] = True
+        filled[self.rows[-1 - variables[variables < 0]]] = False
+        return (columns, filled) if status == highspy.HighsStatus.kOk else None
 
     def _set_basis(self, columns: Array, rows: Array) -> None:
         statuses = [highspy.HighsBasisStatus(value) for value in range(5)]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from stnsim.arrays import Array, Floats
-from stnsim.offload.backends import Backend, Lp
+from stnsim.offload.lp import Backend, Lp
 
 RESTARTS, STEPS = 4, 100
 MOST_BALANCE = 12

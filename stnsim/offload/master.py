@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints, Mask
-from stnsim.offload.backends import AT_ZERO, BACKENDS, Backend, Lp
+from stnsim.offload.backends import BACKENDS
 from stnsim.offload.boxes import Boxes
+from stnsim.offload.lp import AT_ZERO, Backend, Lp
 from stnsim.offload.pricing import paying_routes
 from stnsim.offload.program import LINKS, Program, Worth
 
@@ -39,6 +40,7 @@ class Master:
         self.columns = program.columns(self.routes)
         self.in_lp = np.zeros(len(program.limits), bool)
         self.iterations = 0
+        self._last_worth: tuple[Worth | None, Floats] = None, np.empty(0)
         self._known: dict[bytes, int] = {}
         """Each route's place."""
 
@@ -85,7 +87,11 @@ class Master:
         self.backend.start_from(columns, basis["rows"])
 
     def route_worth(self, worth: Worth) -> Floats:
-        return self.program.route_worth(self.routes, worth)
+        known, found = self._last_worth if self._last_worth[0] is worth else (worth, np.empty(0))
+        if len(found) < len(self.routes):
+            found = np.append(found, self.program.route_worth(self.routes[len(found) :], worth))
+        self._last_worth = known, found
+        return found
 
     def solve(self, worth: Worth, cost_scale: float) -> Solution:
         """HiGHS's tolerances are absolute, so `cost_scale` sets how fine a difference it sees."""
@@ -100,7 +106,8 @@ class Master:
 
     def _lp(self, worth: Floats) -> Lp:
         if self.boxes:
-            return Lp(self.columns, worth, self.boxes.upper, self.limits, self.boxes.needed_rows)
+            rows = self.boxes.needed_rows
+            return Lp(self.columns, worth, self.boxes.upper, self.limits, rows, large=True)
         rows = np.ones(len(self.limits), bool)
         for index, stock in enumerate(self.program.stocks):
             rows[self.program.rows_of(index)] = not stock.lazy

@@ -26,9 +26,10 @@ class Prices:
         """Price a stock at what its best route would gain, and return that as its duals."""
         rows, cost = self.program.rows_of(stock), np.full(self.program.nodes, np.inf)
         bonus = self.worth.rows[rows]
+        ceiling = np.where(self.program.closed[rows], -np.inf, bonus - least).max()
         for way in self.program.ways_of[stock]:
             walks, loops_pay = self._walks(way)
-            if walks.exit_price.min(initial=np.inf) < bonus.max():
+            if walks.exit_price.min(initial=np.inf) < ceiling:
                 cost = np.minimum(cost, walks.cheapest(loops_pay))
         duals: Floats = np.maximum(bonus - cost, least)
         self.net[rows] = duals - bonus
@@ -39,6 +40,8 @@ class Prices:
         ceiling = self.worth.rows[self.program.rows_of(stock)] - duals
         found = [(self.program.no_routes(), np.empty(0))]
         for way in self.program.ways_of[stock]:
+            if self.program.always_held(way):
+                continue
             walks, loops_pay = self._walks(way)
             found.extend(walks.below(ceiling, loops_pay))
         routes, costs = zip(*found, strict=True)

@@ -185,6 +185,12 @@ class Program:
     def without_relays(self) -> "Program":
         return replace(self, ways=[way for way in self.ways if way.layer != Layer.RELAY])
 
+    def always_held(self, way: int) -> bool:
+        """Whether a master has all its routes from the start, and they lead to no lazy stock."""
+        one = self.ways[way]
+        stocks = [one.stock] if one.gives == NONE else [one.stock, one.gives]
+        return one.in_place and not any(self.stocks[stock].lazy for stock in stocks)
+
     def no_routes(self) -> Ints:
         return np.empty((0, self.width), np.int64)
 

@@ -24,6 +24,9 @@ def seed(master: Master) -> None:
     on_ground = [ways for ways in ranked if program.ways[ways[0]].gives != NONE]
     earning = _could_earn(program) if len(ranked) > 1 and on_ground else None
     for ways in ranked:
+        worth = {program.ways[k].layer: program.ways[k].worth for k in ways}
+        if worth.get(Layer.SATELLITE, 0.0) > worth[Layer.LOCAL]:
+            greedy.send(ways, [Layer.SATELLITE], earning)
         greedy.compute_locally(ways, earning)
         if ways in on_ground:  # Raw data takes more of a downlink, so it comes last.
             for layer in (Layer.SATELLITE, Layer.RESULT, Layer.GROUND):

@@ -18,6 +18,8 @@ from stnsim.offload.program import Layer, Program, Worth, serving_ways
 
 ROUNDING = 1e-12
 """Prices closer than this, against a largest worth of 1, are equal."""
+UNEVEN_SLACK = np.array([ROUNDING, 4e-7])
+"""At uneven rates, the volume served is proved only to within the margin of pricing."""
 
 
 class Dose(NamedTuple):
@@ -43,10 +45,14 @@ DOSES = [
 
 def dosed(program: Program, objective: Floats, dose: Dose) -> tuple[Worth, list[Worth]]:
     """What the LP is given; and the aims to prove, each with the doses of those before it."""
-    # A trade at a rate such as 0.003 puts a dose's effects far below the dose, where those of the
-    # third could not be proved, and would disturb the second. So there it is only a hair.
-    third, proved = (dose.third, 3) if program.one_for_one else (10 * dose.hair, 2)
-    aims = np.cumsum(_aims(program, objective) * [[1.0], [dose.second], [third]], axis=0)
+    second, third, proved = dose.second, dose.third, 3
+    if not program.one_for_one:
+        # A result of 0.003 makes trades worth only that much, which a dose must not outweigh. The
+        # third dose's effects would then lie beyond proof, so it is only a hair.
+        least_size = min(stock.size for stock in program.stocks)
+        second = min(second, max(least_size / 20, second / 40))
+        third, proved = dose.margin / 3, 2
+    aims = np.cumsum(_aims(program, objective) * [[1.0], [second], [third]], axis=0)
     whole = Worth.of(program, aims[-1] + dose.hair * _urgency(program), dose.hair)
     return whole, [Worth.of(program, aim) for aim in aims[:proved]]
 
@@ -70,22 +76,23 @@ def _urgency(program: Program) -> Floats:
 
 def prove(master: Master, whole: Worth, solution: Solution, aims: list[Worth]) -> Floats | None:
     """The duals of the first aim, if the solution's basis is optimal for every aim."""
+    slack = np.full(len(aims), ROUNDING) if master.program.one_for_one else UNEVEN_SLACK
     duals = _duals_of_basis(master, whole, solution, aims)
-    if duals is None:
+    if duals is None or (duals < -slack).any():
         return None
-    program = master.program
-    for aim, column in zip(aims, duals.T, strict=True):
+    program, duals = master.program, np.where(duals > ROUNDING / 100, duals, 0.0)
+    for aim, column, allowed in zip(aims, duals.T, slack, strict=True):
         if master.boxes:
             earns = master.route_worth(aim)
             profit, full = earns - master.columns.total(column), master.at_bound(solution.gbit)
-            if (profit[full] < -ROUNDING).any():
+            if (profit[full] < -allowed).any():
                 return None
             column[:] = master.with_bounds(column, earns, solution.gbit)
         prices = Prices(program, aim, column)
         for index, stock in enumerate(program.stocks):
             rows = program.rows_of(index)
             best = prices.settle(index, 0.0 if stock.lazy else column[rows])
-            if (best > column[rows] + ROUNDING)[program.limits[rows] > 0].any():
+            if (best > column[rows] + allowed)[program.limits[rows] > 0].any():
                 return None
     return duals[:, 0]
 
@@ -93,27 +100,31 @@ def prove(master: Master, whole: Worth, solution: Solution, aims: list[Worth]) -
 def _duals_of_basis(
     master: Master, whole: Worth, solution: Solution, aims: list[Worth]
 ) -> Floats | None:
-    """`linprog` does not give its basis, but the priced rows and the even routes span it."""
     columns = master.columns
-    profit = master.route_worth(whole) - columns.total(solution.lp_duals)
-    even = (np.abs(profit) < ROUNDING) | ((solution.gbit > 0) & ~master.at_bound(solution.gbit))
-    priced = solution.lp_duals > ROUNDING
+    if basic := master.boxes and master.backend.basic(len(master.limits)):
+        even, priced = basic
+    else:  # `linprog` does not give its basis, but the priced rows and the even routes span it.
+        profit = master.route_worth(whole) - columns.total(solution.lp_duals)
+        even = (np.abs(profit) < ROUNDING) | ((solution.gbit > 0) & ~master.at_bound(solution.gbit))
+        priced = solution.lp_duals > ROUNDING
     duals = np.zeros((len(priced), len(aims)))
     if not priced.any():
         return duals
-    worths = np.column_stack([master.route_worth(aim)[even] for aim in aims])
+    worths = np.column_stack([master.program.route_worth(master.routes[even], aim) for aim in aims])
     inside = priced[columns.rows] & (columns.spread(even) > 0)
     starts = np.append(0, np.cumsum(inside)[columns.starts[1:][even] - 1])
     entries = columns.values[inside], (np.cumsum(priced) - 1)[columns.rows[inside]], starts
     matrix = csc_array(entries, (priced.sum(), len(worths)))
     transposed = matrix.T
     try:
-        normal = splu(matrix @ transposed)
+        factors = splu(transposed.tocsc() if basic else matrix @ transposed)
     except RuntimeError:  # Singular: the doses are too near the tolerance to show the basis.
         return None
-    prices = normal.solve(matrix @ worths)
-    prices += normal.solve(matrix @ (worths - transposed @ prices))  # Wins back lost digits.
-    if prices.min() < -ROUNDING or np.abs(worths - transposed @ prices).max() > ROUNDING:
+    prices = np.zeros((priced.sum(), len(aims)))
+    for _ in range(2):  # The second turn wins back lost digits.
+        missing = worths - transposed @ prices
+        prices += factors.solve(missing if basic else matrix @ missing)
+    if np.abs(worths - transposed @ prices).max() > ROUNDING:
         return None
-    duals[priced] = np.where(prices > ROUNDING / 100, prices, 0.0)
+    duals[priced] = prices
     return duals

@@ -18,14 +18,20 @@ class Walks:
 
     def cheapest(self, loops_pay: bool) -> Floats:
         """By node. A walk round a loop may count, where it is no cheaper than staying."""
-        program, cost = self.program, np.full(self.program.nodes, np.inf)
+        source, target = self.program.link_source, self.program.link_target
+        cost = np.full(self.program.nodes, np.inf)
         if self.way.fewest_links == 0:
             np.minimum.at(cost, self.exit_node, self.exit_price)
-        for sources, ends in self._splits(loops_pay):
-            through = self._first_links(ends)[0]
+        for sources, onward in self._splits(loops_pay):
+            for _ in range(self.way.most_links - 1):
+                through = self.link_price + onward[target]
+                if not (through < onward[source]).any():
+                    break
+                np.minimum.at(onward, source, through)
+            through = self.link_price + onward[target]
             if sources is not None:
-                through = np.where(sources[program.link_source], through, np.inf)
-            np.minimum.at(cost, program.link_source, through)
+                through = np.where(sources[source], through, np.inf)
+            np.minimum.at(cost, source, through)
         return cost
 
     def below(self, ceiling: Floats, loops_pay: bool) -> Iterator[tuple[Ints, Floats]]:
@@ -35,14 +41,22 @@ class Walks:
             return
         if self.way.fewest_links == 0:
             exits = np.flatnonzero(self.exit_price < ceiling[self.exit_node])
-            yield self.program.direct(self.index, exits), self.exit_price[exits]
+            if len(exits):
+                yield self.program.direct(self.index, exits), self.exit_price[exits]
+        source = self.program.link_source
+        to_beat, found = ceiling[source], []
         for sources, ends in self._splits(loops_pay):
             through, steps = self._first_links(ends)
-            allowed = ceiling if sources is None else np.where(sources, ceiling, -np.inf)
-            first = np.flatnonzero(through < allowed[self.program.link_source])
+            pays = through < to_beat
+            first = np.flatnonzero(pays if sources is None else pays & sources[source])
             if len(first):
                 routes, simple = self._follow(first, steps, ends)
-                yield routes[simple], through[first[simple]]
+                first = first[simple]
+                to_beat[first] = through[first]
+                found.append((routes[simple], through[first], first))
+        for routes, cost, first in found:  # Less those that a later split has bettered.
+            best = cost == to_beat[first] if loops_pay else slice(None)
+            yield routes[best], cost[best]
 
     def _splits(self, loops_pay: bool) -> Iterator[tuple[Mask | None, Floats]]:
         """Sources, and the price of leaving at each node.

@@ -77,7 +77,7 @@ class Window:
         return found | {"outline": self._outline()}
 
     def exact(self) -> tuple[Schedule, list[RunPrices]]:
-        """Both for the plain objective. Preferences among equals are weakened till they are free."""
+        """Both for the plain objective. Preferences among equals are weakened till free."""
         master, plain = self.master, self._worth()
         gbit = generate(master, self._worth(1.0, 1.0), _MARGIN, _COST_SCALE).gbit
         best = generate(master, plain, _MARGIN, _COST_SCALE)
