@@ -134,10 +134,15 @@ class BestRun:
                     leftovers.decode(self.shelf.get(earlier, "ends")), self.rules
                 )
                 start = self.shelf.get(earlier, "basis")
+            elif window:  # Charge is likely to be worth what it just was.
+                per_wh = self.shelf.get(f"plans-0-{window - 1}", "total")["per_wh"]
+                ends = ends._replace(
+                    per_wh=leftovers.hedged(ends._replace(per_wh=per_wh), self.rules).per_wh
+                )
             is_last = window == self.windows.total - 1
             solver = Window(horizon, self._backend, None if is_last else ends, start)
             schedule = solver.schedule()
-            record = under("basis", solver.basis())
+            record = under("basis", solver.basis()) | {"total/per_wh": solver.mean_per_wh()}
         kept = frames[: len(self.windows.planned(window))]
         return record | self._carry_out(schedule, kept, ledger) | under("state", ledger.state())
 

@@ -1,9 +1,11 @@
 """Column generation, after Liao et al.."""
 
+import numpy as np
+
 from stnsim.offload.master import Master, Solution
 from stnsim.offload.program import Worth
 
-ROUGH_ROUNDS = 14
+ROUGH_ROUNDS = 16
 
 
 def generate(master: Master, worth: Worth, margin: float, cost_scale: float) -> Solution:
@@ -15,13 +17,16 @@ def generate(master: Master, worth: Worth, margin: float, cost_scale: float) -> 
 
 
 def generate_roughly(master: Master, worth: Worth) -> Solution:
-    """The same with a back end that only ever nears the optimum: until little changes any more."""
-    earlier = 0.0
+    """The same with a back end that only ever nears the optimum: until few routes are added."""
+    settled: list[Solution] = []
     for _ in range(ROUGH_ROUNDS):
-        solution = master.solve(worth, 1.0)
-        earned, held = float(master.route_worth(worth) @ solution.gbit), len(master.routes)
+        solution, held = master.solve(worth, 1.0), len(master.routes)
         added = master.add(master.paying_routes(worth, solution.duals, 1e-3))
-        if added <= 0.005 * held and abs(earned - earlier) <= 1e-3 * abs(earned):
+        settled = [*settled, solution] if added <= 3e-4 * held else []
+        if len(settled) == 2:
+            # The answers circle round the optimum, so their mean is nearer to it than either.
+            first, second = settled
+            first = first._replace(gbit=np.pad(first.gbit, (0, held - len(first.gbit))))
+            solution = Solution(*((a + b) / 2 for a, b in zip(first, second, strict=True)))
             break
-        earlier = earned
-    return master.solve(worth, 1.0)
+    return solution._replace(gbit=np.pad(solution.gbit, (0, added)))

@@ -72,6 +72,12 @@ class Window:
         """For each slot, those of `schedule`."""
         return self._by_slot(self._solve(1.0).duals)
 
+    def mean_per_wh(self) -> Floats | float:
+        """What each satellite's charge was worth in the last solve, over the slots."""
+        rows, satellites = self.joined.problem.rows.energy, self.joined.horizon.slots[0].satellites
+        per_wh = (self._last.duals * self.program.scale)[rows].reshape(-1, satellites)[:-1]
+        return self.top_worth * per_wh.mean(axis=0) if len(per_wh) else 0.0
+
     def basis(self) -> dict[str, Array]:
         found = self.master.basis(self._last_worth, self._last, 1e-2 if self.rough else 1e-5)
         return found | {"outline": self._outline()}
