@@ -31,9 +31,11 @@ def with_statistics(plan: Plan, master: Master) -> Plan:
 
 def _fitted(limits: Floats, columns: Columns, gbit: Floats) -> Floats:
     # Cutting back computing leaves fewer results to send, so those need a second look.
-    for look in range(2 if (columns.values < 0).any() else 1):
-        used = columns.drawn(gbit, len(limits))
-        room = limits + columns._replace(values=-columns.values).drawn(gbit, len(limits))
+    makes_results = (columns.values < 0).any()
+    for look in range(2 if makes_results else 1):
+        used, room = columns.drawn(gbit, len(limits)), limits
+        if makes_results:
+            room = limits + columns._replace(values=-columns.values).drawn(gbit, len(limits))
         fit = np.divide(room, used, out=np.ones(len(limits)), where=used > room)
         gbit = gbit * columns.least(fit[columns.rows])
         if look == 0:

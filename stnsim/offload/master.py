@@ -11,7 +11,7 @@ from stnsim.offload.backends import BACKENDS
 from stnsim.offload.boxes import Boxes
 from stnsim.offload.lp import AT_ZERO, Backend, Lp
 from stnsim.offload.pricing import paying_routes
-from stnsim.offload.program import LINKS, Program, Worth
+from stnsim.offload.program import LINKS, Columns, Program, Worth
 
 UNLIMITED = 1e20
 """HiGHS takes this for infinity, which `linprog` itself refuses."""
@@ -37,7 +37,7 @@ class Master:
         self.backend = BACKENDS[backend]() if isinstance(backend, str) else backend
         self.boxes = Boxes(program, program.limits / unit_gbit) if boxed else None
         self.routes = program.no_routes()
-        self.columns = program.columns(self.routes)
+        self.columns = Columns(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0))
         self.in_lp = np.zeros(len(program.limits), bool)
         self.iterations = 0
         self._last_worth: tuple[Worth | None, Floats] = None, np.empty(0)

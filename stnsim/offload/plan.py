@@ -93,7 +93,9 @@ class Routes:
         return [getattr(self, name) for name in self.__dataclass_fields__]
 
     def then(self, more: "Routes") -> "Routes":
-        return Routes(*map(np.append, self._columns(), more._columns()))
+        return Routes(
+            *(np.concatenate(pair) for pair in zip(self._columns(), more._columns(), strict=True))
+        )
 
     def where(self, keep: Mask) -> "Routes":
         others = (column[keep] for column in self._columns()[1:])

@@ -16,11 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Floats, Ints, Mask, sums
+from stnsim.arrays import Array, Floats, Ints, Mask, sums
 
 NONE = -1
 WAY, SOURCE, LINKS, EXIT = 0, 1, slice(2, -1), -1
 """The places in a route."""
+_ZERO = np.zeros(1)
+"""Put after a vector, it is what NONE finds there."""
 
 
 class Uses(NamedTuple):
@@ -39,8 +41,10 @@ class Uses(NamedTuple):
         return cls(rows, rates)
 
     def total(self, per_row: Floats) -> Floats:
-        found = np.append(per_row, 0.0)[self.rows] * self.rates
-        return np.asarray(found.sum(axis=1))
+        padded, found = np.concatenate((per_row, _ZERO)), np.zeros(len(self.rows))
+        for rows, rates in zip(self.rows.T, self.rates.T, strict=True):
+            found += padded[rows] * rates
+        return found
 
     def room(self, per_row: Floats) -> Floats:
         """How many units of each item fit."""
@@ -114,11 +118,12 @@ class Columns(NamedTuple):
 
     def then(self, more: "Columns") -> "Columns":
         starts = np.concatenate([self.starts, more.starts[1:] + self.starts[-1]])
-        return Columns(starts, np.append(self.rows, more.rows), np.append(self.values, more.values))
+        rows = np.concatenate((self.rows, more.rows))
+        return Columns(starts, rows, np.concatenate((self.values, more.values)))
 
-    def spread(self, per_column: Floats | Mask) -> Floats:
+    def spread(self, per_column: Array) -> Array:
         """A quantity of each column, at each of its entries."""
-        return np.repeat(per_column, np.diff(self.starts)).astype(np.float64, copy=False)
+        return per_column.repeat(self.starts[1:] - self.starts[:-1])
 
     def total(self, per_row: Floats) -> Floats:
         return np.add.reduceat(per_row[self.rows] * self.values, self.starts[:-1])
@@ -175,7 +180,7 @@ class Program:
             np.array([self.stocks[way.stock].size for way in self.ways]),
         )
 
-    @property
+    @cached_property
     def one_for_one(self) -> bool:
         """Whether every route draws on its rows at the rate 1, as in the paper."""
         rates = self.links.rates, self.exits.uses.rates
@@ -191,6 +196,10 @@ class Program:
         stocks = [one.stock] if one.gives == NONE else [one.stock, one.gives]
         return one.in_place and not any(self.stocks[stock].lazy for stock in stocks)
 
+    @cached_property
+    def _gives(self) -> bool:
+        return any(way.gives != NONE for way in self.ways)
+
     def no_routes(self) -> Ints:
         return np.empty((0, self.width), np.int64)
 
@@ -205,6 +214,8 @@ class Program:
         return np.asarray(self._by_way[0][routes[:, WAY]] + routes[:, SOURCE])
 
     def given_rows(self, routes: Ints) -> Ints:
+        if not self._gives:
+            return np.full(len(routes), NONE)
         first, onward = self._by_way[1][routes[:, WAY]], self.exits.onward[routes[:, EXIT]]
         return np.where((first == NONE) | (onward == NONE), NONE, first + onward)
 
@@ -215,7 +226,7 @@ class Program:
         return Uses(np.concatenate([rows, blank]), np.concatenate([rates, 0.0 * blank]))
 
     def route_worth(self, routes: Ints, worth: "Worth") -> Floats:
-        rows, size = np.append(worth.rows, 0.0), self._by_way[2][routes[:, WAY], None]
+        rows, size = np.concatenate((worth.rows, _ZERO)), self._by_way[2][routes[:, WAY], None]
         parts = [
             rows[self.taken_rows(routes)],
             self._links_or_none.total(worth.rows)[routes[:, LINKS]] * size,
@@ -227,23 +238,18 @@ class Program:
     def columns(self, routes: Ints) -> Columns:
         links, leaving = routes[:, LINKS], routes[:, EXIT]
         flat = len(routes), links.shape[1] * self.links.rows.shape[1]
-        ones, size = np.ones((len(routes), 1)), self._by_way[2][routes[:, WAY], None]
-        rows = [
-            self.taken_rows(routes)[:, None],
-            self._links_or_none.rows.take(links, axis=0).reshape(flat),
-            self.exits.uses.rows.take(leaving, axis=0),
-            self.given_rows(routes)[:, None],
-        ]
-        rates = [
-            ones,
-            self._links_or_none.rates.take(links, axis=0).reshape(flat) * size,
-            self.exits.uses.rates.take(leaving, axis=0),
-            -ones,
-        ]
-        table = np.concatenate(rows, axis=1)
-        used = table != NONE
-        starts = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
-        return Columns(starts, table[used], np.concatenate(rates, axis=1)[used])
+        # The stock taken from, the links' rows, the exit's, and the stock given to.
+        first_exit = 1 + flat[1]
+        rows = np.empty((len(routes), first_exit + self.exits.uses.rows.shape[1] + 1), np.int64)
+        rates, size = np.ones(rows.shape), self._by_way[2][routes[:, WAY], None]
+        rows[:, 0], rows[:, -1], rates[:, -1] = self.taken_rows(routes), self.given_rows(routes), -1
+        rows[:, 1:first_exit] = self._links_or_none.rows.take(links, axis=0).reshape(flat)
+        rates[:, 1:first_exit] = self._links_or_none.rates.take(links, axis=0).reshape(flat) * size
+        rows[:, first_exit:-1] = self.exits.uses.rows.take(leaving, axis=0)
+        rates[:, first_exit:-1] = self.exits.uses.rates.take(leaving, axis=0)
+        used = np.flatnonzero(rows != NONE)
+        starts = used.searchsorted(np.arange(0, rows.size + 1, rows.shape[1]))
+        return Columns(starts, rows.take(used), rates.take(used))
 
 
 class Worth(NamedTuple):

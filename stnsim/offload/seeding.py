@@ -60,7 +60,8 @@ class _Greedy:
         none = np.zeros(len(self.left))
         routes = self._open_routes(self._chosen(ways, [Layer.LOCAL]), none, sources)
         self._share_out(routes, none)
-        self.found.append(routes)
+        if not all(map(self.program.always_held, self._chosen(ways, [Layer.LOCAL]))):
+            self.found.append(routes)
 
     def send(self, ways: list[int], layers: list[Layer], sources: Mask | None) -> None:
         nearly_full = np.minimum(0.05 * self.left, np.finfo(float).max)

@@ -5,13 +5,15 @@ finds the winner, with the later aims added to the first in small doses. The dos
 the same basis is optimal with each taken away in turn.
 """
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from stnsim.arrays import Floats
+from stnsim.arrays import Floats, sums
 from stnsim.offload.master import Master, Solution
 from stnsim.offload.pricing import Prices
 from stnsim.offload.program import Layer, Program, Worth, serving_ways
@@ -20,6 +22,7 @@ ROUNDING = 1e-12
 """Prices closer than this, against a largest worth of 1, are equal."""
 UNEVEN_SLACK = np.array([ROUNDING, 4e-7])
 """At uneven rates, the volume served is proved only to within the margin of pricing."""
+_DENSE_ROWS = 120
 
 
 class Dose(NamedTuple):
@@ -110,21 +113,25 @@ def _duals_of_basis(
     duals = np.zeros((len(priced), len(aims)))
     if not priced.any():
         return duals
-    worths = np.column_stack([master.program.route_worth(master.routes[even], aim) for aim in aims])
-    inside = priced[columns.rows] & (columns.spread(even) > 0)
-    starts = np.append(0, np.cumsum(inside)[columns.starts[1:][even] - 1])
-    entries = columns.values[inside], (np.cumsum(priced) - 1)[columns.rows[inside]], starts
-    matrix = csc_array(entries, (priced.sum(), len(worths)))
-    transposed = matrix.T
+    routes = master.routes[even]
+    worths = np.column_stack([master.program.route_worth(routes, aim) for aim in aims])
+    inside = priced[columns.rows] & columns.spread(even)
+    places = (priced.cumsum() - 1)[columns.rows[inside]], columns.spread(even.cumsum() - 1)[inside]
+    shape, values = (int(priced.sum()), len(routes)), columns.values[inside]
     try:
-        factors = splu(transposed.tocsc() if basic else matrix @ transposed)
-    except RuntimeError:  # Singular: the doses are too near the tolerance to show the basis.
-        return None
-    prices = np.zeros((priced.sum(), len(aims)))
-    for _ in range(2):  # The second turn wins back lost digits.
-        missing = worths - transposed @ prices
-        prices += factors.solve(missing if basic else matrix @ missing)
-    if np.abs(worths - transposed @ prices).max() > ROUNDING:
+        if master.boxes or shape[0] > _DENSE_ROWS:
+            matrix = csc_array((values, places), shape)
+            solve = splu(matrix.T.tocsc() if basic else matrix @ matrix.T).solve
+        else:  # SciPy's sparse arrays take longer to make than a small system takes to solve.
+            matrix = sums(places[0] * shape[1] + places[1], values, math.prod(shape)).reshape(shape)
+            solve = partial(np.linalg.solve, matrix @ matrix.T)
+        transposed, prices = matrix.T, np.zeros((shape[0], len(aims)))
+        for _ in range(2):  # The second turn wins back lost digits.
+            missing = worths - transposed @ prices
+            prices += solve(missing if basic else matrix @ missing)
+    except (RuntimeError, np.linalg.LinAlgError):
+        return None  # Singular: the doses are too near the tolerance to show the basis.
+    if not np.abs(worths - transposed @ prices).max() <= ROUNDING:
         return None
     duals[priced] = prices
     return duals
