@@ -1,5 +1,6 @@
 """Arguments in, tables out. Commands import the simulator late, so that --help is quick."""
 
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -54,6 +55,8 @@ def _with_plot_default(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Nothing here is large enough for BLAS's threads, whose waiting would burn a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

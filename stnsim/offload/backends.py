@@ -38,6 +38,8 @@ _LINPROG_OPTIONS: _Options = {
     # The primal method: SciPy cannot stop the dual one from shaking costs and losing its place.
     "simplex_strategy": 4,
 }
+STEEPEST_EDGE: _Options = {"simplex_dual_edge_weight_strategy": 2}
+"""Dearer steps, but half as many, where routes over ISLs tie many slots together."""
 _CAREFUL: _Options = {
     "presolve": "on",
     "simplex_scale_strategy": 2,
@@ -114,13 +116,14 @@ class Linprog(Backend):
 class Highspy(Backend):
     """HiGHS itself, which keeps its basis from round to round."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: _Options | None = None) -> None:
+        self.options = _HIGHS_OPTIONS | (options or {})
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self.worth: Floats = np.empty(0)
         self.rows: Ints = np.empty(0, np.int64)
         """In the order in which HiGHS got them."""
         self._start: tuple[Array, Array] | None = None
-        self._set(_HIGHS_OPTIONS)
+        self._set(self.options)
 
     def solve(self, lp: Lp) -> tuple[Floats, Floats]:
         self._load(lp)
@@ -195,7 +198,7 @@ class Highspy(Backend):
             highs.clearSolver()
             self._set(options)
             highs.run()
-            self._set(_HIGHS_OPTIONS)
+            self._set(self.options)
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise RunError(f"the LP solver failed: {highs.modelStatusToString(status)}")
 

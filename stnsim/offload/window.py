@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints
+from stnsim.offload.backends import STEEPEST_EDGE, Highspy
 from stnsim.offload.certificate import priced_out
 from stnsim.offload.column_generation import generate, generate_roughly
 from stnsim.offload.first_order import FirstOrder
 from stnsim.offload.horizon import Horizon, join
+from stnsim.offload.lp import Backend
 from stnsim.offload.master import Master, Solution
 from stnsim.offload.plan import MAX_GAP, RunPrices
 from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way, serving_ways
@@ -44,7 +46,10 @@ class Window:
         self.program = program = self.joined.program
         self.top_worth = objective_by_way(program).max(initial=0.0) or 1.0
         self.rough = backend == ROUGH
-        self.master = Master(program, FirstOrder() if self.rough else backend, _unit_gbit(program))
+        solver: str | Backend = FirstOrder() if self.rough else backend
+        if backend == "highspy" and len(program.link_source) and len(program.stocks) > 1:
+            solver = Highspy(STEEPEST_EDGE)
+        self.master = Master(program, solver, _unit_gbit(program))
         if start and np.array_equal(start["outline"], self._outline()):
             self.master.start_from(start)
         else:
