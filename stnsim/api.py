@@ -143,10 +143,10 @@ def check(scenario: Scenario | File) -> dict[str, Any]:
 
 
 def bottlenecks(
-    run: Run | File, policy: str | None = None, *, top: int = 5
+    run: Run | File, policy: str | None = None, *, top: int = 5, progress: Progress | None = None
 ) -> list[dict[str, Any]]:
     """The `top` resources of each kind that limited a run, the most valuable first."""
-    return find_bottlenecks(_stored(run), policy, top)
+    return find_bottlenecks(_stored(run), policy, top, progress=progress)
 
 
 def export(

@@ -1,101 +1,146 @@
-"""Which stations, links and processors held a run back, from the duals of its slots."""
+"""Which resources held a run back, and what one more unit of each would add."""
 
-from collections import defaultdict
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from stnsim.arrays import Array, sums
+from stnsim.analysis.run_proof import has_run_prices
+from stnsim.analysis.worth import stored
+from stnsim.analysis.worth.ranking import ESTIMATE, UPPER_BOUND, Ranking
+from stnsim.analysis.worth.resources import AT_STATIONS, RATE, UNITS, Stage
+from stnsim.analysis.worth.span import Span
+from stnsim.arrays import Floats
+from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
-from stnsim.offload.checker import check_plan
-from stnsim.store.reader import Step, StoredRun
+from stnsim.store.reader import StoredRun
 
-CAVEAT = (
-    "Worth is the objective that one more Gbit/s would add, summed over the slots. It is marginal: "
-    "it holds for a small increase of one resource alone, with each slot's backlog as it was. "
-    "Duals need not be unique; where they are not, the true gain may be smaller."
-)
-KINDS = ("processor", "battery", "isl", "downlink", "station compute")
-_PERIODS = 48
-
-
-@dataclass
-class Bottleneck:
-    kind: str
-    name: str = ""
-    worth_per_gbps: float = 0.0
-    slots: int = 0
-    """In how many slots it had a price."""
-    first_slot: int = 0
-    last_slot: int = 0
-    worth_over_time: list[float] = field(default_factory=list)
-    """The worth in up to 48 equal periods of the run."""
+WHOLE_RUN, SINGLE_SLOTS = "whole run", "single slots"
+_SPARE_NODES, _FEWEST_SPARE = 100_000, 8
+"""Each kind gets a solve for each entry, and spare ones over so many satellites × slots in all."""
 
 
 def priced_policies(run: StoredRun) -> list[str]:
-    return [name for name in run.policies if np.isfinite(run.timeline(name)["upper_bound"]).all()]
+    """The best source of prices first."""
+    whole = [name for name in run.policies if has_run_prices(run, name)]
+    single = [name for name in run.policies if np.isfinite(run.timeline(name)["upper_bound"]).all()]
+    return whole + sorted(single, key=lambda name: name != "optimal")
+
+
+def _chosen(run: StoredRun, policy: str | None) -> str:
+    priced = priced_policies(run)
+    policy = run.policy(policy or next(iter(priced), None))
+    if policy in (*priced, *run.header.proving):
+        run.require_full()
+    if policy not in priced:
+        raise InputError(
+            f"{run.path} holds no duals for '{policy}'; "
+            "use the policy 'optimal', a whole run of 'clairvoyant', or 'compare'"
+        )
+    return policy
+
+
+def caveat(run: StoredRun, policy: str | None, found: Sequence[Mapping[str, Any]]) -> str:
+    said = [
+        "Worth is the objective that one more unit would add, summed over the slots. It is "
+        "marginal: it holds for a small increase of one resource alone."
+    ]
+    if has_run_prices(run, _chosen(run, policy)):
+        said.append("The prices are those of the best whole run.")
+    else:
+        said.append("The figures are for single slots, each with the backlog and charge it had.")
+        if run.rules.carries_over:
+            said.append(
+                "They miss what waiting and saving charge are worth: for the whole run's prices, "
+                "use a run of the policy 'clairvoyant'."
+            )
+    accuracies = {one["accuracy"] for one in found}
+    if ESTIMATE in accuracies:
+        said.append("An estimate (≈) is scaled from a sample of the slots.")
+    if UPPER_BOUND in accuracies:
+        said.append("An upper bound (≤) is unconfirmed: the true gain may be smaller, or none.")
+    said.append("Duals need not be unique; a confirmed figure is the side that means one more.")
+    return " ".join(said)
 
 
 def find_bottlenecks(
-    run: StoredRun, policy: str | None = None, top: int = 5
+    run: StoredRun,
+    policy: str | None = None,
+    top: int = 5,
+    *,
+    confirm: bool = True,
+    progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """The `top` of each kind, the most valuable first."""
-    priced = priced_policies(run)
-    policy = run.policy(policy or ("optimal" if "optimal" in priced else next(iter(priced), None)))
-    if policy not in priced:
-        raise InputError(
-            f"{run.path} holds no duals for '{policy}'; use the policy 'optimal', or 'compare'"
-        )
-    periods, slot_s = min(_PERIODS, run.slots), run.scenario.time.slot_s
-    found: dict[str, dict[int, Bottleneck]] = defaultdict(dict)
-    for step in run.steps(policy):
-        slot = step.frame.slot
-        for kind, (keys, prices) in zip(KINDS, _prices(step), strict=True):
-            paid = prices > 1e-9 * max(
-                *step.problem.weights, *(w.priority for w in step.problem.workloads)
-            )
-            for key, price in zip(keys[paid].tolist(), prices[paid].tolist(), strict=True):
-                if not (one := found[kind].get(key)):
-                    one = found[kind][key] = Bottleneck(
-                        kind, _name(run, kind, key), first_slot=slot
-                    )
-                    one.worth_over_time = [0.0] * periods
-                one.worth_per_gbps += price * slot_s
-                one.worth_over_time[slot * periods // run.slots] += price * slot_s
-                one.slots, one.last_slot = one.slots + 1, slot
+    """The `top` of each kind. Without `confirm` nothing is solved, and all are upper bounds."""
+    policy = _chosen(run, policy)
+    whole, tell = has_run_prices(run, policy), progress or (lambda done, total: None)
+    chosen = stored.sample(run, whole) if confirm else []
+    sampled = {slot for slots in chosen for slot in slots}
+    rankings = [Ranking(kind, run.slots) for kind in UNITS]
+    worked, read = np.zeros(run.rules.satellites, bool), iter(range(run.slots))
+    solves = 1 + top + max(_FEWEST_SPARE, _SPARE_NODES // max(1, len(sampled) * len(worked)))
 
-    def ranked(items: list[Bottleneck]) -> list[Bottleneck]:
-        return sorted(items, key=lambda one: -round(one.worth_per_gbps, 9))
+    def visit(stage: Stage, prices: Floats) -> None:
+        tell(20 * next(read) // run.slots, 100)
+        worked[stage.frame.working] = True
+        for ranking in rankings:
+            ranking.note(stage, prices, stage.frame.slot in sampled)
 
-    best = ranked([one for kind in found.values() for one in ranked([*kind.values()])[:top]])
-    return [asdict(one) for one in best]
+    spans = (stored.whole_run if whole else stored.single_slots)(run, policy, chosen, visit)
+    found = []
+    for index, ranking in enumerate(rankings):
+        on_board = ranking.kind not in ("isl", *AT_STATIONS)
+        allowed = worked.item if on_board else lambda key: True
+        steps = _confirm(run, ranking, spans, allowed, top) if spans else ()
+        for done, _ in zip(range(solves), steps, strict=False):
+            tell(20 + int(80 * (index + min(done / (top + 1), 1)) / len(rankings)), 100)
+        for key in ranking.leaders(allowed)[:top]:
+            basis = WHOLE_RUN if whole else SINGLE_SLOTS
+            accuracy = ranking.accuracy(key, len(sampled) == run.slots)
+            found.append(_entry(run, ranking, key) | {"basis": basis, "accuracy": accuracy})
+    tell(100, 100)
+    # Worths in other units cannot be ranked among those of a Gbit/s, and follow them by kind.
+    return sorted(found, key=lambda one: -float(f"{one['worth_per_gbps']:.8g}"))
 
 
-def _prices(step: Step) -> list[tuple[Array, Array]]:
-    """For each of KINDS, its resources and their prices in this slot."""
-    problem, certificate = step.problem, step.plan.certificate
-    assert certificate
-    # The price of something that is switched off is arbitrary.
-    duals = np.where(problem.limits > 0, certificate.duals, 0.0)
-    _, compute, isl, sgl, station, on_board, dishes, per_wh = (duals[k] for k in problem.rows)
-    satellites, stations = np.arange(problem.satellites), np.arange(len(station))
-    short_of_charge = problem.compute_gbit < step.frame.compute_gbit
-    charge = per_wh * problem.energy.compute_wh_per_gbit if problem.energy else 0.0
-    if problem.antennas:  # A faster link also needs less of its antennas' time.
-        sgls, used = problem.sgls, check_plan(problem, step.plan)[problem.rows.sgl]
-        antennas = on_board[sgls.source] + dishes[sgls.target]
-        sgl = sgl + antennas * used / np.where(sgls.gbit > 0, sgls.gbit, 1.0) ** 2
-    return [
-        (satellites, compute * ~short_of_charge),
-        (satellites, compute * short_of_charge + charge),
-        (problem.isls.source * problem.satellites + problem.isls.target, isl),
-        (stations, sums(problem.sgls.target, sgl, len(station))),
-        (stations, station),
-    ]
+def _confirm(
+    run: StoredRun, ranking: Ranking, spans: list[Span], allowed: Callable[[int], bool], top: int
+) -> Iterator[None]:
+    """Yields after each solve, until the leaders are confirmed."""
+    ranking.start([slot for span in spans for slot in span.as_it_is()])
+    together = True
+    while True:
+        leaders = ranking.leaders(allowed)
+        doubtful = [key for key in leaders[:top] if key not in ranking.confirmed]
+        if not doubtful:
+            return
+        # More of all at once lowers most loose bounds in one solve.
+        keys = np.array(leaders if together and len(leaders) > top else doubtful[:1])
+        solved = [slot for span in spans for slot in span.with_more(run.rules, ranking.kind, keys)]
+        ranking.tighten(solved, keys)
+        together = False
+        yield
+
+
+def _entry(run: StoredRun, ranking: Ranking, key: int) -> dict[str, Any]:
+    kind, worth, share = ranking.kind, ranking.worth(key), ranking.share_kept(key)
+    inside, outside = ranking.inside[key], ranking.outside[key]
+    counted = [inside, outside] if share else [inside]
+    over_time = inside.over_time(run.slots) + share * outside.over_time(run.slots)
+    return {
+        "kind": kind,
+        "name": _name(run, kind, key),
+        "worth": worth,
+        "unit": UNITS[kind],
+        "worth_per_gbps": worth if UNITS[kind] == RATE else 0.0,
+        "slots": sum(one.slots for one in counted),
+        "first_slot": min(one.first_slot for one in counted),
+        "last_slot": max(one.last_slot for one in counted),
+        "worth_over_time": over_time.tolist(),
+    }
 
 
 def _name(run: StoredRun, kind: str, key: int) -> str:
     if kind == "isl":
         return " → ".join(run.satellites[end] for end in divmod(key, len(run.satellites)))
-    return (run.satellites if kind in ("processor", "battery") else run.stations)[key]
+    return (run.stations if kind in AT_STATIONS else run.satellites)[key]

@@ -10,6 +10,10 @@ from stnsim.store.reader import StoredRun
 from stnsim.world.rules import Slot
 
 
+def has_run_prices(run: StoredRun, policy: str) -> bool:
+    return run.complete and run.holds(f"{run.group(policy)}/run_prices/price")
+
+
 def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
     """Each slot with its prices, from the last to the first, read a block at a time."""
     rules, size = run.rules, run.block_slots

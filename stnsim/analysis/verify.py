@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.audit import Accounts, Audit
-from stnsim.analysis.run_proof import proven_bound
+from stnsim.analysis.run_proof import has_run_prices, proven_bound
 from stnsim.arrays import Floats
 from stnsim.errors import RunError, listing
 from stnsim.offload.checker import check_plan
@@ -49,20 +49,16 @@ def verify_run(run: StoredRun) -> str:
         checked += ["energy"] * run.scenario.energy.enabled
     said = f"{run.slots:,} slots of {', '.join(run.policies)}: {', '.join(checked)}"
     bounded = [policy for policy in run.policies if not math.isnan(run.run_bound(policy))]
-    if bounded and all(_can_prove(run, policy) for policy in bounded):
+    if bounded and all(has_run_prices(run, policy) for policy in bounded):
         return said.replace("certificates,", "certificates, the run's bound,")
     return said.replace(
         ": ", " (but for the run's bound, whose certificate is not at hand): ", bool(bounded)
     )
 
 
-def _can_prove(run: StoredRun, policy: str) -> bool:
-    return run.complete and run.holds(f"{run.group(policy)}/run_prices/price")
-
-
 def _verify_run_bound(run: StoredRun, policy: str) -> None:
     stored, what = run.run_bound(policy), f"policy '{policy}': the run's bound"
-    if _can_prove(run, policy):
+    if has_run_prices(run, policy):
         try:
             proven = proven_bound(run, policy)
         except (RunError, ValueError) as error:

@@ -134,20 +134,24 @@ def plot(
 
 def bottlenecks(
     file: RunFile,
-    policy: StoredPolicy = None,
+    policy: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Whose prices; by default clairvoyant's, or else optimal's."),
+    ] = None,
     top: Annotated[int, Option(min=1, metavar="N", help="How many of each kind.")] = 5,
     as_json: Json = False,
 ) -> None:
-    """Show which stations, links and processors limited a run."""
-    from stnsim.analysis.bottlenecks import CAVEAT
+    """Show which resources limited a run, and what more of each is worth."""
+    from stnsim.analysis.bottlenecks import caveat
     from stnsim.views import tables
 
     run = stnsim.open_run(file)
-    found = stnsim.bottlenecks(run, policy, top=top)
+    with progress("parts", saves=False) as meter:
+        found = stnsim.bottlenecks(run, policy, top=top, progress=meter)
     if as_json:
-        print_json({"bottlenecks": found, "caveat": CAVEAT})
+        print_json({"bottlenecks": found, "caveat": caveat(run.stored, policy, found)})
     else:
-        show(tables.bottleneck_table(run.stored, found))
+        show(tables.bottleneck_table(run.stored, found, policy))
 
 
 def export(

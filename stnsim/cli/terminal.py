@@ -142,7 +142,7 @@ class Meter:
 
 
 @contextmanager
-def progress(unit: str) -> Iterator[Meter]:
+def progress(unit: str, saves: bool = True) -> Iterator[Meter]:
     meter = Meter(unit)
     try:
         with redirect_stdout(sys.stderr):  # A user's policy may print.
@@ -152,6 +152,8 @@ def progress(unit: str) -> Iterator[Meter]:
                 if meter.bar.live.is_started:
                     meter.bar.stop()
     except KeyboardInterrupt:
+        if not saves:
+            raise
         say_error(
             f"interrupted; saved {unit} are kept" + "; add --resume to go on" * (unit == "slots")
         )

@@ -80,7 +80,7 @@ def _urgency(program: Program) -> Floats:
 def prove(master: Master, whole: Worth, solution: Solution, aims: list[Worth]) -> Floats | None:
     """The duals of the first aim, if the solution's basis is optimal for every aim."""
     slack = np.full(len(aims), ROUNDING) if master.program.one_for_one else UNEVEN_SLACK
-    duals = _duals_of_basis(master, whole, solution, aims)
+    duals = duals_of_basis(master, whole, solution, aims)
     if duals is None or (duals < -slack).any():
         return None
     program, duals = master.program, np.where(duals > ROUNDING / 100, duals, 0.0)
@@ -100,7 +100,7 @@ def prove(master: Master, whole: Worth, solution: Solution, aims: list[Worth]) -
     return duals[:, 0]
 
 
-def _duals_of_basis(
+def duals_of_basis(
     master: Master, whole: Worth, solution: Solution, aims: list[Worth]
 ) -> Floats | None:
     columns = master.columns

@@ -17,6 +17,7 @@ from stnsim.offload.plan import MAX_GAP, RunPrices
 from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way, serving_ways
 from stnsim.offload.schedule import Schedule
 from stnsim.offload.seeding import seed
+from stnsim.offload.ties import duals_of_basis
 
 ROUGH = "rough"
 """In place of a back end's name: solve by the first-order method."""
@@ -82,6 +83,18 @@ class Window:
         rows, satellites = self.joined.problem.rows.energy, self.joined.horizon.slots[0].satellites
         per_wh = (self._last.duals * self.program.scale)[rows].reshape(-1, satellites)[:-1]
         return self.top_worth * per_wh.mean(axis=0) if len(per_wh) else 0.0
+
+    def plain_prices(self) -> tuple[list[RunPrices], Floats]:
+        """Those of the plain objective, and the Gbit that its plan puts on each ground link."""
+        master, plain, best = self.master, self._worth(), self._solve(1.0)
+        if not master.boxes:
+            best = generate(master, plain, _MARGIN, _COST_SCALE)
+        # HiGHS can stall on a larger plain LP, but the basis found with the hairs serves for it.
+        elif (duals := duals_of_basis(master, self._last_worth, best, [plain])) is not None:
+            earns = master.route_worth(plain)
+            best = best._replace(duals=master.with_bounds(duals[:, 0].clip(0), earns, best.gbit))
+        used = master.columns.net(best.gbit, len(self.program.limits))
+        return self._by_slot(best.duals), used[self.joined.problem.rows.sgl]
 
     def basis(self) -> dict[str, Array]:
         found = self.master.basis(self._last_worth, self._last, 1e-2 if self.rough else 1e-5)

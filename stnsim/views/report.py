@@ -67,7 +67,8 @@ def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
     waits = any(timeline["backlog_gbit"].any() for timeline in comparison.timelines.values())
     shown = {"comparison": tables.totals_table("", comparison.rows, mission)}
     if scenario.output.level == "full" and priced_policies(run):
-        shown["bottlenecks"] = tables.bottleneck_table(run, find_bottlenecks(run, top=3))
+        found = find_bottlenecks(run, top=3, confirm=False)
+        shown["bottlenecks"] = tables.bottleneck_table(run, found)
     settings = sorted(
         (k, str(v)) for k, v in scenario.flat().items() if v not in (None, "", (), {})
     )

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stnsim.analysis.bottlenecks import CAVEAT
+from stnsim.analysis.bottlenecks import caveat
 from stnsim.analysis.metrics import Metrics
+from stnsim.analysis.worth.ranking import ESTIMATE, UPPER_BOUND
 from stnsim.arrays import Floats
 from stnsim.store.reader import StoredRun
 from stnsim.views.cells import Table, amount, duration, fine_percent, percent, rough, without_dust
@@ -176,10 +177,13 @@ def policies_over_time_table(timelines: Mapping[str, Mapping[str, Floats]]) -> T
     return Table("Over time: objective (Gbit dropped)", ["Slots", *timelines], rows)
 
 
-def bottleneck_table(run: StoredRun, found: Sequence[Mapping[str, Any]]) -> Table:
+def bottleneck_table(
+    run: StoredRun, found: Sequence[Mapping[str, Any]], policy: str | None = None
+) -> Table:
     def when(one: Mapping[str, Any]) -> str:
         worth = np.array(one["worth_over_time"])
         bars = np.array([part.mean() for part in np.array_split(worth, min(16, len(worth)))])
+        bars = bars.clip(0)  # A larger battery costs charge while its reserve fills.
         return "".join("·▁▂▃▄▅▆▇█"[level] for level in np.ceil(8 * bars / bars.max()).astype(int))
 
     rows = [
@@ -188,9 +192,11 @@ def bottleneck_table(run: StoredRun, found: Sequence[Mapping[str, Any]]) -> Tabl
             one["name"],
             when(one),
             f"{one['slots']:,} of {run.slots:,}",
-            amount(one["worth_per_gbps"]),
+            {ESTIMATE: "≈ ", UPPER_BOUND: "≤ "}.get(one["accuracy"], "") + amount(one["worth"]),
+            one["unit"],
         ]
         for one in found
     ]
-    header = ["Kind", "Where", "When", "Slots", "Worth of +1 Gbit/s"]
-    return Table("Bottlenecks", header, rows, CAVEAT if rows else "Nothing limited this run.", 3)
+    header = ["Kind", "Where", "When", "Slots", "Worth", "Per"]
+    caption = "Nothing limited this run. " * (not rows) + caveat(run, policy, found)
+    return Table("Bottlenecks", header, rows, caption, 3)

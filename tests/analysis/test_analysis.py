@@ -52,28 +52,23 @@ def test_a_bottleneck_by_hand(tmp_path):
     assert found["worth_over_time"] == approx([0, 0.6, 0.6, 0])
 
 
-def test_each_worth_lies_between_the_loss_and_the_gain_of_re_solved_slots():
+def test_each_worth_is_the_gain_of_re_solved_slots():
     run = stnsim.run(
         scenario(
             "failures", 5, energy__initial_charge=0.45, ground__compute_gbps=9.5, ground__antennas=2
         )
     )
-    found, tight = stnsim.bottlenecks(run, top=2), 0
+    found = stnsim.bottlenecks(run, top=2)
     assert {one["kind"] for one in found} >= {"processor", "battery", "isl", "station compute"}
     for one in found:
-        changes = np.zeros(2)
+        gain = 0.0
         for slot in np.flatnonzero(one["worth_over_time"]):
             problem = run.problem(slot)
-            rows = resource_rows(run, problem, one["kind"], one["name"])
-            for k, step_gbit in enumerate((1e-3, -1e-3)):
-                limits = problem.limits.copy()
-                limits[rows] += step_gbit
-                moved = stnsim.solve(problem.with_limits(limits), backend="highspy").objective
-                changes[k] += 60 * (moved - run.timeline()["objective"][slot]) / step_gbit
-        gain, loss = changes
-        assert gain - 1e-3 <= one["worth_per_gbps"] <= loss + 1e-3, one
-        tight += gain == approx(one["worth_per_gbps"], abs=1e-3)
-    assert tight > len(found) / 2
+            limits = problem.limits.copy()
+            limits[resource_rows(run, problem, one["kind"], one["name"])] += 1e-3
+            moved = stnsim.solve(problem.with_limits(limits), backend="highspy").objective
+            gain += 60 * (moved - run.timeline()["objective"][slot]) / 1e-3
+        assert one["worth_per_gbps"] == approx(gain, abs=1e-3), one
 
 
 def resource_rows(run, problem, kind, name):
