@@ -65,6 +65,28 @@ Topology = Literal["auto", "grid", "nearest", "none"]
 Label = str | int
 Pair = Annotated[tuple[float, float], Strict(False)]
 Listed = Strict(False)  # TOML gives lists; a frozen scenario keeps tuples.
+Elevation = Annotated[float, within(-5, 90)]
+"""From a mountain, the horizon lies below the horizontal."""
+
+
+def _one_elevation_each(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    seen: dict[float, float] = {}
+    for azimuth_deg, elevation_deg in points:
+        if (other_deg := seen.setdefault(azimuth_deg % 360, elevation_deg)) != elevation_deg:
+            raise ValueError(
+                f"azimuth {azimuth_deg % 360:g}° has two elevations, "
+                f"{other_deg:g}° and {elevation_deg:g}°"
+            )
+    return points
+
+
+Skyline = Annotated[
+    tuple[Annotated[tuple[Annotated[float, within(-180, 360)], Elevation], Listed], ...],
+    Listed,
+    Field(min_length=1, max_length=limits.MASK_POINTS),
+    AfterValidator(_one_elevation_each),
+]
+"""Pairs of an azimuth, clockwise from north, and the mask there."""
 
 
 class Section(BaseModel):

@@ -18,6 +18,7 @@ from stnsim.errors import suggestion
 from stnsim.scenario.fields import (
     Amount,
     Count,
+    Elevation,
     KeyFault,
     Label,
     Latitude,
@@ -28,6 +29,7 @@ from stnsim.scenario.fields import (
     Positive,
     Section,
     Share,
+    Skyline,
     Storage,
     Topology,
     Whole,
@@ -107,7 +109,8 @@ class Station(Section):
     latitude_deg: Latitude
     longitude_deg: Longitude
     height_m: Annotated[float, within(-500, 9000, "; is it in metres?")] = 0.0
-    min_elevation_deg: Mask | None = None
+    min_elevation_deg: Elevation | None = None
+    mask_by_azimuth: Skyline | None = None
     rate_gbps: Amount | None = None
     antennas: Count | None = None
     compute_gbps: Amount | None = None
@@ -121,7 +124,7 @@ class Outage(Section):
 
 class Ground(Section):
     rate_gbps: Amount = 1.0
-    min_elevation_deg: Mask = 10.0
+    min_elevation_deg: Elevation = 10.0
     stations: Annotated[tuple[Station, ...], Listed, Field(max_length=limits.STATIONS)] = ()
     file: str | None = None
     encoding: str | None = None

@@ -21,6 +21,7 @@ from stnsim.world.setup import Setup
 
 _LIBRARIES = ("stnsim", "numpy", "scipy", "highspy", "skyfield", "sgp4", "simpy", "h5py")
 _TRACE_COLUMNS = ("time_s", "satellite_index", "gbit", "workload_index")
+_MASK_COLUMNS = ("station_index", "azimuth_deg", "elevation_deg")
 _PURPOSE = {
     "workload": "workload_index",
     "result": "result",
@@ -75,8 +76,12 @@ def encode_inputs(setup: Setup) -> Record:
     stations = {
         key: [np.nan if (value := getattr(one, key)) is None else value for one in setup.stations]
         for key in Station.model_fields
+        if key != "mask_by_azimuth"
     }
     columns = under("satellites", satellites | {"shell": setup.shell}) | under("stations", stations)
+    points = [(k, *p) for k, one in enumerate(setup.stations) for p in one.mask_by_azimuth or ()]
+    if points:
+        columns |= under("masks", dict(zip(_MASK_COLUMNS, zip(*points, strict=True), strict=True)))
     trace = zip(_TRACE_COLUMNS, setup.trace, strict=True)
     columns |= {f"trace/{key}": column for key, column in trace if column is not None}
     return {
@@ -93,6 +98,10 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
     }
     satellites = zip(*(columns[f"satellites/{key}"] for key in Elements._fields), strict=True)
     stations, trace = within("stations", columns), within("inputs/trace", record)
+    masks: dict[int, list[list[float]]] = {}
+    for index, *point in zip(*(columns.get(f"masks/{k}", ()) for k in _MASK_COLUMNS), strict=True):
+        masks.setdefault(index, []).append(point)
+    stations["mask_by_azimuth"] = [masks.get(index) for index in range(len(stations["name"]))]
     setup = Setup(
         Scenario.model_validate(json.loads(attributes["scenario"])),
         [Elements(*row) for row in satellites],
