@@ -5,6 +5,8 @@ SCENARIO_BYTES = 5_000_000
 NESTING = 32
 SATELLITES = 100_000
 STATIONS = 10_000
+GROUND_LINKS = 10_000_000
+"""Pairs of a satellite and a station in view in one slot."""
 MASK_POINTS = 3601
 WORKLOADS = 16
 SLOTS = 10_000_000

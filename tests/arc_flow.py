@@ -82,7 +82,9 @@ class Slot:
     def land(self, flow, size, raw, worth):
         time, energy = self.time, self.problem.energy
         wh = energy.sgl_wh_per_gbit * size if energy else 0
-        usable = [link for link in self.problem.sgls.rows() if link[2]]
+        sgls = self.problem.sgls
+        visible = [1] * len(sgls) if sgls.visible is None else sgls.visible
+        usable = [(a, s, c / f) for (a, s, c), f in zip(sgls.rows(), visible, strict=True) if c]
         for hop, (a, s, gbit) in product(range(self.problem.max_hops.ground), usable):
             uses = {
                 ("sgl", time, a, s): size,

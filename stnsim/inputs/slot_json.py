@@ -49,6 +49,7 @@ class _Slot(Offloading):
     compute_gbit: list[Amount]
     isls: list[_Link] = Field(default=[])
     sgls: list[_Link] = Field(default=[])
+    sgl_visible: list[Annotated[float, Field(ge=1e-9, le=1)]] | None = None
     station_compute_gbit: list[Amount | None] | None = None
     workloads: Annotated[list[_Workload], Field(max_length=limits.WORKLOADS)] = Field(default=[])
     relay: bool = False
@@ -88,11 +89,16 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
             slot.energy.isl_wh_per_gbit,
             slot.energy.sgl_wh_per_gbit,
         )
+    sgls = _links(slot.sgls, f"{source}: sgls", size, len(stations))
+    if slot.sgl_visible is not None:
+        if len(slot.sgl_visible) != len(sgls):
+            raise InputError(f"{source}: sgl_visible must list all {len(sgls)} ground links")
+        sgls = replace(sgls, visible=np.array(slot.sgl_visible, np.float64))
     problem = SlotProblem(
         np.array(slot.demand_gbit, np.float64),
         each("compute_gbit", slot.compute_gbit),
         _links(slot.isls, f"{source}: isls", size, None),
-        _links(slot.sgls, f"{source}: sgls", size, len(stations)),
+        sgls,
         _unlimited_if_none(stations),
         MaxHops(**dict(slot.max_hops)),
         Weights(**dict(slot.weights)),
@@ -156,6 +162,8 @@ def problem_document(problem: SlotProblem) -> dict[str, Any]:
         "max_hops": problem.max_hops._asdict(),
         "weights": problem.weights._asdict(),
     }
+    if problem.sgls.visible is not None:
+        document["sgl_visible"] = problem.sgls.visible.tolist()
     if np.isfinite(problem.station_gbit).any():
         document["station_compute_gbit"] = _none_if_unlimited(problem.station_gbit)
     if [one._replace(wait_slots=limits.SLOTS) for one in problem.workloads] != [Workload()]:

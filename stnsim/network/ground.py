@@ -1,92 +1,73 @@
-"""Satellite-to-ground links, by true elevation on the WGS84 ellipsoid."""
+"""Satellite-to-ground links: which pairs in view get antennas, and what they can carry."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from skyfield.api import wgs84
+from scipy.sparse import csr_array
 
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.network.geometry import rate_share
 from stnsim.network.matching import first_come
+from stnsim.network.sky import Sightings, Sky, per_station, require_room, site_km, station_km
 from stnsim.offload.problem import Links
-from stnsim.orbits.propagation import dot
 from stnsim.scenario.schema import Ground, Station
 
-_BLOCK_PAIRS = 250_000
-
-
-def site_km(latitude_deg: Floats, longitude_deg: Floats, height_m: Floats | float = 0.0) -> Floats:
-    """ITRS, by axis and site."""
-    return np.asarray(wgs84.latlon(latitude_deg, longitude_deg, height_m).itrs_xyz.km)
-
-
-def per_station(stations: Sequence[Station], key: str, default: float | None) -> Floats:
-    """Each station's own value, or else the default, or else no limit."""
-    values = [getattr(station, key) for station in stations]
-    otherwise = np.inf if default is None else default
-    return np.array([otherwise if value is None else value for value in values], np.float64)
-
-
-def station_km(stations: Sequence[Station]) -> Floats:
-    keys = "latitude_deg", "longitude_deg", "height_m"
-    return site_km(*(per_station(stations, key, None) for key in keys))
+__all__ = ["GroundNetwork", "per_station", "site_km", "station_km"]
 
 
 class GroundNetwork:
-    """Remembers the last slot's links, for the handover rule."""
+    """Remembers the last links, for the handover rule."""
 
     def __init__(self, settings: Ground, stations: Sequence[Station], slot_s: float) -> None:
-        self.settings, self.site_km = settings, station_km(stations)
-        latitude = np.radians([station.latitude_deg for station in stations])
-        longitude = np.radians([station.longitude_deg for station in stations])
-        level = np.cos(latitude)
-        self.up = np.array([level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)])
-        mask_deg = per_station(stations, "min_elevation_deg", settings.min_elevation_deg)
-        self.sin_mask = np.sin(np.radians(mask_deg))
+        self.settings, self.sky = settings, Sky(settings, stations)
         self.full_gbit = per_station(stations, "rate_gbps", settings.rate_gbps) * slot_s
         self.antennas = per_station(stations, "antennas", settings.antennas)
         self.held: Ints = np.empty(0, np.int64)
 
     def links(self, position_km: Floats, working: Mask, open_stations: Mask) -> Links:
-        satellite, station = self._candidates(position_km[:, 0])
-        line = position_km.take(satellite, axis=2) - self.site_km.take(station, axis=1)[:, None]
-        range_km = np.sqrt(dot(line, line))
-        sine = dot(line, self.up.take(station, axis=1)[:, None]) / range_km
-        seen = (sine >= self.sin_mask[station]).all(axis=0)
-        kept = np.flatnonzero(seen & working[satellite] & open_stations[station])
+        if self.settings.partial_slots:
+            return self._partial_links(position_km, working, open_stations)
+        seen = self._served(self.sky.throughout(position_km), working, open_stations)
+        share = rate_share(self.settings.budget, seen.range_km)
+        return Links(seen.satellite, seen.station, self.full_gbit[seen.station] * share)
+
+    def _partial_links(self, position_km: Floats, working: Mask, open_stations: Mask) -> Links:
+        """Antennas are assigned anew in each step, so that a long slot is the sum of short ones."""
+        steps, shape = position_km.shape[1] - 1, (len(working), len(open_stations))
+        # Time is the real part and capacity the imaginary, so that both keep the same entries.
+        total = csr_array(shape, dtype=np.complex128)
+        for step in range(steps):
+            seen = self.sky.between(position_km[:, step], position_km[:, step + 1])
+            seen = self._served(seen, working, open_stations)
+            both = seen.share * (1 + 1j * rate_share(self.settings.budget, seen.range_km))
+            total += csr_array((both, (seen.satellite, seen.station)), shape=shape)
+            require_room(total.nnz)
+        found = total.tocoo()
+        satellite, station = found.row.astype(np.int64), found.col.astype(np.int64)
+        gbit = self.full_gbit[station] * (found.data.imag / steps)
+        return Links(satellite, station, gbit, found.data.real / steps)
+
+    def _served(self, seen: Sightings, working: Mask, open_stations: Mask) -> Sightings:
+        usable = working[seen.satellite] & open_stations[seen.station]
         if self.settings.handover == "shared":
             # The policy divides each antenna's time, so any link with one at both ends is offered.
-            kept = kept[
-                (self.antennas[station[kept]] > 0) & (self.settings.satellite_antennas != 0)
-            ]
-        elif self.settings.satellite_antennas is not None or np.isfinite(self.antennas).any():
-            kept = kept[self._assign(satellite[kept], station[kept], sine[0, kept], len(working))]
-        share = rate_share(self.settings.budget, range_km[:, kept].max(axis=0))
-        return Links(satellite[kept], station[kept], self.full_gbit[station[kept]] * share)
+            usable &= (self.antennas[seen.station] > 0) & (self.settings.satellite_antennas != 0)
+            return seen.take(np.flatnonzero(usable))
+        seen = seen.take(np.flatnonzero(usable))
+        if self.settings.satellite_antennas is None and np.isinf(self.antennas).all():
+            return seen
+        return seen.take(self._assign(seen, len(working)))
 
-    def _candidates(self, position_km: Floats) -> tuple[Ints, Ints]:
-        """Pairs high enough above the station's horizon plane to be above its mask at all."""
-        lowest_km = np.sqrt(np.fmin.reduce(dot(position_km, position_km)))
-        least_range_km = lowest_km - np.sqrt(dot(self.site_km, self.site_km))
-        needed_km = dot(self.site_km, self.up) + self.sin_mask * least_range_km - 1e-6
-        stations = len(needed_km)
-        step = max(1, _BLOCK_PAIRS // stations)
-        found = [
-            np.flatnonzero(position_km[:, first : first + step].T @ self.up >= needed_km)
-            + first * stations
-            for first in range(0, position_km.shape[1], step)
-        ]
-        return np.divmod(np.concatenate(found), stations)
-
-    def _assign(self, satellite: Ints, station: Ints, sine: Floats, satellites: int) -> Ints:
-        """Highest first; under the rule "keep", links of the last slot come before all others."""
-        key = satellite * len(self.antennas) + station
+    def _assign(self, seen: Sightings, satellites: int) -> Ints:
+        """Longest in view first, then highest; under "keep", held links go before higher ones."""
+        key = seen.satellite * len(self.antennas) + seen.station
         is_new = ~np.isin(key, self.held) & (self.settings.handover == "keep")
-        order = np.lexsort((-sine, is_new))
+        order = np.lexsort((-seen.sine, is_new, -seen.share))
         on_board = self.settings.satellite_antennas
         places = np.append(
             np.full(satellites, np.inf if on_board is None else on_board), self.antennas
         )
-        chosen = order[first_come(np.array([satellite, satellites + station])[:, order], places)]
+        ends = np.array([seen.satellite, satellites + seen.station])
+        chosen = order[first_come(ends[:, order], places)]
         self.held = key[chosen]
         return np.sort(chosen)

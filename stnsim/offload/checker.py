@@ -38,7 +38,7 @@ def check_plan(problem: SlotProblem, plan: Plan) -> Floats:
     stations, sgls = len(problem.station_gbit), problem.sgls
     used[rows.station] = sums(moves.station[down], (moves.gbit * ~moves.result)[down], stations)
     if problem.antennas:
-        share = used[rows.sgl] / np.where(sgls.gbit > 0, sgls.gbit, np.inf)
+        share = used[rows.sgl] / np.where(sgls.gbit > 0, sgls.whole_gbit, np.inf)
         used[rows.satellite_antenna] = sums(sgls.source, share, size)
         used[rows.station_antenna] = sums(sgls.target, share, stations)
     if energy := problem.energy:

@@ -18,7 +18,7 @@ class _Resources:
         heaviest = max(workload.compute_per_gbit for workload in problem.workloads)
         self.scale = np.ones(len(problem.limits))
         self.scale[self.rows.compute] = 1 / heaviest
-        fastest_gbit = problem.sgls.gbit.max(initial=0.0) or 1.0
+        fastest_gbit = problem.sgls.whole_gbit.max(initial=0.0) or 1.0
         self.scale[self.rows.satellite_antenna] = fastest_gbit
         self.scale[self.rows.station_antenna] = fastest_gbit
         if energy := problem.energy:
@@ -53,7 +53,7 @@ class _Resources:
         if not commodity.result:
             uses.append(self._use(rows.station, sgls.target))
         if problem.antennas:
-            share = np.divide(size, sgls.gbit, out=np.zeros(len(sgls)), where=sgls.gbit > 0)
+            share = np.divide(size, sgls.whole_gbit, out=np.zeros(len(sgls)), where=sgls.gbit > 0)
             uses.append(self._use(rows.satellite_antenna, sgls.source, share))
             uses.append(self._use(rows.station_antenna, sgls.target, share))
         if problem.energy:

@@ -81,6 +81,7 @@ def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
             np.concatenate([part.source + k * satellites for k, part in enumerate(parts)]),
             np.concatenate([part.target + k * targets for k, part in enumerate(parts)]),
             np.concatenate([part.gbit for part in parts]),
+            np.concatenate([part.share for part in parts]),
         )
 
     def limits(kind: str) -> Floats:

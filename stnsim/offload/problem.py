@@ -38,6 +38,8 @@ class Links:
     source: Ints
     target: Ints
     gbit: Floats
+    visible: Floats | None = None
+    """The share of the slot that each lasts, which `gbit` allows for. None if all last it out."""
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -45,13 +47,24 @@ class Links:
     def __len__(self) -> int:
         return len(self.gbit)
 
+    @property
+    def share(self) -> Floats:
+        """`visible`, for any links."""
+        return np.ones(len(self)) if self.visible is None else self.visible
+
+    @property
+    def whole_gbit(self) -> Floats:
+        """What each would carry in a whole slot: so much takes up one antenna."""
+        return self.gbit if self.visible is None else self.gbit / self.visible
+
     def rows(self) -> list[tuple[int, int, float]]:
         """Each link as (source, target, gbit)."""
         columns = self.source.tolist(), self.target.tolist(), self.gbit.tolist()
         return list(zip(*columns, strict=True))
 
     def where(self, keep: Mask) -> "Links":
-        return Links(self.source[keep], self.target[keep], self.gbit[keep])
+        visible = None if self.visible is None else self.visible[keep]
+        return Links(self.source[keep], self.target[keep], self.gbit[keep], visible)
 
 
 class Workload(NamedTuple):

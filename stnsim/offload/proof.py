@@ -86,7 +86,7 @@ class _Market:
         if problem.antennas:
             antennas = duals[rows.satellite_antenna][sgls.source]
             antennas = antennas + duals[rows.station_antenna][sgls.target]
-            self.sgl = self.sgl + antennas / np.where(sgls.gbit > 0, sgls.gbit, np.inf)
+            self.sgl = self.sgl + antennas / np.where(sgls.gbit > 0, sgls.whole_gbit, np.inf)
         if energy := problem.energy:
             per_wh = duals[rows.energy]
             self.processor = self.processor + per_wh * energy.compute_wh_per_gbit

@@ -31,7 +31,8 @@ class PlanBuilder:
         self.isls, self.sgls = self._by_source(problem.isls), self._by_source(problem.sgls)
         if antennas := problem.antennas:
             self._antennas = antennas.satellite.tolist(), antennas.station.tolist()
-            self._whole_sgls = self._by_source(problem.sgls)
+            sgls = problem.sgls
+            self._whole_sgls = self._by_source(Links(sgls.source, sgls.target, sgls.whole_gbit))
         if energy := problem.energy:
             self._spare_wh = energy.spare_wh.tolist()
         self._local = [[0.0] * problem.satellites for _ in problem.workloads]

@@ -131,6 +131,7 @@ class Ground(Section):
     antennas: Count | None = None
     satellite_antennas: Count | None = None
     handover: Literal["highest", "keep", "shared"] = "highest"
+    partial_slots: bool = False
     compute_gbps: Amount | None = None
     budget: Budget | None = None
     clouds: Outage = Outage()

@@ -119,7 +119,8 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
 
 def encode_frame(frame: Frame) -> dict[str, Any]:
     record = {name: getattr(frame, name) for name in _FRAME_ARRAYS}
-    record |= under("isls", vars(frame.isls)) | under("sgls", vars(frame.sgls))
+    links = under("isls", vars(frame.isls)) | under("sgls", vars(frame.sgls))
+    record |= {path: column for path, column in links.items() if column is not None}
     if frame.by_workload_gbit is not None:
         record["captured_gbit"] = frame.by_workload_gbit
     digest = hashlib.sha256()
@@ -143,7 +144,10 @@ def decode_frame(slot: int, record: Record) -> Frame:
         source, target = (record[f"{group}/{end}"].astype(np.int64) for end in ("source", "target"))
         if ((source < 0) | (source >= satellites) | (target < 0) | (target >= targets)).any():
             raise ValueError(f"slot {slot} has a link to nowhere")
-        return Links(source, target, record[f"{group}/gbit"])
+        visible = record.get(f"{group}/visible")
+        if visible is not None and not ((visible > 0) & (visible <= 1)).all():
+            raise ValueError(f"slot {slot} has a link that lasts for no share of it")
+        return Links(source, target, record[f"{group}/gbit"], visible)
 
     return Frame(
         slot,

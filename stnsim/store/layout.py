@@ -73,6 +73,8 @@ def world_variables(scenario: Scenario) -> dict[str, Variable]:
             **_list("isls", source=_INDEX, target=_INDEX, gbit=_GBIT),
             **_list("sgls", source=_INDEX, target=_INDEX, gbit=_GBIT),
         }
+        if scenario.ground.partial_slots:
+            found |= _list("sgls", visible=("1", "f8"))
         if scenario.energy.enabled:
             found |= {"sunlit": _each("1"), "floor_wh": _each("W h")}
         if len(scenario.workloads) > 1:

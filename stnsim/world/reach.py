@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.network.ground import per_station, station_km
 from stnsim.network.isl import NEAREST_RANGE_KM
+from stnsim.network.sky import mask_span_deg
 from stnsim.orbits.propagation import Fleet, Track, dot
 from stnsim.scenario.schema import Station
 from stnsim.world.setup import Setup
@@ -87,7 +88,7 @@ class _Envelope:
         self.wander_deg = np.where(drift_deg_per_day < 10, drift_deg + swing_deg, 180.0)
 
     def may_see(self, satellites: Mask, stations: Sequence[Station]) -> bool:
-        masks_deg = per_station(stations, "min_elevation_deg", self.ground.min_elevation_deg)
+        masks_deg = mask_span_deg(self.ground, stations)[0]
         for site_km, mask_deg in zip(station_km(stations).T, masks_deg, strict=True):
             radius_km = np.linalg.norm(site_km)
             site, mask = site_km / radius_km, np.radians(mask_deg - _SLACK_DEG)

@@ -72,7 +72,7 @@ def direction(stage: Stage, kind: str) -> Direction:
         case "isl":
             return along(problem.isls.source * size + problem.isls.target, rows.isl.start, slot_s)
         case "downlink":
-            return along(problem.sgls.target, rows.sgl.start, slot_s)
+            return along(problem.sgls.target, rows.sgl.start, slot_s * problem.sgls.share)
         case "station compute":
             return along(stations, rows.station.start, slot_s)
         case "station antenna" if problem.antennas:
@@ -125,8 +125,8 @@ def row_prices(stage: Stage, prices: RunPrices, next_per_wh: Floats | float) -> 
     per_work, per_gbit = _most_worth(problem)
     most = np.full(end + problem.satellites, per_gbit)
     most[rows.compute], most[rows.energy] = per_work, most_per_wh(problem)
-    most[rows.satellite_antenna] *= problem.sgls.gbit.max(initial=0.0)
-    most[rows.station_antenna] *= problem.sgls.gbit.max(initial=0.0)
+    most[rows.satellite_antenna] *= problem.sgls.whole_gbit.max(initial=0.0)
+    most[rows.station_antenna] *= problem.sgls.whole_gbit.max(initial=0.0)
     found = np.concatenate([np.zeros(rows.demand.stop), prices.resources, prices.store])
     found = np.where(found > 1e-12 * most, np.minimum(found, most), 0.0)
     room = np.zeros(problem.satellites)
@@ -150,6 +150,7 @@ def worth(
         antennas = prices[rows.satellite_antenna][sgls.source]
         antennas = antennas + prices[rows.station_antenna][sgls.target]
         sent_gbit = sgls.gbit if sent_gbit is None else sent_gbit
+        antennas = antennas * sgls.share
         price = price + antennas * sent_gbit / np.where(sgls.gbit > 0, sgls.gbit, 1.0) ** 2
     found = price * way.rates
     return way.keys[found != 0], found[found != 0]
