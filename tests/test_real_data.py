@@ -5,6 +5,7 @@ import pytest
 from helpers import REAL_DATA, elements, frames, needs_real_data, pairs, scenario, world
 
 import stnsim
+from benchmarks.real_links import link_quality
 
 pytestmark = [needs_real_data, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -72,6 +73,12 @@ def test_planes(name, per_plane, spares):
     assert (shell["per_plane"], shell["spares"], shell["topology"]) == (per_plane, spares, "grid")
 
 
+def test_terminals_could_hold_starlinks_links():
+    found = link_quality(REAL_DATA / "tle/starlink_2026-07.tle", slots=3)
+    assert found["last_a_minute"] >= 95 and found["over_3_km_s"] <= 1
+    assert found["three_or_more"] >= 75
+
+
 @pytest.mark.parametrize("start", ["2026-05-22", "2026-09-19"])
 def test_decayed_objects_never_come_back(start):
     (frame,) = frames(slots=1, shells=fleet("tle/decaying_2026-04.tle"), time__start=start)
@@ -84,8 +91,8 @@ def test_decayed_objects_never_come_back(start):
     [
         ("tle/iridium-next_2026-07.tle", 20, "grid"),
         ("tle/oneweb_2026-07.tle", 5, "grid"),
-        ("omm/planet_2026-04.json", 10, "nearest"),
-        ("tle/starlink_2026-07.tle", 2, "nearest"),
+        ("omm/planet_2026-04.json", 10, "held"),
+        ("tle/starlink_2026-07.tle", 2, "grid"),
     ],
 )
 def test_real_fleets_run_and_verify(name, slots, topology):

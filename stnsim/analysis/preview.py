@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from stnsim.arrays import Floats
 from stnsim.network.ground import per_station
+from stnsim.orbits.catalogue import FoundShell
 from stnsim.orbits.propagation import EARTH_RADIUS_KM
 from stnsim.scenario.schema import PatternShell, Workload
-from stnsim.world.shells import Layout
+from stnsim.world.shells import POOLS, Layout
 from stnsim.world.world import World
 
 _SAMPLE_SATELLITE_SLOTS = 100_000
@@ -20,9 +22,11 @@ def preview(world: World) -> dict[str, Any]:
     sample = min(time.slots, 200, max(2, _SAMPLE_SATELLITE_SLOTS // satellites))
     isls = captures = generated_gbit = compute_gbit = 0.0
     seen = np.zeros(len(setup.stations))
+    links = np.zeros(satellites)
     captured_gbit = np.zeros(len(scenario.all_workloads))
     for frame in islice(world.frames(), sample):
         isls += len(frame.isls) / sample
+        links += np.bincount(frame.isls.source, minlength=satellites) / sample
         seen += np.bincount(frame.sgls.target, minlength=len(seen)) / sample
         generated_gbit += float(frame.generated_gbit.sum()) / sample
         captured_gbit += frame.captured_gbit.sum(axis=1) / sample
@@ -46,7 +50,9 @@ def preview(world: World) -> dict[str, Any]:
         "slot_s": time.slot_s,
         "satellites": satellites,
         "stations": len(setup.stations),
-        "shells": [_shell(world, index, layout) for index, layout in enumerate(world.layouts)],
+        "shells": [
+            _shell(world, index, layout, links) for index, layout in enumerate(world.layouts)
+        ],
         "sites": [
             site.model_dump(exclude_none=True) | {"min_elevation_deg": mask, "mean_links": links}
             for site, mask, links in zip(
@@ -64,12 +70,13 @@ def preview(world: World) -> dict[str, Any]:
     }
 
 
-def _shell(world: World, index: int, layout: Layout) -> dict[str, Any]:
+def _shell(world: World, index: int, layout: Layout, links: Floats) -> dict[str, Any]:
+    """`links` is each satellite's mean number of ISLs."""
     shell, members = world.setup.scenario.shells[index], layout.satellites
     altitude_km = world.fleet.axis_km[members] - EARTH_RADIUS_KM
     age_days = np.abs(world.fleet.epoch_s[members]) / 86400
     inclination_deg = [world.setup.satellites[member].inclination_deg for member in members]
-    generated = isinstance(shell, PatternShell)
+    generated = shell.kind != "elements"
     return {
         "name": layout.name,
         "kind": shell.kind,
@@ -83,6 +90,24 @@ def _shell(world: World, index: int, layout: Layout) -> dict[str, Any]:
         else _span(altitude_km),
         "inclination_deg": _span(inclination_deg),
         "element_age_days": None if generated else _span(age_days),
+        "terminals": layout.terminals,
+        "max_range_km": layout.pool_range_km if layout.topology in POOLS else layout.max_range_km,
+        "rate_gbps": layout.rate_gbps,
+        "mean_links": float(links[members].mean()),
+        "found": [_found(world, layout, one, links) for one in layout.found],
+    }
+
+
+def _found(world: World, layout: Layout, found: FoundShell, links: Floats) -> dict[str, Any]:
+    members = found.members
+    return {
+        "satellites": len(members),
+        "planes": len(found.planes.members),
+        "altitude_km": _span(world.fleet.axis_km[members] - EARTH_RADIUS_KM),
+        "inclination_deg": _span([world.setup.satellites[k].inclination_deg for k in members]),
+        "climbers": len(found.climbers),
+        "rate_gbps": layout.rate_gbps,
+        "mean_links": float(links[members].mean()),
     }
 
 

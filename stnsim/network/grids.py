@@ -20,7 +20,15 @@ class Neighbours(NamedTuple):
 
 
 class Grid(Protocol):
-    def neighbours(self, track: Track) -> Neighbours: ...
+    terminals: int
+    """How many it may need on one satellite."""
+
+    def neighbours(self, track: Track, rungs: Ints = NO_PAIRS) -> Neighbours:
+        """`rungs` are the last slot's cross-plane pairs, for a grid that keeps them."""
+
+
+def _terminals(planes: int, per_plane: int) -> int:
+    return min(planes - 1, 2) + min(per_plane - 1, 2)
 
 
 class WalkerGrid:
@@ -28,6 +36,7 @@ class WalkerGrid:
 
     def __init__(self, shell: PatternShell, satellites: Ints, seam: bool) -> None:
         self.planes = planes = satellites.reshape(shell.planes, -1)
+        self.terminals = _terminals(*planes.shape)
         self.seam = seam and shell.is_star and shell.planes > 2
         # Each plane leads the last by phasing/planes of a spacing, so past a half the nearest
         # satellite is one place back. Round a whole delta the leads add up to `phasing` places.
@@ -37,7 +46,7 @@ class WalkerGrid:
             rungs.append(np.array([planes[-1], np.roll(planes[0], back - shell.phasing)]))
         self.fixed = Neighbours(np.hstack([_ring(plane) for plane in planes]), np.hstack(rungs))
 
-    def neighbours(self, track: Track) -> Neighbours:
+    def neighbours(self, track: Track, rungs: Ints = NO_PAIRS) -> Neighbours:
         if not self.seam:
             return self.fixed
         last, first = (_placed(track, self.planes[index]) for index in (-1, 0))
@@ -50,8 +59,9 @@ class RecoveredGrid:
 
     def __init__(self, planes: Planes, seam: bool) -> None:
         self.planes, self.seam = planes, seam
+        self.terminals = _terminals(len(planes.members), max(map(len, planes.members)))
 
-    def neighbours(self, track: Track) -> Neighbours:
+    def neighbours(self, track: Track, rungs: Ints = NO_PAIRS) -> Neighbours:
         placed = [_placed(track, plane) for plane in self.planes.members]
         sides = list(pairwise(placed))
         if len(placed) > 2 and self.planes.spread == "delta":

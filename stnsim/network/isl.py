@@ -1,6 +1,7 @@
-"""Inter-satellite links: grids within shells, and nearest neighbours for fleets without one."""
+"""Inter-satellite links: grids, links between shells, and pools for fleets without a grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,63 +9,97 @@ from scipy.spatial import KDTree
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.network.geometry import CLEARANCE_KM, rate_share, sight_range_km
 from stnsim.network.grids import NO_PAIRS, Grid
+from stnsim.network.held import HeldLinks
 from stnsim.network.matching import first_come
+from stnsim.network.terminals import Terminals, pair_keys
 from stnsim.offload.problem import Links
 from stnsim.orbits.propagation import ATMOSPHERE_KM, EARTH_RADIUS_KM, Track, dot
 from stnsim.scenario.schema import Isl
 
-NEAREST_RANGE_KM = 5000.0
+POOL_RANGE_KM = 5000.0
+"""For `nearest` and `held`, where no key sets a range."""
 CANDIDATES_PER_TERMINAL = 4
 
 
+class Wiring(NamedTuple):
+    """Who may link with whom."""
+
+    terminals: Terminals
+    spare: Floats
+    """Each satellite's terminals that no grid needs."""
+    grids: list[Grid]
+    between: list[tuple[Ints, Ints]]
+    held: Ints
+    nearest: Ints
+
+
 class IslNetwork:
-    def __init__(self, settings: Isl, grids: Sequence[Grid], nearest: Ints, slot_s: float) -> None:
-        self.settings, self.grids, self.nearest = settings, grids, nearest
-        self.full_gbit = settings.rate_gbps * slot_s
+    """Takes the slots in order, since links are kept from one to the next."""
+
+    def __init__(self, settings: Isl, wiring: Wiring, slot_s: float) -> None:
+        self.settings, self.wiring, self.slot_s = settings, wiring, slot_s
+        self.terminals = terminals = wiring.terminals
+        self.pooled = terminals._replace(
+            max_range_km=np.nan_to_num(terminals.max_range_km, posinf=POOL_RANGE_KM)
+        )
+        self.rungs = [NO_PAIRS] * len(wiring.grids)
+        self.held = [HeldLinks(sides, terminals) for sides in wiring.between]
+        if len(wiring.held):
+            self.held.append(HeldLinks((wiring.held, wiring.held), self.pooled))
 
     def links(self, track: Track, working: Mask) -> Links:
         """The first half of the links, reversed, is the second half."""
-        found = [self._grid(grid, track, working) for grid in self.grids]
-        found.append(self._nearest(track, self.nearest[working[self.nearest]]))
-        a, b = np.hstack([pairs for pairs, _ in found])
-        range_km = np.concatenate([range_km for _, range_km in found])
-        gbit = self.full_gbit * rate_share(self.settings.budget, range_km)
+        free = self.wiring.spare * working
+        held = self._held(track, free)
+        grids = [self._grid(index, track) for index in range(len(self.rungs))]
+        pairs = np.hstack([*grids, held, self._nearest(track, free, held)])
+        range_km = self.terminals.range_km(track, pairs)
+        usable = np.isfinite(range_km) & working[pairs[0]] & working[pairs[1]]
+        a, b = pairs.compress(usable, axis=1)
+        rate_gbps = np.minimum(self.terminals.rate_gbps[a], self.terminals.rate_gbps[b])
+        gbit = rate_gbps * self.slot_s * rate_share(self.settings.budget, range_km[usable])
         return Links(np.append(a, b), np.append(b, a), np.tile(gbit, 2))
 
-    def _grid(self, grid: Grid, track: Track, working: Mask) -> tuple[Ints, Floats]:
-        in_plane, cross_plane = grid.neighbours(track)
-        position = track.position_km
+    def _grid(self, index: int, track: Track) -> Ints:
+        in_plane, cross_plane = self.wiring.grids[index].neighbours(track, self.rungs[index])
+        self.rungs[index] = cross_plane
         if (cutoff_deg := self.settings.polar_cutoff_deg) is not None:
+            position = track.position_km
             bound = np.sin(np.radians(cutoff_deg)) ** 2 * dot(position, position)
             polar = (position[2] ** 2 > bound).any(axis=0)
             cross_plane = cross_plane.compress(~polar[cross_plane].any(axis=0), axis=1)
-        pairs = np.hstack([in_plane, cross_plane])
-        range_km = sight_range_km(position, pairs)
-        usable = range_km < (self.settings.max_range_km or np.inf)
-        usable &= working[pairs[0]] & working[pairs[1]]
-        return pairs.compress(usable, axis=1), range_km[usable]
+        return np.hstack([in_plane, cross_plane])
 
-    def _nearest(self, track: Track, satellites: Ints) -> tuple[Ints, Floats]:
+    def _held(self, track: Track, free: Floats) -> Ints:
+        """Every old link keeps its terminals before any new one takes some from `free`."""
+        for group in self.held:
+            group.keep(track, free)
+        pairs = np.hstack([NO_PAIRS, *(group.pairs for group in self.held)])
+        for group in self.held:
+            pairs = np.hstack([pairs, group.add(track, free, pairs)])
+        return pairs
+
+    def _nearest(self, track: Track, free: Floats, held: Ints) -> Ints:
         """Shortest links first, while both ends have a terminal free."""
-        terminals, size = self.settings.terminals, len(satellites)
-        if size < 2 or not terminals:
-            return NO_PAIRS, np.empty(0)
-        most_km = self.settings.max_range_km or NEAREST_RANGE_KM
+        satellites = self.wiring.nearest[free[self.wiring.nearest] > 0]
+        if (size := len(satellites)) < 2:
+            return NO_PAIRS
+        most_km = self.pooled.max_range_km[satellites].max()
         points = track.position_km[:, 0, satellites].T
-        candidates = 1 + max(16, CANDIDATES_PER_TERMINAL * terminals)
+        candidates = 1 + max(16, CANDIDATES_PER_TERMINAL * min(int(free[satellites].max()), 16))
         near = KDTree(points).query(points, candidates, distance_upper_bound=most_km)[1].ravel()
         own = np.repeat(np.arange(size), candidates)
         keys = (np.minimum(own, near) * size + np.maximum(own, near))[(near < size) & (near != own)]
         pairs = satellites[np.array(np.divmod(np.unique(keys), size))]
-        range_km = sight_range_km(track.position_km, pairs)
+        pairs = pairs[:, ~np.isin(pair_keys(pairs), pair_keys(held))]
+        range_km = self.pooled.range_km(track, pairs)
         # To the metre, so that rounding does not choose among the equal ranges of a Walker shell.
-        order = np.argsort(range_km.round(3), kind="stable")[: np.count_nonzero(range_km < most_km)]
-        order = order[first_come(pairs[:, order], np.full(satellites.max() + 1, float(terminals)))]
-        return pairs[:, order], range_km[order]
+        order = np.argsort(range_km.round(3), kind="stable")[: np.isfinite(range_km).sum()]
+        return np.asarray(pairs[:, order[first_come(pairs[:, order], free)]])
 
 
-def unreachable_neighbours(grid: Grid, track: Track, settings: Isl) -> Iterator[str]:
-    """Why some of a grid's links do not exist in this slot."""
+def unreachable_neighbours(grid: Grid, track: Track, most_km: float, key: str) -> Iterator[str]:
+    """Why some of a grid's links do not exist in this slot. `key` is what set the range."""
     position = track.position_km
     for kind, pairs in zip(("in-plane", "cross-plane"), grid.neighbours(track), strict=True):
         range_km = sight_range_km(position, pairs)
@@ -81,9 +116,9 @@ def unreachable_neighbours(grid: Grid, track: Track, settings: Isl) -> Iterator[
                 f"the start: the Earth is in the way. They are up to {np.degrees(angle):.0f}° "
                 f"apart, and a line of sight {ATMOSPHERE_KM:g} km above the Earth needs {cure}"
             )
-        far_km = range_km[np.isfinite(range_km) & (range_km >= (settings.max_range_km or np.inf))]
+        far_km = range_km[np.isfinite(range_km) & (range_km >= most_km)]
         if len(far_km):
             yield (
                 f"{len(far_km)} of {len(range_km)} pairs of {kind} neighbours are beyond "
-                f"isl.max_range_km at the start, up to {far_km.max():,.0f} km apart"
+                f"{key} at the start, up to {far_km.max():,.0f} km apart"
             )

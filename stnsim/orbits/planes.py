@@ -42,6 +42,15 @@ def phase_rad(track: Track, plane: Ints) -> Floats:
     return np.asarray(np.arctan2(np.cross(normal, node) @ position, node @ position))
 
 
+def angles_rad(track: Track, satellites: Ints) -> Floats:
+    """Each satellite's own node, angle from that node, and inclination, at the slot's start."""
+    normal, position = _normals(track, satellites), track.inertial_km[:, 0, satellites]
+    raan = np.arctan2(normal[0], -normal[1])
+    node = np.array([np.cos(raan), np.sin(raan), np.zeros(len(raan))])
+    phase = np.arctan2(dot(np.cross(normal, node, axis=0), position), dot(node, position))
+    return np.array([raan, phase, np.arccos(normal[2].clip(-1, 1))])
+
+
 def recover_planes(track: Track, axis_km: Floats, satellites: Ints) -> Planes:
     flying = satellites[np.isfinite(track.inertial_km[0, 0, satellites])]
     groups = _cluster(_normals(track, flying), axis_km[flying]) if len(flying) else []

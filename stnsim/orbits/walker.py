@@ -1,13 +1,17 @@
-"""Walker and sun-synchronous shells as SGP4 elements, numbered plane by plane."""
+"""Walker, sun-synchronous and geostationary shells as SGP4 elements, plane by plane."""
 
 import math
+from datetime import timedelta
 
 import numpy as np
 
-from stnsim.inputs.records import Elements
-from stnsim.orbits.propagation import EARTH_RADIUS_KM, MU_KM3_S2, SGP4_EPOCH_JD, satrec
+from stnsim.arrays import Floats
+from stnsim.inputs.records import SGP4_EPOCH, Elements
+from stnsim.orbits.propagation import EARTH_RADIUS_KM, MU_KM3_S2, SGP4_EPOCH_JD, Fleet, satrec
 from stnsim.orbits.sun import MEAN_SUN_DEG_PER_DAY, mean_sun_deg
-from stnsim.scenario.schema import SunSynchronousShell, WalkerShell
+from stnsim.scenario.schema import GeostationaryShell, SunSynchronousShell, WalkerShell
+
+_EARTH_REV_PER_DAY = 1.00273791
 
 
 def walker_elements(
@@ -33,6 +37,33 @@ def walker_elements(
         for plane in range(shell.planes)
         for place in range(per_plane)
     ]
+
+
+def geostationary_elements(
+    shell: GeostationaryShell, name: str, epoch_days: float
+) -> list[Elements]:
+    """Orbits that SGP4 puts at their longitudes at the start, and again a day later."""
+    start, wanted_deg = SGP4_EPOCH + timedelta(days=epoch_days), np.array(shell.longitudes_deg)
+    anomaly_deg, rev_per_day = (
+        np.zeros(len(wanted_deg)),
+        np.full(len(wanted_deg), _EARTH_REV_PER_DAY),
+    )
+
+    def orbits() -> list[Elements]:
+        rows = enumerate(zip(rev_per_day.tolist(), anomaly_deg.tolist(), strict=True))
+        return [
+            Elements(f"{name}-{k}", -1, epoch_days, motion, 0.0, 0.0, 0.0, 0.0, anomaly, 0.0)
+            for k, (motion, anomaly) in rows
+        ]
+
+    def east_deg(days: int) -> Floats:
+        x, y, _ = next(Fleet(orbits(), start + timedelta(days)).tracks(1.0)).position_km[:, 0]
+        return np.asarray((np.degrees(np.arctan2(y, x)) - wanted_deg + 180) % 360 - 180)
+
+    for _ in range(2):
+        anomaly_deg = (anomaly_deg - east_deg(0)) % 360
+        rev_per_day = rev_per_day - east_deg(1) / 360
+    return orbits()
 
 
 def _sun_synchronous(altitude_km: float, epoch_days: float) -> Elements:

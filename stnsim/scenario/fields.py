@@ -61,7 +61,7 @@ Latitude = Annotated[
 ]
 Longitude = Annotated[float, _typed_angle("EW"), within(-180, 360)]
 Mask = Annotated[float, within(0, 90)]
-Topology = Literal["auto", "grid", "nearest", "none"]
+Topology = Literal["auto", "grid", "held", "nearest", "none"]
 Label = str | int
 Pair = Annotated[tuple[float, float], Strict(False)]
 Listed = Strict(False)  # TOML gives lists; a frozen scenario keeps tuples.

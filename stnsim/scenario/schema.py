@@ -38,6 +38,7 @@ from stnsim.scenario.fields import (
 )
 from stnsim.scenario.shells import (
     ElementsShell,
+    GeostationaryShell,
     PatternShell,
     Selection,
     Shell,
@@ -55,6 +56,7 @@ __all__ = [
     "ElementsShell",
     "Energy",
     "Failures",
+    "GeostationaryShell",
     "Ground",
     "HopLimits",
     "Isl",
@@ -94,6 +96,9 @@ class Budget(Section):
     snr_db: Annotated[float, within(-50, 100)] = 10.0
 
 
+_ShellPair = Annotated[tuple[Name, ...], Listed, Field(min_length=2, max_length=2)]
+
+
 class Isl(Section):
     rate_gbps: Amount = 5.0
     topology: Topology = "auto"
@@ -102,6 +107,8 @@ class Isl(Section):
     terminals: Annotated[Whole, Field(ge=0, le=16)] = 4
     max_range_km: Positive | None = None
     budget: Budget | None = None
+    acquisition_s: Amount = 0.0
+    between: Annotated[tuple[_ShellPair, ...], Listed, Field(max_length=100)] = ()
 
 
 class Station(Section):
@@ -260,6 +267,18 @@ class Scenario(Section):
                 if name not in known:
                     cause = f"no shell '{name}'; {suggestion(name, known)}"
                     raise KeyFault(("workloads", index, "shells"), cause)
+        return self
+
+    @model_validator(mode="after")
+    def _links_join_known_shells(self) -> Self:
+        known = dict.fromkeys(self.shell_names)
+        for index, pair in enumerate(self.isl.between):
+            place = ("isl", "between", index)
+            for name in pair:
+                if name not in known:
+                    raise KeyFault(place, f"no shell '{name}'; {suggestion(name, known)}")
+            if pair[0] == pair[1]:
+                raise KeyFault(place, "name two shells; 'topology' links a shell within itself")
         return self
 
     @model_validator(mode="after")

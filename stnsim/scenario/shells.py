@@ -9,12 +9,15 @@ from stnsim.scenario.fields import (
     Amount,
     Count,
     KeyFault,
+    Listed,
+    Longitude,
     Name,
     Pair,
     Positive,
     Section,
     Storage,
     Topology,
+    Whole,
     within,
 )
 
@@ -22,6 +25,9 @@ from stnsim.scenario.fields import (
 class _Shell(Section):
     name: Name | None = None
     topology: Topology | None = None
+    terminals: Annotated[Whole, Field(ge=0, le=64)] | None = None
+    max_range_km: Positive | None = None
+    isl_rate_gbps: Amount | None = None
     cycles_per_s: Amount | None = None
     buffer_gbit: Storage | None = None
     solar_w: Amount | None = None
@@ -89,6 +95,11 @@ class SunSynchronousShell(PatternShell):
         return keys
 
 
+class GeostationaryShell(_Shell):
+    kind: Literal["geostationary"]
+    longitudes_deg: Annotated[tuple[Longitude, ...], Listed, Field(min_length=1, max_length=360)]
+
+
 class Selection(Section):
     name: str | None = None
     altitude_km: Pair | None = None
@@ -109,4 +120,7 @@ class ElementsShell(_Shell):
     select: Selection = Selection()
 
 
-Shell = Annotated[WalkerShell | SunSynchronousShell | ElementsShell, Field(discriminator="kind")]
+Shell = Annotated[
+    WalkerShell | SunSynchronousShell | GeostationaryShell | ElementsShell,
+    Field(discriminator="kind"),
+]

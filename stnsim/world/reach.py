@@ -10,12 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.network.ground import per_station, station_km
-from stnsim.network.isl import NEAREST_RANGE_KM
 from stnsim.network.sky import mask_span_deg
 from stnsim.orbits.propagation import Fleet, Track, dot
 from stnsim.scenario.schema import Station
 from stnsim.world.setup import Setup
-from stnsim.world.shells import Layout
+from stnsim.world.shells import POOLS, Layout
 
 _SLACK_KM = 30.0
 """How far SGP4 strays from a mean orbit's perigee and apogee."""
@@ -109,13 +108,18 @@ def _angle_deg(cosine: Floats) -> Floats:
 def _linked_groups(setup: Setup, layouts: Sequence[Layout], envelope: _Envelope) -> Ints:
     """A label for each shell, the same for shells between which data may pass.
 
-    A grid stays within its shell, so only `nearest` joins two.
+    A grid stays within its shell, so only a pool or `isl.between` joins two.
     """
     isl, hops = setup.scenario.isl, setup.scenario.offloading.max_hops
-    usable = isl.rate_gbps > 0 and isl.terminals > 0 and (hops.satellite > 0 or hops.ground > 1)
-    pooled = np.array([usable and layout.topology == "nearest" for layout in layouts])
+    relayed = hops.satellite > 0 or hops.ground > 1
+    usable = np.array([relayed and one.rate_gbps > 0 and one.terminals > 0 for one in layouts])
     lowest_km = np.array([envelope.lowest_km[layout.satellites].min() for layout in layouts])
     highest_km = np.array([envelope.highest_km[layout.satellites].max() for layout in layouts])
     gap_km = lowest_km[:, None] - highest_km
-    in_range = np.maximum(gap_km, gap_km.T) <= (isl.max_range_km or NEAREST_RANGE_KM)
-    return np.asarray(connected_components(in_range & np.outer(pooled, pooled))[1])
+    range_km = np.array([layout.pool_range_km for layout in layouts])
+    in_range = np.maximum(gap_km, gap_km.T) <= np.minimum.outer(range_km, range_km)
+    topology, names = np.array([(layout.topology, layout.name) for layout in layouts]).T
+    joined = in_range & (topology[:, None] == topology) & np.isin(topology, POOLS)
+    for a, b in isl.between:
+        joined |= np.outer(names == a, names == b)
+    return np.asarray(connected_components(joined & np.outer(usable, usable))[1])

@@ -15,8 +15,8 @@ from stnsim.inputs.elements import nearest_sets, read_elements
 from stnsim.inputs.records import SGP4_EPOCH, Elements, Trace, epoch_days
 from stnsim.inputs.stations import read_stations
 from stnsim.orbits.propagation import EARTH_RADIUS_KM, semi_major_axis_km
-from stnsim.orbits.walker import walker_elements
-from stnsim.scenario.schema import ElementsShell, Scenario, Station, Workload
+from stnsim.orbits.walker import geostationary_elements, walker_elements
+from stnsim.scenario.schema import ElementsShell, GeostationaryShell, Scenario, Station, Workload
 from stnsim.world.equipment import Equipment
 from stnsim.world.traces import read_traces
 
@@ -82,7 +82,10 @@ def prepare(scenario: Scenario) -> Setup:
 
     shells: list[list[Elements]] = []
     for index, shell in enumerate(scenario.shells):
-        if not isinstance(shell, ElementsShell):
+        if isinstance(shell, GeostationaryShell):
+            name = scenario.shell_names[index]
+            shells.append(geostationary_elements(shell, name, epoch_days(start)))
+        elif not isinstance(shell, ElementsShell):
             shells.append(walker_elements(shell, scenario.shell_names[index], epoch_days(start)))
         else:
             shells.append(nearest_sets(read[index], epoch_days(start)))

@@ -7,13 +7,17 @@ import numpy as np
 from stnsim.arrays import Ints
 from stnsim.errors import InputError, listing
 from stnsim.network.grids import Grid, RecoveredGrid, WalkerGrid
-from stnsim.network.isl import NEAREST_RANGE_KM, unreachable_neighbours
-from stnsim.orbits.planes import recover_planes
+from stnsim.network.isl import POOL_RANGE_KM, unreachable_neighbours
+from stnsim.network.ragged import RaggedGrid
+from stnsim.orbits.catalogue import FoundShell, find_shells
+from stnsim.orbits.planes import Planes, recover_planes
 from stnsim.orbits.propagation import Fleet, Track
-from stnsim.scenario.schema import PatternShell
+from stnsim.scenario.schema import ElementsShell, PatternShell
 from stnsim.world.setup import Setup
 
 STALE_DAYS = 14
+POOLS = ("held", "nearest")
+"""The topologies under which all shells that share one link among themselves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +27,12 @@ class Layout:
     topology: str
     planes: list[Ints]
     """Empty where the fleet has no clean planes."""
-    grid: Grid | None
+    grids: list[Grid]
+    found: list[FoundShell]
+    """The shells inside an element file, each with a grid of its own."""
+    terminals: int
+    max_range_km: float | None
+    rate_gbps: float
 
     @property
     def spares(self) -> Ints:
@@ -31,47 +40,101 @@ class Layout:
             return self.satellites[:0]
         return np.setdiff1d(self.satellites, np.concatenate(self.planes))
 
+    @property
+    def pool_range_km(self) -> float:
+        return self.max_range_km or POOL_RANGE_KM
+
+
+def key_of(setup: Setup, index: int, key: str) -> str:
+    """Where a shell takes an ISL key from."""
+    own = getattr(setup.scenario.shells[index], key) is not None
+    return f"shells.{index}.{key}" if own else f"isl.{key}"
+
 
 def lay_out(setup: Setup, index: int, fleet: Fleet, track: Track) -> Layout:
     shell, isl = setup.scenario.shells[index], setup.scenario.isl
     name, satellites = setup.scenario.shell_names[index], np.flatnonzero(setup.shell == index)
     topology = shell.topology or isl.topology
-    grid: Grid
+    terminals = isl.terminals if shell.terminals is None else shell.terminals
+    found: list[FoundShell] = []
+    grids: list[Grid]
     if isinstance(shell, PatternShell):
-        grid = WalkerGrid(shell, satellites, isl.seam)
-        planes = list(grid.planes)
+        walker = WalkerGrid(shell, satellites, isl.seam)
+        grids, planes = [walker], list(walker.planes)
+    elif isinstance(shell, ElementsShell):
+        found, grids = _recovered(setup, satellites, fleet, track, forced=topology == "grid")
+        planes = [plane for one in found for plane in one.planes.members]
     else:
-        found = recover_planes(track, fleet.axis_km, satellites)
-        grid = RecoveredGrid(found, isl.seam)
-        planes = found.members if found.regular or topology == "grid" else []
-    if topology == "auto":
-        topology = "grid" if planes and isl.terminals >= 4 else "nearest"
-    if topology == "grid" and (not planes or isl.terminals < 4):
-        cause = "isl.terminals is under 4" if planes else "no orbital planes were found"
+        planes = [satellites]
+        grids = [RecoveredGrid(Planes(planes, "partial", True), seam=False)]
+    needed = max((grid.terminals for grid in grids), default=0)
+    if topology == "auto" and isinstance(shell, PatternShell):
+        topology = "grid" if terminals >= 4 else "nearest"
+    elif topology == "auto":
+        topology = "grid" if grids and terminals >= needed else "held"
+    if topology == "grid" and (not grids or terminals < needed):
+        few = f"{key_of(setup, index, 'terminals')} is under {needed}"
+        cause = few if grids else "no orbital planes were found"
         raise InputError(
-            f"{setup.scenario.name}: {name} cannot have a grid: {cause}; use 'nearest'"
+            f"{setup.scenario.name}: {name} cannot have a grid: {cause}; use 'held' or 'nearest'"
         )
-    return Layout(name, satellites, topology, planes, grid if topology == "grid" else None)
+    return Layout(
+        name,
+        satellites,
+        topology,
+        planes,
+        grids if topology == "grid" else [],
+        found,
+        terminals,
+        shell.max_range_km or isl.max_range_km,
+        isl.rate_gbps if shell.isl_rate_gbps is None else shell.isl_rate_gbps,
+    )
+
+
+def _recovered(
+    setup: Setup, satellites: Ints, fleet: Fleet, track: Track, forced: bool
+) -> tuple[list[FoundShell], list[Grid]]:
+    """A `forced` grid makes do with whatever planes there are."""
+    seam = setup.scenario.isl.seam
+    inclination_deg = np.array([one.inclination_deg for one in setup.satellites])
+    found = find_shells(track, fleet.axis_km, inclination_deg, satellites)
+    if not found and forced and (any_ := recover_planes(track, fleet.axis_km, satellites)).members:
+        rest = np.setdiff1d(satellites, np.concatenate(any_.members))
+        return [FoundShell(any_, rest)], [RecoveredGrid(any_, seam)]
+    return found, [
+        RecoveredGrid(planes, seam) if planes.regular else RaggedGrid(planes.members)
+        for planes, _ in found
+    ]
 
 
 def layout_notes(setup: Setup, index: int, layout: Layout, track: Track) -> list[str]:
     shell, isl = setup.scenario.shells[index], setup.scenario.isl
     notes = []
-    if layout.grid and not isinstance(shell, PatternShell):
-        sizes = listing([str(len(plane)) for plane in layout.planes], 12)
-        notes.append(f"ISLs form a grid on {len(layout.planes)} recovered planes ({sizes})")
+    if layout.grids and layout.found:
+        if len(layout.found) > 1:
+            sizes = listing([f"{len(one.members):,}" for one in layout.found], 12)
+            notes.append(
+                f"ISLs form a grid in each of {len(layout.found)} shells, found by inclination "
+                f"and altitude ({sizes} satellites); no link joins two of them"
+            )
+        else:
+            sizes = listing([str(len(plane)) for plane in layout.planes], 12)
+            notes.append(f"ISLs form a grid on {len(layout.planes)} recovered planes ({sizes})")
         if spares := [setup.satellites[spare].name for spare in layout.spares]:
             notes.append(
-                f"{len(spares)} spares fly outside the planes, without ISLs: {listing(spares)}"
+                f"{len(spares):,} spares or climbers fly outside the planes, without ISLs: "
+                + listing(spares)
             )
-    if layout.topology == "nearest" and (shell.topology or isl.topology) == "auto":
+    if layout.topology in POOLS and (shell.topology or isl.topology) == "auto":
+        how = "are held between like orbits"
         notes.append(
             f"{'too few terminals for a grid' if layout.planes else 'no clean orbital planes'}, "
-            f"so ISLs join nearest neighbours ({isl.terminals} terminals, "
-            f"up to {isl.max_range_km or NEAREST_RANGE_KM:,g} km)"
+            f"so ISLs {how if layout.topology == 'held' else 'join nearest neighbours'} "
+            f"({layout.terminals} terminals, up to {layout.pool_range_km:,g} km)"
         )
-    if layout.grid:
-        notes.extend(unreachable_neighbours(layout.grid, track, isl))
+    key = key_of(setup, index, "max_range_km")
+    for grid in layout.grids:
+        notes.extend(unreachable_neighbours(grid, track, layout.max_range_km or np.inf, key))
     return [f"{layout.name}: {note}" for note in notes]
 
 

@@ -54,8 +54,9 @@ def _power(scenario: Scenario) -> Iterator[str]:
 def _why_nothing_is_relayed(scenario: Scenario, layouts: Sequence[Layout]) -> str | None:
     if all(workload.done != "on-ground" for workload in scenario.all_workloads):
         return 'no workload has done = "on-ground"'
-    isl = scenario.isl
-    if not isl.rate_gbps or not isl.terminals or all(one.topology == "none" for one in layouts):
+    listed = {name for pair in scenario.isl.between for name in pair}
+    linked = [one for one in layouts if one.topology != "none" or one.name in listed]
+    if not any(one.rate_gbps and one.terminals for one in linked):
         return "there are no ISLs"
     if not scenario.offloading.max_hops.satellite:
         return "offloading.max_hops.satellite is 0"

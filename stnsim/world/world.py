@@ -10,6 +10,7 @@ from stnsim.errors import InputError
 from stnsim.inputs.directory import Directory
 from stnsim.network.ground import GroundNetwork, per_station
 from stnsim.network.isl import IslNetwork
+from stnsim.network.terminals import Acquisition
 from stnsim.orbits.propagation import Fleet
 from stnsim.text.values import at
 from stnsim.world.demand import Captures
@@ -21,6 +22,7 @@ from stnsim.world.reach import reach_notes
 from stnsim.world.setup import Setup
 from stnsim.world.shells import element_notes, lay_out, layout_notes
 from stnsim.world.unused import unused_key_notes
+from stnsim.world.wiring import cut_off_notes, wire
 
 
 class World:
@@ -36,6 +38,8 @@ class World:
         self.notes = setup.notes + element_notes(setup, self.fleet)
         for index, layout in enumerate(self.layouts):
             self.notes += layout_notes(setup, index, layout, track)
+        self.wiring = wire(setup, self.layouts)
+        self.notes += cut_off_notes(setup, self.fleet, self.layouts, self.wiring, track)
         self.notes += unused_key_notes(scenario, self.layouts)
         self.notes += reach_notes(setup, self.fleet, self.layouts, track)
 
@@ -50,9 +54,8 @@ class World:
     def _frames(self, random: bool) -> Iterator[Frame]:
         setup, scenario = self.setup, self.setup.scenario
         slot_s = scenario.time.slot_s
-        grids = [layout.grid for layout in self.layouts if layout.grid]
-        nearest = np.array([layout.topology == "nearest" for layout in self.layouts])[setup.shell]
-        space = IslNetwork(scenario.isl, grids, np.flatnonzero(nearest), slot_s)
+        space = IslNetwork(scenario.isl, self.wiring, slot_s)
+        acquisition = Acquisition(scenario.isl.acquisition_s, slot_s)
         ground = GroundNetwork(scenario.ground, setup.stations, slot_s)
         outages, captures = Outages(setup, self.scheduled, random), Captures(setup, random)
         station_gbit = (
@@ -77,7 +80,7 @@ class World:
                 working,
                 captured_gbit.sum(axis=0),
                 self.compute_gbit * working,
-                outages.working_isls(slot, space.links(track, working)),
+                acquisition.acquired(outages.working_isls(slot, space.links(track, working))),
                 ground.links(track.position_km, working, ~closed),
                 station_gbit,
                 sunlit,

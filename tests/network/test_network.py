@@ -135,11 +135,11 @@ def test_planes_are_recovered_and_spares_left_out(tmp_path):
     assert busiest(frame.isls.source) == 4
 
 
-def test_a_fleet_without_planes_gets_nearest_neighbours_and_is_told(tmp_path):
+def test_a_fleet_without_planes_gets_held_links_and_is_told(tmp_path):
     angles = np.random.default_rng(0).uniform(0, 360, (60, 2))
     sets = [tle(f"{90000 + k}", 1.5, *pair) for k, pair in enumerate(angles)]
     found = world(shells=[elements(write(tmp_path / "a.tle", *np.ravel(sets)))])
-    assert "no clean orbital planes, so ISLs join nearest neighbours" in found.notes[0]
+    assert "no clean orbital planes, so ISLs are held between like orbits" in found.notes[0]
     assert len(next(found.frames()).isls) > 60
 
 
