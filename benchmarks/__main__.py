@@ -4,7 +4,17 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import best_run, breakdown, links, lookahead, missions, release, scaling, solver
+from benchmarks import (
+    best_run,
+    breakdown,
+    design,
+    links,
+    lookahead,
+    missions,
+    release,
+    scaling,
+    solver,
+)
 
 ALL = {
     "torus": solver.torus_slot,
@@ -18,6 +28,7 @@ ALL = {
     "help": scaling.start_up,
     "breakdown": breakdown.starlink,
     "clairvoyant": best_run.clairvoyant,
+    "design": design.stations,
     "lookahead": lookahead.gap_closed,
 }
 

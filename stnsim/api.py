@@ -26,8 +26,11 @@ from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import named
 from stnsim.scenario.loading import load_scenario as load_scenario
 from stnsim.scenario.schema import Scenario as Scenario
+from stnsim.scenario.writing import to_toml
 from stnsim.store.disk import atomic_file
 from stnsim.store.reader import StoredRun
+from stnsim.upgrades.candidates import Candidates, processors_from, stations_from
+from stnsim.upgrades.result import Design, choose
 from stnsim.views.exports import export_run
 from stnsim.views.report import write_report
 from stnsim.world.setup import prepare
@@ -149,6 +152,51 @@ def bottlenecks(
     return find_bottlenecks(_stored(run), policy, top, progress=progress)
 
 
+def design(
+    scenario: Scenario | File,
+    output: File | None = None,
+    *,
+    stations: File | None = None,
+    add: int | None = None,
+    budget: float | None = None,
+    processors: int | None = None,
+    cycles_per_s: float | None = None,
+    runs: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Design:
+    """Choose `stations` from a file, or satellites for `processors`. `output` gets the scenario."""
+    if output is not None:
+        _require_free(output, force)
+    notes: list[str] = []
+    candidates: Candidates
+    if stations is not None and processors is None and cycles_per_s is None:
+        setup = _world(scenario).setup
+        candidates, allowance = stations_from(setup, Path(stations), add, budget, notes)
+    elif processors is not None and stations is None and add is None and budget is None:
+        candidates, allowance = processors_from(_world(scenario).setup, processors, cycles_per_s)
+    else:
+        raise InputError(
+            "give either --stations FILE with --add K or --budget B, "
+            "or --processors K with --cycles-per-s C"
+        )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    found = choose(candidates, allowance, runs, progress)
+    if output is not None:
+        _require_free(output, force)
+        with atomic_file(Path(output), force) as scratch:
+            scratch.write_text(to_toml(found.scenario), "utf-8")
+    return found
+
+
+def _require_free(output: File, force: bool) -> None:
+    if os.path.isdir(output):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+        raise InputError(f"{output} is a folder; name a file")
+    if os.path.lexists(output) and not force:
+        raise InputError(f"{output} exists; choose another name, or use --force to replace it")
+
+
 def export(
     run: Run | File,
     format: str,
@@ -168,17 +216,23 @@ def report(run: Run | File, output: File, *, force: bool = False) -> None:
 
 
 def plot(
-    source: Run | Comparison | File,
+    source: Run | Comparison | Design | File,
     kind: str | None = None,
     *,
     slot: int = 0,
     policy: str | None = None,
 ) -> "Figure":
-    """A Matplotlib figure of a run, a comparison or a sweep's folder."""
+    """A Matplotlib figure of a run, a comparison, a design or a sweep's folder."""
     from stnsim.views import figures, slot_map, study_figures  # Matplotlib is slow to import.
 
     if kind is not None and kind not in FIGURES:
         raise InputError(f"unknown figure '{kind}'; {suggestion(kind, FIGURES)}")
+    if isinstance(source, Design):
+        from stnsim.views.design_figure import design_figure
+
+        if kind not in (None, "map"):
+            raise InputError(f"a design has one figure, its map and curve; leave out '{kind}'")
+        return design_figure(source)
     if isinstance(source, Comparison):
         kind = kind or _comparing_figure(source.runs[0].stored)
         if kind == "policies":
@@ -222,7 +276,6 @@ def scenarios() -> dict[str, str]:
 
 def init(output: File = "scenario.toml", *, force: bool = False) -> None:
     """Write a commented scenario to start from."""
-    if os.path.lexists(output) and not force:
-        raise InputError(f"{output} exists; choose another name, or use --force to replace it")
+    _require_free(output, force)
     with atomic_file(Path(output), force) as scratch:
         scratch.write_bytes((bundled.DATA / "template.toml").read_bytes())

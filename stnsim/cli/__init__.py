@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import stnsim
-from stnsim.cli import reading, running, studies
+from stnsim.cli import designing, reading, running, studies
 from stnsim.cli.terminal import note, say_error
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for command in (
     *(running.run, running.compare, reading.replay, reading.report, reading.plot),
-    *(reading.bottlenecks, reading.export, studies.sweep, studies.paper),
+    *(reading.bottlenecks, reading.export, studies.sweep, designing.design, studies.paper),
     *(running.solve, running.check, running.init, running.scenarios),
 ):
     app.command()(command)

@@ -39,6 +39,7 @@ _UNITS = {
     "rate_gbps": _RATES,
     "compute_gbps": _RATES,
 }
+_COST = {"cost", "costs", "price"}
 _MASK_WORDS = ("min", "mask", "angle", "cutoff")
 _HYPATIA_HEADER = ["id", "name", "latitude", "longitude", "height_m", "x", "y", "z"]
 
@@ -55,6 +56,13 @@ class Record(NamedTuple):
 
 
 def read_stations(path: Path, notes: list[str], encoding: str | None = None) -> list[Station]:
+    return read_sites(path, notes, encoding)[0]
+
+
+def read_sites(
+    path: Path, notes: list[str], encoding: str | None = None, with_costs: bool = False
+) -> tuple[list[Station], list[float]]:
+    """The stations and, if asked for, what each costs."""
     text = read_text(path, notes, encoding)
     mark: str | None = "."
     if text.lstrip()[0] in "[{":
@@ -74,13 +82,27 @@ def read_stations(path: Path, notes: list[str], encoding: str | None = None) -> 
     headings = dict.fromkeys(heading for record in records for heading, _ in record.cells)
     with at(str(path)):
         columns = {heading: column for heading in headings if (column := _column(heading))}
-    if unused := [name for name in headings if name not in columns and name not in ("", *"xyz")]:
+    priced = [name for name in headings if with_costs and _COST & set(tables.words(name))]
+    if unused := [name for name in headings if name not in (*columns, *priced, "", *"xyz")]:
         notes.append(f"{path.name}: columns not used: {listing(unused)}")
     stations = [_station(path, record, columns, mark, k) for k, record in enumerate(records)]
     for heading, column in columns.items():
         if column.field == "height_m" and not column.has_unit:
             _check_bare_heights(path, heading, stations, columns)
-    return stations
+    if with_costs and len(priced) != 1:
+        found = f"several: {listing(priced)}" if priced else "none"
+        raise InputError(f"{path}: a budget needs one column headed 'cost', but there are {found}")
+    return stations, [_cost(path, record, name, mark) for name in priced for record in records]
+
+
+def _cost(path: Path, record: Record, heading: str, mark: str | None) -> float:
+    cell = dict(record.cells).get(heading)
+    with at(f"{path} {record.place}, {heading}"):
+        if cell is None or not str(cell).strip():
+            raise ValueError("the cost is missing")
+        if (cost := number(str(cell).strip("$€£¥ "), mark)) < 0:
+            raise ValueError(f"the cost {cell} is negative")
+    return cost
 
 
 def _column(heading: str) -> Column | None:

@@ -13,6 +13,7 @@ from stnsim.arrays import Floats, Ints
 from stnsim.network.ground import site_km, station_km
 from stnsim.offload.checker import check_plan
 from stnsim.offload.plan import RELAY, Routes
+from stnsim.scenario.schema import Scenario
 from stnsim.store.reader import StoredRun
 from stnsim.views import geography
 from stnsim.views.palette import GREEN, LOAD_RAMP, MAP_COLOURS, ORANGE, PURPLE, VERMILION
@@ -44,7 +45,7 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     scale = float(np.clip((66 / problem.satellites) ** 0.3, 0.2, 1))
     figure = Figure(figsize=(7.2, 4.05))
     panel: Any = figure.subplots()
-    key = _backdrop(panel, run)
+    key = backdrop(panel, run.scenario)
 
     def draw(
         start_km: Floats, end_km: Floats, colour: str, width: float, layer: int, dashes: str = "-"
@@ -112,7 +113,7 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     return figure
 
 
-def _backdrop(panel: Any, run: StoredRun) -> list[Any]:
+def backdrop(panel: Any, scenario: Scenario) -> list[Any]:
     """Land and regions; returns their part of the legend."""
     colours = MAP_COLOURS
     for rings, colour in ((slice(1), colours["land"]), (slice(1, None), colours["sea"])):
@@ -126,7 +127,7 @@ def _backdrop(panel: Any, run: StoredRun) -> list[Any]:
     panel.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     panel.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
     panel.spines[:].set_visible(True)
-    label, regions = geography.regions(run.scenario)
+    label, regions = geography.regions(scenario)
     for region in regions:
         centre_km = site_km(np.array(region.latitude_deg), np.array(region.longitude_deg))
         rim = geography.circle_deg(centre_km, region.radius_km / MEAN_EARTH_RADIUS_KM)

@@ -32,7 +32,9 @@ class World:
             raise InputError(f"{scenario.name}: the energy model needs time.slot_s of 1 or more")
         self.setup, self.fleet = setup, Fleet(setup.satellites, setup.start)
         self.scheduled = scheduled_failures(setup)
-        self.compute_gbit = _compute_gbit(setup)
+        self.compute_gbit = (
+            cycles_per_s(setup) / scenario.compute.cycles_per_gbit * scenario.time.slot_s
+        )
         track = next(self.fleet.tracks(scenario.time.slot_s))
         self.layouts = [lay_out(setup, k, self.fleet, track) for k in range(len(scenario.shells))]
         self.notes = setup.notes + element_notes(setup, self.fleet)
@@ -89,11 +91,12 @@ class World:
             )
 
 
-def _compute_gbit(setup: Setup) -> Floats:
+def cycles_per_s(setup: Setup) -> Floats:
+    """Of each satellite's processor."""
     scenario, compute = setup.scenario, setup.scenario.compute
-    cycles_per_s = by_satellite(setup, "cycles_per_s", compute.cycles_per_s)
+    found = by_satellite(setup, "cycles_per_s", compute.cycles_per_s)
     directory = Directory(setup.satellites if compute.satellites else [])
     for label, cycles in compute.satellites.items():
         with at(f"{scenario.name}: compute.satellites"):
-            cycles_per_s[directory.find(label)] = cycles
-    return cycles_per_s / compute.cycles_per_gbit * scenario.time.slot_s
+            found[directory.find(label)] = cycles
+    return found

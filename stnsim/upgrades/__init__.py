@@ -1,0 +1,1 @@
+"""What to build next: the stations or processors that raise the best run most."""

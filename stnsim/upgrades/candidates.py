@@ -1,0 +1,204 @@
+"""What may be built, how much of it, and the scenario that each choice makes."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim import limits
+from stnsim.arrays import Floats
+from stnsim.errors import InputError, listing
+from stnsim.inputs.directory import Directory
+from stnsim.inputs.stations import read_sites
+from stnsim.network.ground import station_km
+from stnsim.scenario.schema import Outage, Station
+from stnsim.world.setup import Setup
+from stnsim.world.world import cycles_per_s
+
+Choice = tuple[int, ...]
+"""Candidates by index, in rising order."""
+
+SAME_SITE_KM = 1.0
+
+
+class Allowance(NamedTuple):
+    """Exactly `most` candidates, each costing 1; or, as a budget, any that cost no more."""
+
+    costs: Floats
+    most: float
+    is_budget: bool = False
+
+    def spent(self, choice: Sequence[int]) -> float:
+        return math.fsum(self.costs[list(choice)])
+
+    def left(self, choice: Sequence[int]) -> float:
+        """With a hair to spare, so that 0.1 and 0.2 fit a budget of 0.3."""
+        return self.most * (1 + 1e-12) - self.spent(choice)
+
+    def allows(self, choice: Choice) -> bool:
+        if self.is_budget:
+            return bool(choice) and self.left(choice) >= 0
+        return len(choice) == self.most
+
+    def choices(self) -> Iterator[Choice]:
+        """Every allowed choice. The first few come quickly, however many there are."""
+        pending: list[Choice] = [()]
+        while pending:
+            choice = pending.pop(0 if self.is_budget else -1)
+            if self.allows(choice):
+                yield choice
+            needed = 1 if self.is_budget else int(self.most) - len(choice)
+            later = range(choice[-1] + 1 if choice else 0, len(self.costs) - max(needed, 1) + 1)
+            left = self.left(choice)
+            pending += [(*choice, k) for k in later if self.costs[k] <= left]
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    setup: Setup
+    sites: list[Station]
+
+    @property
+    def names(self) -> list[str]:
+        return [site.name for site in self.sites]
+
+    def built(self, choice: Choice) -> Setup:
+        """Outages are drawn by index, so the scenario's own stations keep the first places."""
+        stations = self.setup.stations + [self.sites[k] for k in choice]
+        ground = self.setup.scenario.ground.model_copy(
+            update={"stations": tuple(stations), "file": None, "encoding": None}
+        )
+        scenario = self.setup.scenario.model_copy(update={"ground": ground})
+        return replace(self.setup, scenario=scenario, stations=stations)
+
+    def ideal(self) -> Setup:
+        """A world with all of them, in which the plans of any choice are legal too.
+
+        A candidate's random outages depend on its place among the chosen, so it has none here.
+        Stations that compete for satellites' antennas take links from each other, unless the
+        antennas are shared.
+        """
+        clear = [site.model_copy(update={"cloud_probability": 0.0}) for site in self.sites]
+        setup = replace(self, sites=clear).built(tuple(range(len(clear))))
+        ground = setup.scenario.ground
+        if ground.satellite_antennas is not None:
+            ground = ground.model_copy(update={"handover": "shared"})
+        failures = setup.scenario.failures.model_copy(update={"stations": Outage()})
+        scenario = setup.scenario.model_copy(update={"ground": ground, "failures": failures})
+        return replace(setup, scenario=scenario)
+
+
+@dataclass(frozen=True, eq=False)
+class Processors:
+    setup: Setup
+    satellites: list[int]
+    cycles_per_s: float
+
+    @property
+    def names(self) -> list[str]:
+        return [self.setup.satellites[index].name for index in self.satellites]
+
+    @cached_property
+    def old_share(self) -> Floats:
+        """By satellite: its processor's speed over what it could be."""
+        return np.minimum(cycles_per_s(self.setup) / self.cycles_per_s, 1.0)
+
+    def built(self, choice: Choice) -> Setup:
+        compute, directory = self.setup.scenario.compute, Directory(self.setup.satellites)
+        chosen = {self.satellites[k] for k in choice}
+        table = {k: v for k, v in compute.satellites.items() if directory.find(k) not in chosen}
+        table |= {self._label(directory, index): self.cycles_per_s for index in sorted(chosen)}
+        compute = compute.model_copy(update={"satellites": table})
+        scenario = self.setup.scenario.model_copy(update={"compute": compute})
+        return replace(self.setup, scenario=scenario)
+
+    def ideal(self) -> Setup:
+        return self.built(tuple(range(len(self.satellites))))
+
+    def _label(self, directory: Directory, index: int) -> str:
+        one = self.setup.satellites[index]
+        for label in one.name, str(one.catalogue_number), str(index):
+            with suppress(ValueError):
+                if directory.find(label) == index:
+                    return label
+        raise InputError(f"no name, number or index fits only the satellite '{one.name}'")
+
+
+Candidates = Stations | Processors
+
+
+def stations_from(
+    setup: Setup, path: Path, add: int | None, budget: float | None, notes: list[str]
+) -> tuple[Stations, Allowance]:
+    if (add is None) == (budget is None):
+        raise InputError("with --stations, give either --add K or --budget B")
+    sites, costs = read_sites(path, notes, with_costs=budget is not None)
+    if len(sites) + len(setup.stations) > limits.STATIONS:
+        raise InputError(f"{path}: with the scenario's own, over {limits.STATIONS:,} stations")
+    _refuse_existing(path, sites, setup.stations)
+    candidates = Stations(setup, _named_apart(path, sites, notes))
+    if budget is None:
+        return candidates, _count("--add", add, len(sites), f"candidates in {path}")
+    if not 0 <= budget < math.inf:
+        raise InputError(f"--budget must be a number of 0 or more, not {budget:g}")
+    allowance, cheapest = Allowance(np.array(costs), budget, True), int(np.argmin(costs))
+    if not allowance.allows((cheapest,)):
+        raise InputError(
+            f"a budget of {budget:,.12g} buys nothing: the cheapest candidate in {path}, "
+            f"'{sites[cheapest].name}', costs {costs[cheapest]:,.12g}"
+        )
+    return candidates, allowance
+
+
+def processors_from(setup: Setup, count: int, cycles: float | None) -> tuple[Processors, Allowance]:
+    if cycles is None:
+        raise InputError("--processors needs --cycles-per-s, the speed of the new processors")
+    if not 0 < cycles <= limits.QUANTITY:
+        raise InputError(
+            f"--cycles-per-s must be above 0 and at most {limits.QUANTITY:g}, not {cycles:g}"
+        )
+    slower = np.flatnonzero(cycles_per_s(setup) < cycles).tolist()
+    among = f"satellites whose processor is slower than {cycles:g} cycles/s"
+    allowance = _count("--processors", count, len(slower), among)
+    return Processors(setup, slower, float(cycles)), allowance
+
+
+def _count(flag: str, count: int | None, candidates: int, among: str) -> Allowance:
+    if count is None or not count >= 1 or count % 1:
+        raise InputError(f"{flag} must be a whole number of 1 or more, not {count}")
+    if count > candidates:
+        raise InputError(f"{flag} {count} is more than the {candidates:,} {among}")
+    return Allowance(np.ones(candidates), count)
+
+
+def _refuse_existing(path: Path, sites: list[Station], existing: list[Station]) -> None:
+    names, existing_km = {one.name.casefold() for one in existing}, station_km(existing).T
+    found = []
+    for site, site_km in zip(sites, station_km(sites).T, strict=True):
+        apart_km = np.linalg.norm(existing_km - site_km, axis=1)
+        if site.name.casefold() in names:
+            found.append(f"'{site.name}'")
+        elif apart_km.min() < SAME_SITE_KM:
+            found.append(f"'{site.name}' (at the site of '{existing[apart_km.argmin()].name}')")
+    if found:
+        raise InputError(
+            f"{path}: already a station of the scenario: {listing(found)}. "
+            "Take it out of the candidates, or rename it if it is another site"
+        )
+
+
+def _named_apart(path: Path, sites: list[Station], notes: list[str]) -> list[Station]:
+    """The result names its picks, so namesakes get their place in the file."""
+    uses = Counter(site.name for site in sites)
+    if repeated := [name for name, count in uses.items() if count > 1]:
+        notes.append(f"{path.name}: repeated names get their place in it: {listing(repeated)}")
+    return [
+        site.model_copy(update={"name": f"{site.name} #{place}"}) if uses[site.name] > 1 else site
+        for place, site in enumerate(sites, 1)
+    ]

@@ -1,0 +1,189 @@
+"""From one run's prices, a bound on the run of every choice: a Benders cut.
+
+The prices give a worth to all data, wherever it is. Let each station or processor buy data at that
+worth, pay the prices of all else that it uses, and keep only to its own limits. No plan then earns
+more than the rest of the run's bound plus the profits of what is built.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim.analysis.run_proof import backwards
+from stnsim.arrays import Floats, Ints, sums
+from stnsim.offload.problem import SlotProblem
+from stnsim.offload.proof import cost
+from stnsim.offload.run_bound import RunBound
+from stnsim.store.reader import StoredRun
+from stnsim.upgrades.candidates import Candidates, Processors
+from stnsim.upgrades.prospects import Prospects
+
+
+class Cut(NamedTuple):
+    """No run of a choice earns more than `constant` plus the profits of its candidates."""
+
+    constant: float
+    profits: Floats
+
+
+class Claims(NamedTuple):
+    """Where the candidates' profits come from."""
+
+    candidate: Ints
+    slot: Ints
+    satellite: Ints
+    profit: Floats
+
+
+def cut_of(run: StoredRun, candidates: Candidates, prospects: Prospects) -> tuple[Cut, Claims]:
+    bound = RunBound(run.rules.workloads, run.rules.satellites, run.slots)
+    rest, existing = 0.0, len(candidates.setup.stations)
+    profits, found = np.zeros(len(candidates.names)), []
+    for slot, part, prices in backwards(run, run.policies[0]):
+        bound.add_earlier(*part, prices)
+        market = _Market(part.problem, prices.resources, bound.per_gbit, prospects, slot)
+        if isinstance(candidates, Processors):
+            satellite, candidate = np.array(candidates.satellites), np.arange(len(profits))
+            new_gbit = prospects.compute_gbit[slot]
+            old, new = market.processor_profits(new_gbit * candidates.old_share, new_gbit)
+            rest += old.sum() - market.cost("compute")
+            profit = (new - old)[satellite]
+        else:
+            links, (profit, refund) = prospects.sgls[slot], market.link_profits()
+            is_new = links.target >= existing
+            rest += profit[~is_new].sum() - refund
+            satellite, candidate = links.source[is_new], links.target[is_new] - existing
+            profit = profit[is_new]
+        profits += sums(candidate, profit, len(profits))
+        columns = candidate, np.full(len(profit), slot), satellite, profit
+        found.append([column[profit > 0] for column in columns])
+    claims = Claims(*map(np.concatenate, zip(*found, strict=True)))
+    return Cut(bound.total + rest, profits), claims
+
+
+class _Market:
+    """One slot at the run's prices."""
+
+    def __init__(
+        self,
+        problem: SlotProblem,
+        prices: Floats,
+        per_gbit: Sequence[Floats],
+        prospects: Prospects,
+        slot: int,
+    ) -> None:
+        self.problem, self.per_gbit, self.prospects, self.slot = problem, per_gbit, prospects, slot
+        self.duals = np.append(np.zeros(problem.rows.demand.stop), prices)
+        self.isl = self.duals[problem.rows.isl]
+        self.computing, self.sending = np.zeros((2, problem.satellites))
+        if energy := problem.energy:
+            per_wh = self.duals[problem.rows.energy]
+            self.isl = self.isl + per_wh[problem.isls.source] * energy.isl_wh_per_gbit
+            self.computing = per_wh * energy.compute_wh_per_gbit
+            self.sending = per_wh * energy.sgl_wh_per_gbit
+
+    def cost(self, *kinds: str) -> float:
+        rows = [getattr(self.problem.rows, kind) for kind in kinds]
+        return sum(cost(self.duals[some], self.problem.limits[some]) for some in rows)
+
+    def _fetched(self, commodity: int, hops: int) -> Floats:
+        """By life and satellite: the least that a Gbit costs there, bought within so many ISLs."""
+        isls, size = self.problem.isls, self.problem.commodities[commodity].size
+        price = self.per_gbit[commodity].T.copy()
+        for _ in range(min(hops, self.problem.satellites) if len(isls) else 0):
+            np.minimum.at(price, isls.target, price[isls.source] + size * self.isl[:, None])
+        return price.T
+
+    def processor_profits(self, *capacities_gbit: Floats) -> list[Floats]:
+        """By satellite, for each set of processors."""
+        problem, margins = self.problem, []
+        for index, workload in enumerate(problem.workloads):
+            fetched = self._fetched(index, problem.max_hops.satellite)
+            if workload.on_ground:
+                margin = self.per_gbit[problem.commodity_index[index, 1]] - fetched
+            else:
+                local, satellite, _ = np.multiply(workload.priority, problem.weights)
+                margin = np.maximum(local - self.per_gbit[index], satellite - fetched)
+            margins.append(margin.max(axis=0) / workload.compute_per_gbit - self.computing)
+        rates = np.array([workload.compute_per_gbit for workload in problem.workloads])
+        supply = self.prospects.supply_gbit[self.slot] * rates[:, None]
+        margin = np.array(margins)
+        return [(margin * _fill(margin, supply, room)).sum(axis=0) for room in capacities_gbit]
+
+    def link_profits(self) -> tuple[Floats, float]:
+        """By link of the ideal world; and the part of the run's bound that they stand in for."""
+        problem, prospects, links = self.problem, self.prospects, self.prospects.sgls[self.slot]
+        antenna, refund = self._antenna_prices()
+        refund += self.cost("sgl", "station", "station_antenna")
+        if not problem.max_hops.ground:
+            return np.zeros(len(links)), refund
+        link_gbit = np.where(links.gbit > 0, links.gbit, np.inf)
+        toll = self.sending[links.source] + antenna[links.source] / link_gbit
+        margins, supplies = [], []
+        for index, (owner, _, size) in enumerate(problem.commodities):
+            workload = problem.workloads[owner]
+            earned = workload.priority * (1.0 if workload.on_ground else problem.weights.ground)
+            fetched = self._fetched(index, problem.max_hops.ground - 1).min(axis=0)
+            margins.append((earned - fetched[links.source]) / size - toll)
+            supplies.append(prospects.supply_gbit[self.slot, owner, links.source] * size)
+        margin, supply = np.array(margins), np.array(supplies)
+        profit = self._carried(margin, supply)
+        if np.isfinite(prospects.station_gbit).any():
+            profit = self._within_computers(profit, margin, supply)
+        return profit, refund
+
+    def _antenna_prices(self) -> tuple[Floats, float]:
+        """Of each satellite's antennas; and by how much they lower the run's bound.
+
+        Where links keep all of a satellite's antennas busy, the solver may price either. Moving
+        the price to the antennas stops a neighbouring candidate from claiming the same time.
+        """
+        problem, antennas = self.problem, self.prospects.antennas
+        refund = self.cost("satellite_antenna")
+        if not antennas:
+            return np.zeros(problem.satellites), refund
+        sgls, least = problem.sgls, np.full(problem.satellites, np.inf)
+        np.minimum.at(least, sgls.source, self.duals[problem.rows.sgl] * sgls.gbit)
+        links = np.bincount(sgls.source, minlength=problem.satellites)
+        price = np.where(links >= np.maximum(antennas.satellite, 1), least, 0.0)
+        if problem.antennas:
+            price += self.duals[problem.rows.satellite_antenna]
+        return price, refund - cost(price, antennas.satellite)
+
+    def _carried(self, margin: Floats, supply_gbit: Floats) -> Floats:
+        """Each link's profit, if every station gives its antennas' time to the best uses."""
+        links, antennas = self.prospects.sgls[self.slot], self.prospects.antennas
+        gbit = _fill(margin, supply_gbit, links.gbit)
+        if antennas and np.isfinite(antennas.station).any():
+            commodity, link = np.nonzero(gbit)
+            per_antenna = margin[commodity, link] * links.gbit[link]
+            order = np.lexsort((-per_antenna, links.target[link]))
+            commodity, link = commodity[order], link[order]
+            station, time = links.target[link], gbit[commodity, link] / links.gbit[link]
+            before = np.cumsum(time) - time
+            before -= before[np.searchsorted(station, station)]
+            time = (antennas.station[station] - before).clip(0, time)
+            gbit[commodity, link] = time * links.gbit[link]
+        return np.asarray((margin * gbit).sum(axis=0))
+
+    def _within_computers(self, profit: Floats, margin: Floats, supply_gbit: Floats) -> Floats:
+        """A station earns no more than from results alone, plus its computer's best use."""
+        station, limit_gbit = self.prospects.sgls[self.slot].target, self.prospects.station_gbit
+        raw, stations = len(self.problem.workloads), len(limit_gbit)
+        results = self._carried(margin[raw:], supply_gbit[raw:])
+        best = np.zeros(stations)
+        np.maximum.at(best, station, (margin * (supply_gbit > 0))[:raw].max(axis=0))
+        most = sums(station, results, stations) + best * np.where(best > 0, limit_gbit, 0.0)
+        total = sums(station, profit, stations)
+        return profit * np.divide(most, total, out=np.ones(stations), where=total > most)[station]
+
+
+def _fill(margin: Floats, supply: Floats, room: Floats) -> Floats:
+    """By row and column: what each column's room takes of the rows, the best margin first."""
+    order = np.argsort(-margin, axis=0)
+    offered = np.take_along_axis(np.minimum(supply, room) * (margin > 0), order, axis=0)
+    taken = np.empty_like(offered)
+    before = np.cumsum(offered, axis=0) - offered
+    np.put_along_axis(taken, order, (room - before).clip(0, offered), axis=0)
+    return taken

@@ -1,0 +1,115 @@
+"""What a search found."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from stnsim.analysis.metrics import Metrics
+from stnsim.engine.runner import Progress
+from stnsim.errors import InputError
+from stnsim.scenario.schema import Scenario
+from stnsim.upgrades.candidates import Allowance, Candidates, Stations
+from stnsim.upgrades.search import FEWEST_RUNS, Search, default_runs
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Made by `design`."""
+
+    picks: list[dict[str, Any]]
+    """In order: `name`, `cost`, the `objective` with it and those before it, what it `adds`, and
+    whether that objective was `solved` or estimated."""
+    objective: float
+    objective_before: float
+    upper_bound: float
+    workloads: dict[str, Metrics] = field(repr=False)
+    workloads_before: dict[str, Metrics] = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    runs: int
+    interrupted: bool
+    candidates: Candidates = field(repr=False)
+    """What the views read, as is `order`. Not public."""
+    order: list[int] = field(repr=False)
+
+    @property
+    def stations(self) -> list[str]:
+        return [pick["name"] for pick in self.picks if isinstance(self.candidates, Stations)]
+
+    @property
+    def satellites(self) -> list[str]:
+        return [] if self.stations else [pick["name"] for pick in self.picks]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        keys = (
+            "stations" if self.stations else "satellites",
+            *("objective", "upper_bound", "objective_before", "picks"),
+            *("workloads", "workloads_before", "runs", "interrupted"),
+        )
+        return {key: getattr(self, key) for key in keys}
+
+
+def choose(
+    candidates: Candidates, allowance: Allowance, runs: int | None, progress: Progress | None
+) -> Design:
+    if runs is not None and runs < FEWEST_RUNS:
+        raise InputError(f"--runs must be {FEWEST_RUNS} or more, not {runs}")
+    runs = runs or default_runs(candidates.setup, allowance)
+    search = Search(candidates, allowance, runs, progress)
+    interrupted = False
+    try:
+        search.run()
+    except KeyboardInterrupt:
+        if not search.guessed:
+            raise
+        interrupted = True
+    order, names = search.order(), candidates.names
+    choice, objectives = tuple(sorted(order)), _objectives(search, order)
+    before, after = search.solved[()], search.solved.get(choice)
+    picks = [
+        {
+            "name": names[pick],
+            "cost": float(allowance.costs[pick]) if allowance.is_budget else None,
+            "objective": objectives[count],
+            "adds": objectives[count] - objectives[count - 1],
+            "solved": tuple(sorted(order[:count])) in search.solved,
+        }
+        for count, pick in enumerate(order, 1)
+    ]
+    return Design(
+        picks,
+        after.objective if after else math.nan,
+        before.objective,
+        max(search.upper_bound(), after.objective if after else 0.0),
+        after.workloads if after else {},
+        before.workloads,
+        candidates.built(choice).scenario,
+        search.runs,
+        interrupted,
+        candidates,
+        order,
+    )
+
+
+def _objectives(search: Search, order: list[int]) -> list[float]:
+    """With none of the picks, the first, and so on. Between two that were solved, the gain is
+    divided as the estimate would divide it."""
+    solved = [search.solved.get(tuple(sorted(order[:k]))) for k in range(len(order) + 1)]
+    found = [one.objective if one else math.nan for one in solved]
+    known = [count for count, one in enumerate(solved) if one]
+    for start, end in pairwise(dict.fromkeys([*known, len(order)])):
+        estimate, gains = search.estimate(order[:start]), []
+        for pick in order[start:end]:
+            gains.append(estimate.gains()[pick])
+            estimate.add(pick)
+        reached = np.cumsum(gains)
+        if solved[end]:
+            shares = reached / reached[-1] if reached[-1] > 0 else np.zeros(len(gains))
+            reached = shares * (found[end] - found[start])
+        for count, gain in enumerate(reached.tolist(), start + 1):
+            if not solved[count]:
+                found[count] = found[start] + gain
+    return found

@@ -1,0 +1,158 @@
+"""Which choices to run, within a number of runs that is fixed beforehand."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from stnsim.engine.runner import Progress
+from stnsim.upgrades.candidates import Allowance, Candidates, Choice
+from stnsim.upgrades.estimate import Estimate
+from stnsim.upgrades.evaluation import Evaluation, evaluate
+from stnsim.upgrades.prospects import Prospects
+from stnsim.upgrades.untried import best_untried
+from stnsim.world.setup import Setup
+
+FEWEST_RUNS = 3
+"""The scenario as it is, one choice, and the ideal world."""
+FEW_CHOICES = 30
+SMALL_NODES = 20_000
+"""Up to so many satellites × slots, few choices are all worth a run."""
+_LARGE_RUNS, _MOST_RUNS, _WORK = 6, 500, 600_000
+_TIE = 1e-7
+
+
+def default_runs(setup: Setup, allowance: Allowance) -> int:
+    nodes = len(setup.satellites) * setup.scenario.time.slots
+    stages = sum(1 + (one.done == "on-ground") for one in setup.scenario.all_workloads)
+    are_few = len(list(islice(allowance.choices(), FEW_CHOICES + 1))) <= FEW_CHOICES
+    fewest = FEW_CHOICES + 1 if are_few and nodes <= SMALL_NODES else _LARGE_RUNS
+    return min(max(_WORK // (nodes * stages), fewest), _MOST_RUNS)
+
+
+class Search:
+    """Whenever `run` is interrupted, all that it has found so far holds."""
+
+    def __init__(
+        self, candidates: Candidates, allowance: Allowance, runs: int, progress: Progress | None
+    ) -> None:
+        self.candidates, self.allowance, self.most_runs = candidates, allowance, runs
+        self._progress = progress
+        self.prospects = Prospects.of(candidates)
+        self.solved: dict[Choice, Evaluation] = {}
+        self.guessed: list[int] = []
+        """The picks of the last greedy choice, in the order made."""
+        self._ideal: list[Evaluation] = []
+        self._everyone = range(len(allowance.costs))
+
+    @property
+    def runs(self) -> int:
+        return len(self.solved) + len(self._ideal)
+
+    def run(self) -> None:
+        self._solve((), "as it is")
+        few = min(FEW_CHOICES, self.most_runs - 1)
+        choices = list(islice(self.allowance.choices(), few + 1))
+        self._guess([])
+        if len(choices) <= few:
+            self.most_runs = 1 + len(choices)
+            for choice in self.guessed, *choices:
+                self._solve(choice)
+        else:
+            self._narrow_down()
+        if default_runs(self.candidates.setup, self.allowance) > FEW_CHOICES:
+            for count in range(1, len(self.best() or ())):
+                self._solve(self.order()[:count], "what each pick adds")
+
+    def _narrow_down(self) -> None:
+        self._solve(self.guessed)
+        # Prices move as picks are built, so the second half is chosen again at those of the first.
+        if len(self.guessed) > 1 and self.most_runs - self.runs >= 3:
+            half = self.guessed[: len(self.guessed) // 2]
+            self._solve(half)
+            self._guess(half)
+            self._solve(self.guessed)
+        if not self._is_proven(self._untried()[1]):
+            self._ideal.append(self._evaluate(self.candidates.ideal(), "all candidates"))
+        while self.runs < self.most_runs:
+            favoured, bound = self._untried()
+            if self._is_proven(bound):
+                break
+            # A swap is the likelier to be better; the cuts' favourite lowers the bound.
+            swap = next(self._swaps(), None)
+            is_swaps_turn = (self.most_runs - self.runs) % 2 == 1
+            choice = (swap or favoured) if is_swaps_turn else (favoured or swap)
+            if choice is None or choice in self.solved:
+                break
+            self._solve(choice)
+
+    def _guess(self, start: list[int]) -> None:
+        self.guessed = start + list(self.estimate(start).greedily(self._everyone, self.allowance))
+
+    def _swaps(self) -> Iterator[Choice]:
+        """Untried choices that differ from the best in one pick, the most promising first."""
+        best = self.best()
+        assert best
+        profits, costs = self.solved[best].cut.profits, self.allowance.costs
+        leaving = sorted(best, key=lambda k: profits[k] / costs[k] if costs[k] else math.inf)
+        coming = self.estimate(best).ranked(self._everyone, self.allowance)
+        for rank in range(len(leaving) + len(coming) - 1):
+            for place in range(max(0, rank - len(coming) + 1), min(rank + 1, len(leaving))):
+                choice = tuple(sorted({*best, coming[rank - place]} - {leaving[place]}))
+                if choice not in self.solved and self.allowance.allows(choice):
+                    yield choice
+
+    def _solve(self, picks: Sequence[int], label: str = "choosing") -> None:
+        if (choice := tuple(sorted(picks))) not in self.solved:
+            self.solved[choice] = self._evaluate(self.candidates.built(choice), label)
+
+    def _evaluate(self, setup: Setup, label: str) -> Evaluation:
+        def tell(*_: int) -> None:
+            counts = self.runs, max(self.most_runs, self.runs + 1)
+            if phase := getattr(self._progress, "phase", None):
+                phase(label, *counts)
+            elif self._progress:
+                self._progress(*counts)
+
+        return evaluate(setup, self.candidates, self.prospects, tell)
+
+    def estimate(self, picks: Sequence[int]) -> Estimate:
+        solved = self.solved[tuple(sorted(picks))]
+        return Estimate(self.candidates, self.prospects, picks, solved)
+
+    def best(self) -> Choice | None:
+        """Of those run: the highest objective, then the lowest latency, then the lowest cost."""
+        allowed = {k: one for k, one in self.solved.items() if self.allowance.allows(k)}
+        top = max((one.objective for one in allowed.values()), default=0.0)
+        return min(
+            (choice for choice, one in allowed.items() if one.objective >= top * (1 - _TIE)),
+            key=lambda k: (round(allowed[k].latency_s, 3), self.allowance.spent(k), k),
+            default=None,
+        )
+
+    def order(self) -> list[int]:
+        """The best choice's picks: in the order guessed, and then by their estimated gain."""
+        best = self.best() or self.guessed
+        estimate = self.estimate([])
+        for pick in self.guessed:
+            if pick in best:
+                estimate.add(pick)
+        list(estimate.greedily(best, self.allowance))
+        return estimate.picks
+
+    def upper_bound(self) -> float:
+        tried = [one.upper_bound for k, one in self.solved.items() if self.allowance.allows(k)]
+        return max([self._untried()[1], *tried])
+
+    def _untried(self) -> tuple[Choice | None, float]:
+        cap = min([self.prospects.captured_worth.sum(), *(one.upper_bound for one in self._ideal)])
+        cuts = [one.cut for one in (*self.solved.values(), *self._ideal)]
+        excluded = list(self.solved)
+        while True:
+            choice, bound = best_untried(cuts, excluded, self.allowance, float(cap))
+            if choice is None or self.allowance.allows(choice) or choice in excluded:
+                return choice, bound
+            excluded.append(choice)  # It is over the budget by less than the solver's tolerance.
+
+    def _is_proven(self, untried_bound: float) -> bool:
+        best = self.best()
+        return best is not None and untried_bound <= self.solved[best].objective * (1 + _TIE)

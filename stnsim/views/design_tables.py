@@ -1,0 +1,51 @@
+"""What `design` prints."""
+
+import math
+
+from stnsim.offload.plan import relative_gap
+from stnsim.upgrades.result import Design
+from stnsim.views.cells import Table, amount, percent, without_dust
+from stnsim.views.tables import workload_tables
+
+
+def design_tables(design: Design) -> list[Table]:
+    figures = {"Before": design.workloads_before, "After": design.workloads}
+    return [_picks(design), _totals(design), *workload_tables(figures)]
+
+
+def heading(design: Design) -> str:
+    count, kind = len(design.picks), "station" if design.stations else "processor"
+    among = len(design.candidates.names)
+    return f"{design.scenario.name}: {count} new {kind}{'s' * (count > 1)} of {among:,} candidates"
+
+
+def _picks(design: Design) -> Table:
+    has_costs = design.picks[0]["cost"] is not None
+    rows = [
+        [
+            pick["name"],
+            "solved" if pick["solved"] else "estimated",
+            amount(pick["objective"]),
+            amount(without_dust(pick["adds"], 1e3 * pick["objective"]) + 0.0),
+            *([amount(pick["cost"])] if has_costs else []),
+        ]
+        for pick in design.picks
+    ]
+    header = ["Station" if design.stations else "Satellite", "", "Objective", "Adds"]
+    caption = "Each objective is with that pick and those above it."
+    if not all(pick["solved"] for pick in design.picks):
+        caption += " What a pick adds is an estimate unless its row and the one above are solved."
+    return Table(heading(design), header + ["Cost"] * has_costs, rows, caption, 2)
+
+
+def _totals(design: Design) -> Table:
+    before, after, bound = design.objective_before, design.objective, design.upper_bound
+    rows = [
+        ["Best run before", amount(before)],
+        ["Best run with this choice", amount(after)],
+        ["Gain", percent(after / before - 1 if before else math.nan)],
+        ["Bound on any choice", amount(bound)],
+        ["Gap to the bound", percent(after if math.isnan(after) else relative_gap(after, bound))],
+        ["Runs made", str(design.runs)],
+    ]
+    return Table("", ["", ""], rows)
