@@ -97,18 +97,21 @@ class _Market:
 
     def processor_profits(self, *capacities_gbit: Floats) -> list[Floats]:
         """By satellite, for each set of processors."""
-        problem, margins = self.problem, []
+        problem, prospects, margins, supplies = self.problem, self.prospects, [], []
+        incoming_gbit = sums(problem.isls.target, problem.isls.gbit, problem.satellites)
         for index, workload in enumerate(problem.workloads):
-            fetched = self._fetched(index, problem.max_hops.satellite)
+            local, remote, _ = np.multiply(workload.priority, problem.weights)
             if workload.on_ground:
-                margin = self.per_gbit[problem.commodity_index[index, 1]] - fetched
-            else:
-                local, satellite, _ = np.multiply(workload.priority, problem.weights)
-                margin = np.maximum(local - self.per_gbit[index], satellite - fetched)
-            margins.append(margin.max(axis=0) / workload.compute_per_gbit - self.computing)
-        rates = np.array([workload.compute_per_gbit for workload in problem.workloads])
-        supply = self.prospects.supply_gbit[self.slot] * rates[:, None]
-        margin = np.array(margins)
+                local = remote = self.per_gbit[problem.commodity_index[index, 1]]
+            own_gbit = prospects.own_gbit[self.slot, index]
+            others_gbit = np.minimum(prospects.supply_gbit[self.slot, index], incoming_gbit)
+            for gain, gbit in (
+                (local - self.per_gbit[index], own_gbit),
+                (remote - self._fetched(index, problem.max_hops.satellite), others_gbit),
+            ):
+                margins.append(gain.max(axis=0) / workload.compute_per_gbit - self.computing)
+                supplies.append(gbit * workload.compute_per_gbit)
+        margin, supply = np.array(margins), np.array(supplies)
         return [(margin * _fill(margin, supply, room)).sum(axis=0) for room in capacities_gbit]
 
     def link_profits(self) -> tuple[Floats, float]:

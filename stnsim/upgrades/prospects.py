@@ -25,6 +25,8 @@ class Prospects:
     """By slot and satellite: the most that what is captured could earn."""
     supply_gbit: Floats
     """By slot, workload and satellite: no plan has more of the workload there."""
+    own_gbit: Floats
+    """The same for what is in the satellite's own store."""
     has_isls: bool
 
     @classmethod
@@ -46,13 +48,14 @@ class Prospects:
             problem.antennas,
             np.array(worth) @ captured_gbit,
             _supply_gbit(rules, captured_gbit, has_isls),
+            _supply_gbit(rules, captured_gbit, has_isls and problem.relay),
             has_isls,
         )
 
 
-def _supply_gbit(rules: Rules, captured_gbit: Floats, has_isls: bool) -> Floats:
-    """All that was captured within the deadline, by any satellite that could send it there."""
-    reachable = captured_gbit.sum(axis=2, keepdims=True) if has_isls else captured_gbit
+def _supply_gbit(rules: Rules, captured_gbit: Floats, moves: bool) -> Floats:
+    """All that was captured within the deadline, by the satellite or, if it `moves`, by any."""
+    reachable = captured_gbit.sum(axis=2, keepdims=True) if moves else captured_gbit
     if rules.equipment.buffer_gbit.any():
         reachable = reachable.cumsum(axis=0)
         for index, workload in enumerate(rules.workloads):
