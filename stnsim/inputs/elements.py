@@ -1,61 +1,46 @@
 """Element files of any format, told apart by their content."""
 
+import re
 from pathlib import Path
 
 from stnsim import limits
 from stnsim.errors import InputError
-from stnsim.inputs.omm import read_omm
+from stnsim.inputs.omm import is_header, read_omm
 from stnsim.inputs.records import Elements
 from stnsim.inputs.tle import ELEMENT_LINE, read_tle
-from stnsim.text.files import read_text
+from stnsim.text.tables import read_table_text
+
+_NOT_READ = {
+    r"CCSDS_OEM_VERS|<(\w+:)?oem\b": "a CCSDS ephemeris (OEM)",
+    r"CCSDS_O[PC]M_VERS|<(\w+:)?o[pc]m\b": "a CCSDS state vector (OPM or OCM)",
+    r"^\s*stk\.v\.\d|BEGIN\s+Ephemeris": "an STK ephemeris (.e)",
+    r"\A\s*#[a-d][PV]\d{4} ": "an SP3 ephemeris",
+    r"RINEX VERSION": "a RINEX file",
+    r"almanac for PRN": "a YUMA almanac",
+    r"^H1 +CPF": "a CPF ephemeris",
+    r"\$\$SOE|JPL/HORIZONS": "a Horizons ephemeris",
+    r"^ephemeris_start:": "an operator's ephemeris",
+}
 
 
 def read_elements(path: Path, notes: list[str], encoding: str | None = None) -> list[Elements]:
     """Every element set, in file order."""
-    text = read_text(path, notes, encoding)
+    text = read_table_text(path, notes, encoding, is_header)
+    for sign, kind in _NOT_READ.items():
+        if re.search(sign, text[:5000], re.MULTILINE | re.IGNORECASE):
+            raise InputError(
+                f"{path}: {kind}, which is not read; give the orbit as a TLE, an OMM or a table "
+                "of Keplerian elements (STK and Orekit can fit a TLE to an ephemeris)"
+            )
     if text.count("\n") > 60 * limits.SATELLITES:
         raise InputError(f"{path}: too long for the limit of {limits.SATELLITES:,} satellites")
-    found = read_omm(path, text)
+    found = read_omm(path, text, notes)
     if found is None and ELEMENT_LINE.search(text):
         found = read_tle(path, text)
     if not found:
         opening = " ".join(text[:500].split())[:80]
         raise InputError(
-            f"{path} line 1: no TLE or OMM elements; is this a saved error page? "
-            f"It begins: {opening}"
+            f"{path} line 1: no TLE or OMM elements, nor a table with an epoch and an "
+            f"inclination; is this a saved error page? It begins: {opening}"
         )
     return found
-
-
-def nearest_sets(sets: list[Elements], epoch_days: float) -> list[Elements]:
-    """One set for each object, the nearest in time, where the object first appears.
-
-    Hand-made files give many orbits one number. Sets of one number and one epoch that differ
-    cannot be one object's history, so they all stay.
-    """
-    histories: dict[int, dict[float, list[Elements]]] = {}
-    for one in sets:
-        histories.setdefault(one.catalogue_number, {}).setdefault(one.epoch_days, []).append(one)
-    shared = {-1} | {
-        number
-        for number, history in histories.items()
-        if any(_far_apart(same_epoch) for same_epoch in history.values())
-    }
-    kept: dict[object, Elements] = {}
-    for one in sets:
-        key = one if one.catalogue_number in shared else one.catalogue_number
-        if key not in kept or abs(one.epoch_days - epoch_days) <= abs(
-            kept[key].epoch_days - epoch_days
-        ):
-            kept[key] = one
-    return list(kept.values())
-
-
-def _far_apart(sets: list[Elements]) -> bool:
-    """Catalogues reissue a set with small corrections; another satellite is somewhere else."""
-    places = [(one.raan_deg, one.perigee_deg + one.mean_anomaly_deg) for one in sets]
-    return any(
-        abs((angle - first + 180) % 360 - 180) > 0.5
-        for place in places[1:]
-        for angle, first in zip(place, places[0], strict=True)
-    )

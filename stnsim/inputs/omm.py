@@ -1,40 +1,26 @@
-"""Orbit Mean-Elements Messages as JSON, XML, KVN and CSV."""
+"""Elements as named fields, in JSON, XML, KVN and tables: OMM, planned orbits and TLE lines."""
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
 from stnsim.errors import InputError
-from stnsim.inputs.records import Elements, epoch_days
+from stnsim.inputs.element_fields import from_fields, is_planned, key_and_unit
+from stnsim.inputs.records import Elements
+from stnsim.inputs.tle import ELEMENT_LINE, from_lines
 from stnsim.text.files import label, parse_json
-from stnsim.text.tables import read_table, words
-from stnsim.text.values import at, day_comes_first, instant, number
+from stnsim.text.markup import parse_xml
+from stnsim.text.tables import read_table
+from stnsim.text.values import at, day_comes_first
 
-Message = tuple[str, dict[str, Any]]
+Message = tuple[str, dict[str, str]]
 """Where it stands in its file, and its fields."""
 
-_NUMBERS = [
-    "MEAN_MOTION",
-    "ECCENTRICITY",
-    "INCLINATION",
-    "RA_OF_ASC_NODE",
-    "ARG_OF_PERICENTER",
-    "MEAN_ANOMALY",
-    "BSTAR",
-]
-_REQUIRED_IF_GIVEN = {
-    "CENTER_NAME": ["EARTH"],
-    "REF_FRAME": ["TEME"],
-    "TIME_SYSTEM": ["UTC"],
-    "MEAN_ELEMENT_THEORY": ["SGP4", "SGP/SGP4", "SGP4/SDP4", "SDP4", "TLE"],
-    "EPHEMERIS_TYPE": ["0", "2", "3", "0.0", "SGP4"],
-}
+_TLE_NAMES = ("OBJECT_NAME", "TLE0", "TLE_LINE0", "LINE0", "TLE_0", "LINE_0")
 
 
-def read_omm(path: Path, text: str) -> list[Elements] | None:
-    """None if the text is no kind of OMM."""
+def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
+    """None if the text has no named fields."""
     if re.match(r'\s*(\{|\[\s*[]{["])', text):
         messages = list(_json(path, text))
     elif re.search(r"<(\w+:)?(omm|ndm)\b", text[:5000], re.IGNORECASE):
@@ -43,55 +29,83 @@ def read_omm(path: Path, text: str) -> list[Elements] | None:
         r"^[ \t]*(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*=", text, re.MULTILINE | re.IGNORECASE
     ):
         messages = list(_kvn(path, text))
-    elif table := read_table(
-        path, text, lambda cells: {"EPOCH", "INCLINATION"} <= {*map(_key, cells)}
-    ):
-        keys = [_key(cell) for cell in table.header]
+    elif table := read_table(path, text, is_header):
+        keys = [key_and_unit(cell)[0] for cell in table.header]
         for key in {key for key in keys if key and keys.count(key) > 1}:
             raise InputError(f"{path}: two columns are headed {key}")
         messages = [
-            (f"line {row.line}", dict(zip(keys, row.cells, strict=True))) for row in table.rows
+            (f"line {line}", {k: cell for k, cell in zip(table.header, cells, strict=True) if k})
+            for line, cells in table.rows
         ]
     else:
         return None
-    day_first = day_comes_first(str(fields.get("EPOCH")) for _, fields in messages)
-    return [_elements(f"{path} {place}", fields, day_first) for place, fields in messages]
+    day_first = day_comes_first(
+        value for _, one in messages for k, value in one.items() if key_and_unit(k)[0] == "EPOCH"
+    )
+    found, planned = [], 0
+    for place, fields in messages:
+        named = {key_and_unit(heading)[0]: value for heading, value in fields.items()}
+        if "MEAN_MOTION" not in named and (one := _from_tle(f"{path} {place}", named)):
+            found.append(one)
+        else:
+            found.append(from_fields(f"{path} {place}", fields, day_first))
+            planned += is_planned(set(named))
+    if planned:
+        notes.append(
+            f"{path.name}: {planned:,} Keplerian orbits are taken as SGP4 mean elements in TEME, "
+            "with the mean motion from Kepler's third law and no drag unless BSTAR is given; "
+            "osculating elements would drift along the track"
+        )
+    return found
 
 
-def _key(heading: str) -> str:
-    return "_".join(words(heading)).upper()
+def is_header(cells: list[str]) -> bool:
+    keys = {key_and_unit(cell)[0] for cell in cells}
+    lines = sum(bool(re.fullmatch("(TLE|LINE|TLE_LINE)_?[12]", key)) for key in keys)
+    return lines == 2 or ("INCLINATION" in keys and bool(keys & {"EPOCH", "ECCENTRICITY"}))
+
+
+def _from_tle(place: str, fields: dict[str, str]) -> Elements | None:
+    texts = [value for value in fields.values() if ELEMENT_LINE.search(value)]
+    parts = [line.strip() for text in texts for line in text.split("\n")]
+    lines = sorted(line for line in parts if ELEMENT_LINE.match(line))
+    if not lines:
+        return None
+    names = [fields[key] for key in _TLE_NAMES if fields.get(key)]
+    names += [line for line in parts if line not in lines]
+    with at(place):
+        if [line[0] for line in lines] != ["1", "2"]:
+            raise ValueError("expected one line 1 and one line 2 of an element set")
+        return from_lines(label(names[0]) if names else "", *lines)
 
 
 def _json(path: Path, text: str) -> Iterator[Message]:
     document = parse_json(path, text)
+    if isinstance(document, dict) and "EPOCH" not in map(str.upper, document):
+        lists = [
+            v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)
+        ]
+        document = lists[0] if len(lists) == 1 else document
     for index, fields in enumerate(document if isinstance(document, list) else [document], 1):
         if not isinstance(fields, dict) or "error" in fields:
             raise InputError(f"{path} object {index}: not orbital elements but {str(fields)[:80]}")
-        yield f"object {index}", {key.strip().upper(): value for key, value in fields.items()}
+        yield f"object {index}", {k: str(v).strip() for k, v in fields.items() if v is not None}
 
 
 def _xml(path: Path, text: str) -> Iterator[Message]:
-    if "<!ENTITY" in text:
-        raise InputError(f"{path}: XML entity definitions are not accepted")
-    try:
-        root = ElementTree.fromstring(
-            re.sub(r"^\s*<\?xml[^>]*>", lambda m: "\n" * m[0].count("\n"), text)
-        )
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path}: not valid XML: {error}") from None
-    fields: dict[str, Any] | None = None
+    fields: dict[str, str] | None = None
     count = 0
-    for node in root.iter():
-        tag = node.tag.rpartition("}")[2].upper()
-        if tag == "SEGMENT":
+    for node in parse_xml(path, text).iter():
+        if node.tag.upper() == "SEGMENT":
             fields, count = {}, count + 1
             yield f"object {count}", fields
         elif fields is not None:
-            fields[tag] = (node.text or "").strip()
+            unit = f" [{node.get('units')}]" if node.get("units") else ""
+            fields[node.tag.upper()] = (node.text or "").strip() + unit
 
 
 def _kvn(path: Path, text: str) -> Iterator[Message]:
-    fields: dict[str, Any] = {}
+    fields: dict[str, str] = {}
     start = 1
     for place, line in enumerate(text.split("\n"), 1):
         if not line.strip() or re.match(r"\s*(COMMENT|#|[A-Z]+_(START|STOP)\s*$)", line):
@@ -107,28 +121,5 @@ def _kvn(path: Path, text: str) -> Iterator[Message]:
             fields = {}
         if not fields:
             start = place
-        fields[key] = re.sub(r"\[[^][]*\]\s*$", "", value) if key in _NUMBERS else value
+        fields[key] = value.strip()
     yield f"message at line {start}", fields
-
-
-def _elements(place: str, raw: dict[str, Any], day_first: bool | None) -> Elements:
-    fields = {key: str(value).strip() for key, value in raw.items() if value is not None}
-    for key, allowed in _REQUIRED_IF_GIVEN.items():
-        if fields.get(key) and fields[key].upper() not in allowed:
-            raise InputError(f"{place}: {key} is {fields[key][:40]}, but SGP4 needs {allowed[0]}")
-    for key in ["EPOCH", *_NUMBERS]:
-        if not fields.get(key):
-            raise InputError(f"{place}: {key} is missing")
-    with at(f"{place}, EPOCH"):
-        if ":" not in fields["EPOCH"]:
-            raise ValueError(f"'{fields['EPOCH'][:40]}' has no time of day")
-        epoch = instant(fields["EPOCH"], day_first)
-    numbers = []
-    for key in _NUMBERS:
-        with at(f"{place}, {key}"):
-            numbers.append(number(fields[key].replace(",", ".")))  # None reaches a thousand.
-    with at(f"{place}, NORAD_CAT_ID"):
-        catalogue = int(number(fields.get("NORAD_CAT_ID") or -1, "."))
-    name = fields.get("OBJECT_NAME") or fields.get("OBJECT_ID") or str(catalogue)
-    with at(place):
-        return Elements(label(name), catalogue, epoch_days(epoch), *numbers).checked()

@@ -1,58 +1,25 @@
-"""Ground stations from CSV, Hypatia's lists, GeoJSON and JSON lists."""
+"""Ground stations from tables, Hypatia's lists, JSON, GeoJSON, KML and XML."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 
 from stnsim import limits
 from stnsim.errors import InputError, listing
+from stnsim.inputs.station_columns import Column, columns_of, is_blank, value_of
+from stnsim.inputs.station_records import Record, read_records
 from stnsim.scenario.schema import Station
-from stnsim.text import tables
-from stnsim.text.files import label, parse_json, read_text
-from stnsim.text.values import angle_deg, at, number
+from stnsim.text import tables, units
+from stnsim.text.files import label
+from stnsim.text.values import at, number
 
-_FIELDS = {
-    "name": r"((ground ?)?station|site|gs|city|location|gateway)? ?name|"
-    r"(ground ?)?station|site|city|location|gateway|label|title",
-    "id": r"((ground ?)?station|site|gs)? ?(id|code)",
-    "latitude_deg": r"((station|site|gs|geodetic) )?(lat|latitude)",
-    "longitude_deg": r"((station|site|gs|geodetic) )?(lon|long|lng|longitude)",
-    "height_m": r"((station|site|gs) )?(height|alt|altitude|elev|elevation)",
-    "min_elevation_deg": r"(min|minimum) ?(el|elev|elevation)( angle| mask)?|(el|elev|elevation) "
-    r"(min|mask|angle|cutoff)( angle)?|mask( angle)?",
-    "rate_gbps": r"((data|link|downlink) ?)?rate|downlink",
-    "compute_gbps": r"compute",
-    "antennas": r"((n|num|number|no)( of)? )?antennas|antenna count",
-    "cloud_probability": r"cloud probability",
-}
-_DEGREES = dict.fromkeys(["", "deg", "degree", "degrees", "dd", "decimal", "wgs84"], 1.0)
-_METRES = dict.fromkeys(["m", "meter", "meters", "metre", "metres", "masl", "asl", "msl"], 1.0)
-_RATES = {"": 1.0, "gbps": 1.0, "gbit": 1.0, "mbps": 1e-3, "mbit": 1e-3, "kbps": 1e-6, "bps": 1e-9}
-_UNITS = {
-    "latitude_deg": _DEGREES | {"n": 1.0, "north": 1.0, "s": -1.0, "south": -1.0},
-    "longitude_deg": _DEGREES | {"e": 1.0, "east": 1.0, "w": -1.0, "west": -1.0},
-    "height_m": _METRES | {"": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048},
-    "min_elevation_deg": _DEGREES,
-    "rate_gbps": _RATES,
-    "compute_gbps": _RATES,
-}
+Values = dict[str, Any]
+
 _COST = {"cost", "costs", "price"}
-_MASK_WORDS = ("min", "mask", "angle", "cutoff")
-_HYPATIA_HEADER = ["id", "name", "latitude", "longitude", "height_m", "x", "y", "z"]
-
-
-class Column(NamedTuple):
-    field: str
-    factor: float
-    has_unit: bool
-
-
-class Record(NamedTuple):
-    place: str
-    cells: list[tuple[str, Any]]
+_LABELS = ("name", "id", "description")
+_POSITION = ("latitude_deg", "longitude_deg")
 
 
 def read_stations(path: Path, notes: list[str], encoding: str | None = None) -> list[Station]:
@@ -63,36 +30,36 @@ def read_sites(
     path: Path, notes: list[str], encoding: str | None = None, with_costs: bool = False
 ) -> tuple[list[Station], list[float]]:
     """The stations and, if asked for, what each costs."""
-    text = read_text(path, notes, encoding)
-    mark: str | None = "."
-    if text.lstrip()[0] in "[{":
-        records = list(_json_records(path, parse_json(path, text)))
-    else:
-        if text.count("\n") > 200 * limits.STATIONS:
-            raise InputError(f"{path}: too long for the limit of {limits.STATIONS:,} stations")
-        table = tables.read_table(path, text, _is_header) or _headerless(path, text)
-        mark = table.decimal_mark
-        records = [
-            Record(f"line {row.line}", list(zip(table.header, row.cells, strict=True)))
-            for row in table.rows
-        ]
-    if not 0 < len(records) <= limits.STATIONS:
-        raise InputError(f"{path}: {len(records):,} stations; give 1 to {limits.STATIONS:,}")
-
-    headings = dict.fromkeys(heading for record in records for heading, _ in record.cells)
-    with at(str(path)):
-        columns = {heading: column for heading in headings if (column := _column(heading))}
+    records, mark = read_records(path, notes, encoding)
+    headings = list(dict.fromkeys(heading for record in records for heading, _ in record.cells))
     priced = [name for name in headings if with_costs and _COST & set(tables.words(name))]
-    if unused := [name for name in headings if name not in (*columns, *priced, "", *"xyz")]:
-        notes.append(f"{path.name}: columns not used: {listing(unused)}")
-    stations = [_station(path, record, columns, mark, k) for k, record in enumerate(records)]
+    with at(str(path)):
+        columns = columns_of([name for name in headings if name not in priced])
+    if any(column.field in ("name", "id") for column in columns.values()):
+        columns = {name: one for name, one in columns.items() if one.field != "description"}
+    unused = [name for name in headings if name not in (*columns, *priced, *"xyz") and name.strip()]
+    if unused:
+        notes.append(f"{path.name}: columns not used: {listing(list(map(label, unused)))}")
+    if not any(column.field == "azimuth_deg" for column in columns.values()):
+        _check_count(path, len(records))
+    rows = [(record, _values(path, record, columns, mark)) for record in records]
+    sites = _sites(path, rows, notes)
+    _check_count(path, len(sites))
+    stations = [_station(path, record, values, k) for k, (record, values) in enumerate(sites)]
     for heading, column in columns.items():
-        if column.field == "height_m" and not column.has_unit:
-            _check_bare_heights(path, heading, stations, columns)
+        if column == Column("height_m") and Column("height_m", part="unit") not in columns.values():
+            cells = [dict(record.cells).get(heading) for record in records]
+            if not all(is_blank(cell) or units.split_unit(cell)[1] for cell in cells):
+                _check_bare_heights(path, heading, stations, columns)
     if with_costs and len(priced) != 1:
         found = f"several: {listing(priced)}" if priced else "none"
         raise InputError(f"{path}: a budget needs one column headed 'cost', but there are {found}")
-    return stations, [_cost(path, record, name, mark) for name in priced for record in records]
+    return stations, [_cost(path, record, name, mark) for name in priced for record, _ in sites]
+
+
+def _check_count(path: Path, count: int) -> None:
+    if not 0 < count <= limits.STATIONS:
+        raise InputError(f"{path}: {count:,} stations; give 1 to {limits.STATIONS:,}")
 
 
 def _cost(path: Path, record: Record, heading: str, mark: str | None) -> float:
@@ -105,113 +72,83 @@ def _cost(path: Path, record: Record, heading: str, mark: str | None) -> float:
     return cost
 
 
-def _column(heading: str) -> Column | None:
-    text = " ".join(tables.words(re.sub("°|º", " deg ", heading)))
-    for field, pattern in _FIELDS.items():
-        if field not in _UNITS:
-            if re.fullmatch(pattern, text):
-                return Column(field, 1.0, False)
-        elif found := re.fullmatch(f"(?:{pattern})(?P<rest>( .*)?)", text):
-            units = [w for w in found["rest"].split() if w not in ("in", "positive", "per")]
-            if field.endswith("gbps") and units[-2:] in (["gbit", "s"], ["mbit", "s"]):
-                units.pop()
-            if field == "height_m" and units and (units[0] in _DEGREES or units[0] in _MASK_WORDS):
-                if not text.startswith("el"):
-                    raise ValueError(f"the height column '{heading}' is in degrees")
-                if units[0] in _MASK_WORDS:
-                    continue
-                field = "min_elevation_deg"
-            factor = 1.0
-            for unit in units:
-                if unit not in _UNITS[field]:
-                    known = listing([name for name in _UNITS[field] if name], 12)
-                    raise ValueError(
-                        f"column '{heading}': '{unit}' is not one of the units {known}"
-                    )
-                factor *= _UNITS[field][unit]
-            return Column(field, factor, bool(units))
-    return None
-
-
-def _is_header(cells: list[str]) -> bool:
-    texts = [" ".join(tables.words(cell)) for cell in cells]
-    return all(
-        any(re.match(f"(?:{_FIELDS[field]})( |$)", text) for text in texts)
-        for field in ("latitude_deg", "longitude_deg")
-    )
-
-
-def _headerless(path: Path, text: str) -> tables.Table:
-    """Hypatia's id, name, latitude, longitude, height; its longer form adds x, y and z."""
-    for delimiter in tables.DELIMITERS:
-        body = list(tables.rows(path, text, delimiter))
-        while body and not any(body[0].cells[1:]):  # Titles.
-            body.pop(0)
-        cells = body[0].cells if body else []
-        width = max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
-        if (
-            width in (5, 8)
-            and cells[0].isdigit()
-            and not re.fullmatch(r"[-+]?\d*[.,]\d+", cells[1])
-        ):
-            return tables.table(path, _HYPATIA_HEADER[:width], iter(body), delimiter)
-    raise InputError(
-        f"{path} line 1: no row heads a latitude and a longitude column, so their order is "
-        "unknown; add a header such as name,latitude,longitude"
-    )
-
-
-def _json_records(path: Path, document: Any) -> Iterator[Record]:
-    if isinstance(document, dict):
-        crs = str(document.get("crs") or "CRS84")
-        if not re.search("CRS84|4326|4979", crs):
-            raise InputError(f"{path}: coordinates must be WGS84 degrees, but 'crs' is {crs[:80]}")
-        lists = [
-            v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)
-        ]
-        document = document.get("features", lists[0] if len(lists) == 1 else [document])
-    for index, item in enumerate(document if isinstance(document, list) else [document], 1):
-        place = f"station {index}"
-        match item:
-            case {"geometry": {"type": "Point", "coordinates": [longitude, latitude, *height]}}:
-                given = item.get("properties")
-                cells = [("longitude", longitude), ("latitude", latitude)]
-                cells += [("height_m", value) for value in height[:1] if value]
-                with at(f"{path} {place}"):
-                    placed = {column.field for name, _ in cells if (column := _column(name))}
-                    for name, value in given.items() if isinstance(given, dict) else []:
-                        if not (column := _column(name)) or column.field not in placed:
-                            cells.append((name, value))
-                yield Record(place, cells)
-            case {"geometry": _}:
-                raise InputError(
-                    f"{path} {place}: the geometry must be a Point, [longitude, latitude]"
-                )
-            case dict():
-                yield Record(place, list(item.items()))
-            case _:
-                raise InputError(f"{path} {place}: expected an object with latitude and longitude")
-
-
-def _station(
-    path: Path, record: Record, columns: dict[str, Column], mark: str | None, index: int
-) -> Station:
+def _values(path: Path, record: Record, columns: dict[str, Column], mark: str | None) -> Values:
     place = f"{path} {record.place}"
-    values: dict[str, Any] = {}
+    values: Values = {}
     source: dict[str, str] = {}
+    parts: dict[str, dict[str, Any]] = {}
     for heading, cell in record.cells:
         if heading not in columns or cell is None or str(cell).strip() == "":
             continue
-        field = columns[heading].field
-        if field in ("name", "id"):
-            if field not in values or "name" in heading.lower():
-                values[field] = label(cell)
-        elif field in values:
-            raise InputError(f"{place}: both '{source[field]}' and '{heading}' give {field}")
-        elif str(cell).strip().lower() not in ("n/a", "na", "-", "null", "none"):
+        column = columns[heading]
+        if column.field in _LABELS:
+            if column.field not in values or "name" in heading.lower():
+                values[column.field] = label(cell)
+        elif is_blank(cell):
+            continue
+        elif column.azimuth_deg is not None:
             with at(f"{place}, {heading}"):
-                values[field], source[field] = _value(cell, columns[heading], mark), heading
-    values.setdefault("name", values.pop("id", f"station {index}"))
+                point = column.azimuth_deg, value_of(column, {"value": cell}, mark)
+            values.setdefault("mask_by_azimuth", []).append(point)
+        elif column.part in parts.setdefault(column.field, {}):
+            other = source.get(column.field, heading)
+            raise InputError(f"{place}: both '{other}' and '{heading}' give {column.field}")
+        else:
+            parts[column.field][column.part] = cell
+            if column.part == "value":
+                source[column.field] = heading
+    for field, heading in source.items():
+        with at(f"{place}, {heading}"):
+            value = value_of(columns[heading], parts[field], mark)
+        values["mask_by_azimuth" if isinstance(value, list) else field] = value
+    if names := [values.pop(key) for key in _LABELS if key in values]:
+        values["name"] = names[0]
+    return values
+
+
+def _sites(
+    path: Path, rows: list[tuple[Record, Values]], notes: list[str]
+) -> list[tuple[Record, Values]]:
+    """One entry for each site, however many rows it takes."""
+    sites: list[tuple[Record, Values]] = []
+    latest: dict[tuple[Any, ...], Values] = {}
+    positions: dict[str | None, Values] = {}
+    name, repeated, unlike = None, [], []
+    for record, values in rows:
+        azimuth_deg = values.pop("azimuth_deg", None)
+        if azimuth_deg is not None:
+            if "min_elevation_deg" not in values:
+                raise InputError(f"{path} {record.place}: an azimuth without its mask")
+            values["mask_by_azimuth"] = [(azimuth_deg, values.pop("min_elevation_deg"))]
+            if not values.keys() & _POSITION:  # Given on the site's first row only.
+                values |= positions.get(values.get("name", name), {})
+        name = values.get("name")
+        positions[name] = {key: values[key] for key in ("name", *_POSITION) if key in values}
+        key = tuple(values.get(field) for field in ("name", *_POSITION))
+        site = latest.get(key)
+        if site and azimuth_deg is not None:
+            site.setdefault("mask_by_azimuth", []).extend(values.pop("mask_by_azimuth"))
+            for field, value in values.items():
+                if site.setdefault(field, value) != value:
+                    raise InputError(
+                        f"{path} {record.place}: {field} differs from the site's earlier rows"
+                    )
+        elif site == values:
+            repeated.append(name or record.place)
+        else:
+            unlike += [name or record.place] if site else []
+            latest[key] = values
+            sites.append((record, values))
+    for names, finding in ((repeated, "alike, count once"), (unlike, "unlike, are a station each")):
+        if names:
+            shown = listing(list(dict.fromkeys(names)))
+            notes.append(f"{path.name}: several rows for one site, {finding}: {shown}")
+    return sites
+
+
+def _station(path: Path, record: Record, values: Values, index: int) -> Station:
+    place = f"{path} {record.place}"
+    values.setdefault("name", f"station {index}")
     if re.fullmatch(r"(grand )?totals?|sum|average|mean", values["name"], re.IGNORECASE):
         raise InputError(
             f"{place}: '{values['name']}' looks like a summary row; delete or rename it"
@@ -226,21 +163,6 @@ def _station(
         elif fault["type"] != "value_error":
             cause = f"is {fault['input']!r}: {cause.lower()}"
         raise InputError(f"{place}: {field} {cause}") from None
-
-
-def _value(cell: Any, column: Column, mark: str | None) -> float:
-    if column.field.endswith("_deg"):
-        hemispheres = {"latitude_deg": "NS", "longitude_deg": "EW"}.get(column.field, "")
-        named = str(cell).strip().upper()
-        lettered = named[0] in "NSEW" or (named[-1].isalpha() and not named.endswith("DEG"))
-        return angle_deg(cell, hemispheres) * (1.0 if lettered else column.factor)
-    factor = column.factor
-    if (found := re.fullmatch(r"(.*\d) ?([A-Za-z]+)", str(cell))) and column.field in _UNITS:
-        cell, factor = found[1], _UNITS[column.field].get(found[2].lower(), 0.0)
-        if not factor or (column.has_unit and factor != column.factor):
-            raise ValueError(f"'{found[0][:40]}' is not in the column's unit")
-    value = number(cell, mark) * factor
-    return int(value) if column.field == "antennas" and value.is_integer() else value
 
 
 def _check_bare_heights(

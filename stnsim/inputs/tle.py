@@ -27,6 +27,27 @@ _SECOND = re.compile(
     r"(?P<perigee>.{8}) (?P<anomaly>.{8}) (?P<motion>.{11})[ \d]{5}",
     re.ASCII,
 )
+_THEORIES = {
+    "1": "SGP elements",
+    "2": "elements with Brouwer's mean motion",
+    "4": "SGP4-XP elements",
+    "5": "SDP8 or PPT3 elements",
+    "6": "osculating elements for special perturbations",
+}
+
+
+def check_theory(ephemeris_type: str) -> None:
+    kind = ephemeris_type.strip().upper().removesuffix(".0")
+    if kind not in ("", "0", "3", "SGP4"):  # 3 is SDP4, the deep-space half of SGP4.
+        raise ValueError(
+            f"ephemeris type {kind[:20]} marks {_THEORIES.get(kind, 'an unknown theory')}, "
+            "which SGP4 would propagate wrongly; get elements of type 0"
+        )
+
+
+def from_lines(name: str, first: str, second: str) -> Elements:
+    name = name.removeprefix("0 ").strip()
+    return _elements(name, _fields(_FIRST, first), _fields(_SECOND, second))
 
 
 def read_tle(path: Path, text: str) -> list[Elements]:
@@ -39,7 +60,9 @@ def read_tle(path: Path, text: str) -> list[Elements]:
     for place, line in remaining:
         if not ELEMENT_LINE.match(line):
             # Above the first set may stand titles, or Hypatia's counts of planes and satellites.
-            if not line.startswith("#") and not (place == 1 and re.fullmatch(r"\d+ \d+", line)):
+            if not line.startswith(("#", "//", "%")) and not (
+                place == 1 and re.fullmatch(r"\d+ \d+", line)
+            ):
                 names.append((place, line))
             continue
         if found and len(names) > 1:
@@ -83,8 +106,7 @@ def _elements(name: str, first: re.Match[str], second: re.Match[str]) -> Element
     numbers = [fields["number"].replace(" ", "0") for fields in (first, second)]
     if numbers[0] != numbers[1]:
         raise ValueError(f"this line is for object {numbers[1]}, the one before for {numbers[0]}")
-    if first["theory"] == "4":
-        raise ValueError("these are SGP4-XP elements, which SGP4 would propagate wrongly")
+    check_theory(first["theory"])
     year, day = int(first["year"]), float(first["day"].replace(" ", "0"))
     if not 0 <= day < 367:
         raise ValueError(f"the epoch's day of the year is {day:g}")

@@ -80,7 +80,13 @@ def _timescale() -> Any:
 
 
 class Fleet:
-    def __init__(self, satellites: Sequence[Elements], start: datetime) -> None:
+    def __init__(
+        self,
+        satellites: Sequence[Elements],
+        start: datetime,
+        later_sets: Sequence[tuple[int, Elements]] = (),
+    ) -> None:
+        """`later_sets` name their satellite, in order of time. Each instant uses the nearest."""
         models = [satrec(one) for one in satellites]
         self.models, self.start = SatrecArray(models), start
         self.axis_km = np.array([model.a * model.radiusearthkm for model in models])
@@ -90,6 +96,29 @@ class Fleet:
         # Long after a decay SGP4 reports success again, at any distance.
         self._ceiling_km = 1.1 * self.axis_km * (1 + np.array([model.ecco for model in models]))
         self._midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+        self._later = [(index, satrec(one)) for index, one in later_sets]
+        # For each later set: from when and until when it is the nearest, and its epoch.
+        self._spans_s = np.full((len(later_sets), 3), np.inf)
+        latest: dict[int, int] = {}
+        for row, (index, one) in enumerate(later_sets):
+            epoch_s = (one.epoch_days - epoch_days(start)) * 86400
+            before_s = self._spans_s[latest[index], 2] if index in latest else self.epoch_s[index]
+            self._spans_s[row] = (before_s + epoch_s) / 2, np.inf, epoch_s
+            if index in latest:
+                self._spans_s[latest[index], 1] = self._spans_s[row, 0]
+            latest[index] = row
+            model = self._later[row][1]
+            ceiling_km = 1.1 * model.a * model.radiusearthkm * (1 + model.ecco)
+            self._ceiling_km[index] = max(self._ceiling_km[index], ceiling_km)
+
+    def age_s(self, end_s: float) -> Floats:
+        """The furthest that each satellite flies from the epoch of the set in use."""
+        first_until_s, age_s = np.full(len(self), end_s, float), np.abs(self.epoch_s)
+        for (index, _), (from_s, until_s, epoch_s) in zip(self._later, self._spans_s, strict=True):
+            if from_s < end_s:
+                first_until_s[index] = min(first_until_s[index], from_s)
+                age_s[index] = max(age_s[index], epoch_s - from_s, min(until_s, end_s) - epoch_s)
+        return np.asarray(np.maximum(age_s, np.abs(first_until_s - self.epoch_s)))
 
     def __len__(self) -> int:
         return len(self.axis_km)
@@ -102,6 +131,12 @@ class Fleet:
         days, seconds = self._days(time_s)
         whole = SGP4_EPOCH_JD + epoch_days(self._midnight) + days
         code, position, velocity = self.models.sgp4(whole, seconds / 86400)
+        from_s, until_s, _ = self._spans_s.T
+        for row in np.flatnonzero((from_s <= time_s.max()) & (until_s > time_s.min())):
+            index, model = self._later[row]
+            when = (from_s[row] <= time_s) & (time_s < until_s[row])
+            states = model.sgp4_array(whole[when], seconds[when] / 86400)
+            code[index, when], position[index, when], velocity[index, when] = states
         position = np.ascontiguousarray(position.T)
         squared = dot(position, position)
         flying = (squared > (EARTH_RADIUS_KM + ATMOSPHERE_KM) ** 2) & (

@@ -49,6 +49,11 @@ def _printable(text: str) -> str:
     return text
 
 
+def _printable_lines(text: str) -> str:
+    _printable(text.replace("\n", " ").replace("\t", " "))
+    return text
+
+
 Whole = Annotated[int, BeforeValidator(_whole)]
 Amount = Annotated[float, Field(ge=0), within(0, limits.QUANTITY)]
 Positive = Annotated[float, Field(gt=0), within(1 / limits.QUANTITY, limits.QUANTITY)]
@@ -56,6 +61,7 @@ Storage = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 Share = Annotated[float, within(0, 1)]
 Count = Annotated[Whole, Field(ge=0, le=limits.SATELLITES)]
 Name = Annotated[str, Field(max_length=1000), AfterValidator(_printable)]
+Prose = Annotated[str, Field(max_length=10_000), AfterValidator(_printable_lines)]
 Latitude = Annotated[
     float, _typed_angle("NS"), within(-90, 90, "; are latitude and longitude swapped?")
 ]

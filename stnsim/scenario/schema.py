@@ -27,6 +27,7 @@ from stnsim.scenario.fields import (
     Mask,
     Name,
     Positive,
+    Prose,
     Section,
     Share,
     Skyline,
@@ -223,7 +224,7 @@ class Scenario(Section):
     """Made by `load_scenario`; its attributes mirror the TOML file."""
 
     name: Name = "scenario"
-    description: Name = ""
+    description: Prose = ""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     time: Time = Time()
     shells: Annotated[tuple[Shell, ...], Listed, Field(min_length=1, max_length=100)]

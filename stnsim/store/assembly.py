@@ -16,7 +16,13 @@ from stnsim.store.disk import CHUNK_BYTES
 from stnsim.store.layout import ENTRY, Variable, sibling
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
-_INPUT_DIMS = {"satellites": "satellite", "stations": "station", "trace": ENTRY, "masks": ENTRY}
+_INPUT_DIMS = {
+    "later_sets": "later_set",
+    "satellites": "satellite",
+    "stations": "station",
+    "trace": ENTRY,
+    "masks": ENTRY,
+}
 _INPUT_UNITS = {
     "deg": "degree",
     "m": "m",

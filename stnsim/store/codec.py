@@ -22,6 +22,7 @@ from stnsim.world.setup import Setup
 _LIBRARIES = ("stnsim", "numpy", "scipy", "highspy", "skyfield", "sgp4", "simpy", "h5py")
 _TRACE_COLUMNS = ("time_s", "satellite_index", "gbit", "workload_index")
 _MASK_COLUMNS = ("station_index", "azimuth_deg", "elevation_deg")
+_SET_COLUMNS = ("satellite_index", *Elements._fields)
 _PURPOSE = {
     "workload": "workload_index",
     "result": "result",
@@ -82,6 +83,9 @@ def encode_inputs(setup: Setup) -> Record:
     points = [(k, *p) for k, one in enumerate(setup.stations) for p in one.mask_by_azimuth or ()]
     if points:
         columns |= under("masks", dict(zip(_MASK_COLUMNS, zip(*points, strict=True), strict=True)))
+    if setup.later_sets:
+        sets = zip(*((index, *one) for index, one in setup.later_sets), strict=True)
+        columns |= under("later_sets", dict(zip(_SET_COLUMNS, sets, strict=True)))
     trace = zip(_TRACE_COLUMNS, setup.trace, strict=True)
     columns |= {f"trace/{key}": column for key, column in trace if column is not None}
     return {
@@ -102,6 +106,7 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
     for index, *point in zip(*(columns.get(f"masks/{k}", ()) for k in _MASK_COLUMNS), strict=True):
         masks.setdefault(index, []).append(point)
     stations["mask_by_azimuth"] = [masks.get(index) for index in range(len(stations["name"]))]
+    later = zip(*(columns.get(f"later_sets/{key}", ()) for key in _SET_COLUMNS), strict=True)
     setup = Setup(
         Scenario.model_validate(json.loads(attributes["scenario"])),
         [Elements(*row) for row in satellites],
@@ -111,6 +116,7 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
             for row in zip(*stations.values(), strict=True)
         ],
         Trace(*(trace[key] for key in _TRACE_COLUMNS if key in trace)),
+        later_sets=[(index, Elements(*row)) for index, *row in later],
     )
     policies, notes = json.loads(attributes["policies"]), json.loads(attributes["notes"])
     proving = tuple(json.loads(attributes.get("proving", "[]")))

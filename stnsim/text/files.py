@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +13,14 @@ from charset_normalizer import from_bytes
 
 from stnsim import limits
 from stnsim.errors import InputError, listing
+from stnsim.text.packed import ZIP, read_bytes
+from stnsim.text.workbooks import sheet_text
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_ARCHIVES = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "a gzip archive; unpack it first",
-    b"\x89HDF": "an HDF5 file, such as a stored run",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\x1a]")
@@ -33,28 +30,32 @@ _SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
 
 
 def read_text(
-    path: Path, notes: list[str], encoding: str | None = None, most_bytes: int = limits.FILE_BYTES
+    path: Path,
+    notes: list[str],
+    encoding: str | None = None,
+    most_bytes: int = limits.FILE_BYTES,
+    is_wanted: Callable[[str], bool] | None = None,
 ) -> str:
-    """The file with plain spaces and line ends. A guessed code page is told in `notes`."""
-    try:
-        with path.open("rb") as file:
-            # The size refuses a large file unread; the bounded read covers pipes and devices.
-            too_large = path.stat().st_size > most_bytes
-            data = b"" if too_large else file.read(most_bytes + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
-    if too_large or len(data) > most_bytes:
-        raise InputError(f"{path}: larger than the limit of {most_bytes // 10**6} MB")
-    for start, kind in _ARCHIVES.items():
-        if data.startswith(start):
-            raise InputError(f"{path}: not text but {kind}")
+    """The file, unpacked, with plain spaces and line ends. A guessed code page is told in `notes`.
+
+    Only a caller that can tell which sheet `is_wanted` may be given a workbook.
+    """
+    data = read_bytes(path, most_bytes)
+    if data.startswith(ZIP):
+        if not is_wanted:
+            raise InputError(f"{path}: not text but an Excel workbook")
+        data, encoding = sheet_text(path, data, is_wanted).encode(), "utf-8"
     try:
         text = data.decode(encoding) if encoding else _decode(path, data, notes)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{path}: cannot be decoded: {error}") from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file (it holds zero bytes)")
-    text = re.sub("\r\r\n|\r\n|\r|\f|\x85|\u2028", "\n", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
+    del data
+    if not text.isascii() or "\x1a" in text:
+        text = _SPACES.sub(" ", _INVISIBLE.sub("", text))
+    for line_end in ("\r\r\n", "\r\n", "\r", "\f", "\x85", "\u2028"):
+        text = text.replace(line_end, "\n")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return unicodedata.normalize("NFC", _CONTROLS.sub("\ufffd", text))

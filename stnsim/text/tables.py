@@ -1,18 +1,25 @@
-"""Delimited text as spreadsheets save it: any usual delimiter, title rows, empty rows."""
+"""Delimited text as spreadsheets save it: any usual delimiter, titles, comments, empty rows."""
 
 import csv
-import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from stnsim.errors import InputError
+from stnsim.text.files import read_text
 from stnsim.text.values import decimal_mark
 
-DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t| "
 TITLE_ROWS = 30
+BLOCK_CHARACTERS = 1_000_000
+
+IsHeader = Callable[[list[str]], bool]
+
+# A spreadsheet's errors, such as #N/A and #REF!, are cells.
+_COMMENT = re.compile(r"[ \t]*(#(?!N/A|[A-Z/0]+[!?])|//|%)")
+_NUMBERED = re.compile(r" *#\d")
 
 
 class Row(NamedTuple):
@@ -27,51 +34,150 @@ class Table(NamedTuple):
     decimal_mark: str | None
 
 
+class Head(NamedTuple):
+    cells: list[str]
+    delimiter: str
+    line: int
+    end: int
+    """Where in the text the rows begin."""
+
+
+class Block(NamedTuple):
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]]
+    """Cells may have spaces around them."""
+
+
+def cased_words(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+
+
 def words(heading: str) -> list[str]:
     """'Min. Elevation (deg)' and 'minElevation_deg' both give min, elevation, deg."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+    return [word.lower() for word in cased_words(heading)]
 
 
-def rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that hold something, with trimmed cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+def read_table_text(path: Path, notes: list[str], encoding: str | None, is_header: IsHeader) -> str:
+    """The file's text; of a workbook, the sheet that has the header."""
+    return read_text(
+        path, notes, encoding, is_wanted=lambda text: bool(find_head(path, text, is_header))
+    )
+
+
+def rows(path: Path, text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that hold something and are no comments, with trimmed cells."""
+    lines = text.split("\n")
+    # Where every row begins like #1, those are names.
+    if not all(_NUMBERED.match(line) for line in lines if line.strip()):
+        lines = ["" if _COMMENT.match(line) else line for line in lines]
+    return _parsed(path, lines, delimiter, first_line)
+
+
+def _parsed(path: Path, lines: Iterable[str], delimiter: str, first_line: int) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    line = first_line
     try:
         for cells in reader:
             if any("\n" in cell and delimiter in cell for cell in cells):
                 raise csv.Error("a quote opens here and swallows the rows below")
-            cells = [" ".join(cell.split()) for cell in cells]
+            cells = [_trimmed(cell) for cell in cells]
             if any(cells):
                 yield Row(line, cells)
-            line = reader.line_num + 1
+            line = reader.line_num + first_line
     except csv.Error as error:
         raise InputError(f"{path} line {line}: {error}") from None
 
 
-def read_table(path: Path, text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """The table under the first row that `is_header` accepts, if there is one."""
-    lines = text.split("\n")
-    filled = (index for index, line in enumerate(lines) if line.strip(DELIMITERS + " "))
-    for index in islice(filled, TITLE_ROWS):
-        for delimiter in DELIMITERS:
-            top = next(rows(path, lines[index][:10_000], delimiter), None)
-            if top and is_header(top.cells):
-                if sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in top.cells) > 1:
-                    raise InputError(f"{path} line {index + 1}: a row has run into the header")
-                body = rows(path, "\n" * (index + 1) + "\n".join(lines[index + 1 :]), delimiter)
-                return table(path, top.cells, body, delimiter)
+def _trimmed(cell: str) -> str:
+    # A line of a TLE is read by column, so it keeps its spaces.
+    cell = cell.strip()
+    return cell if len(cell) in (68, 69) and cell[:2] in ("1 ", "2 ") else " ".join(cell.split())
+
+
+def find_head(path: Path, text: str, is_header: IsHeader) -> Head | None:
+    """The first row that `is_header` accepts. A comment, or a row split at spaces, comes last."""
+    filled = (found for found in re.finditer(".+", text) if found[0].strip(DELIMITERS))
+    top = list(islice(filled, 30 * TITLE_ROWS))
+    plain = [found for found in top if not _COMMENT.match(found[0])][:TITLE_ROWS]
+    comments = [found for found in top if not plain or found.start() < plain[0].start()][::-1]
+    for delimiters in (DELIMITERS[:-1], " "):
+        for found in plain + comments[:TITLE_ROWS]:
+            heading = _COMMENT.sub("", found[0], 1) if found in comments else found[0]
+            for delimiter in delimiters:
+                cells = _headings(path, heading[:10_000], delimiter)
+                if cells and is_header(cells):
+                    line = text.count("\n", 0, found.start()) + 1
+                    if sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in cells) > 1:
+                        raise InputError(f"{path} line {line}: a row has run into the header")
+                    return Head(cells, delimiter, line, found.end() + 1)
     return None
 
 
+def _headings(path: Path, line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        if re.search("[,;|]", line):
+            return []
+        line = re.sub(r"(?<=\S) +(?=[(\[])", "", line)  # A unit belongs to the word before it.
+    try:
+        cells = next(_parsed(path, [line], delimiter, 1), Row(1, [])).cells
+    except InputError:  # A title with one quote.
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def read_table(path: Path, text: str, is_header: IsHeader) -> Table | None:
+    """The table under the first row that `is_header` accepts, if there is one."""
+    head = find_head(path, text, is_header)
+    if not head:
+        return None
+    body = rows(path, text[head.end :], head.delimiter, head.line + 1)
+    return table(path, head.cells, body, head.delimiter)
+
+
 def table(path: Path, header: list[str], body: Iterator[Row], delimiter: str) -> Table:
-    kept, width = [], max(index for index, cell in enumerate(header) if cell) + 1
-    for line, cells in body:
-        is_comment = cells[0].startswith("#") and (len(cells) < width or cells[0][:2] == "# ")
-        if cells == header or is_comment:  # Joined files repeat their header.
-            continue
-        if any(cells[width:]):
-            hint = "; are there decimal commas, or a name with a comma?" if delimiter == "," else ""
-            raise InputError(f"{path} line {line}: {len(cells)} cells under {width} headings{hint}")
-        kept.append(Row(line, cells[:width] + [""] * (width - len(cells))))
+    kept = list(_fitted(path, header, body, delimiter))
     mark = decimal_mark(cell for row in kept for cell in row.cells)
-    return Table(header[:width], kept, mark or ("." if delimiter == "," else None))
+    return Table(header, kept, mark or ("." if delimiter == "," else None))
+
+
+def _fitted(path: Path, header: list[str], body: Iterator[Row], delimiter: str) -> Iterator[Row]:
+    width = len(header)
+    for line, cells in body:
+        if cells[:width] == header or cells[0][:2] == "# ":  # Joined files repeat their header.
+            continue
+        # Between spaces an empty cell cannot be seen, and would shift the others.
+        if any(cells[width:]) or (delimiter == " " and len(cells) < width):
+            hint = {
+                ",": "; are there decimal commas, or a name with a comma?",
+                " ": "; put quotes around a name with spaces, and fill every cell",
+            }.get(delimiter, "")
+            raise InputError(f"{path} line {line}: {len(cells)} cells under {width} headings{hint}")
+        yield Row(line, cells[:width] + [""] * (width - len(cells)))
+
+
+def blocks(path: Path, text: str, head: Head) -> Iterator[Block]:
+    """The rows of a long table, a bounded number at a time."""
+    start, line, delimiter, width = head.end, head.line + 1, head.delimiter, len(head.cells)
+    while start < len(text):
+        end = text.find("\n", start + BLOCK_CHARACTERS) + 1 or len(text)
+        if text.count('"', start, end) % 2:  # The cut fell within a cell of several lines.
+            end = text.find("\n", max(end, text.find('"', end))) + 1 or len(text)
+        part = text[start:end].removesuffix("\n")
+        lines = part.split("\n")
+        is_plain = (
+            delimiter != " "
+            and not any(sign in part for sign in ('"', "#", "%", "//", head.cells[0]))
+            and all(one.count(delimiter) == width - 1 for one in lines)
+            and all(one.strip(DELIMITERS) for one in lines)
+        )
+        if is_plain:
+            cells = delimiter.join(lines).split(delimiter)
+            yield Block(range(line, line + len(lines)), [cells[k::width] for k in range(width)])
+        elif kept := list(_fitted(path, head.cells, rows(path, part, delimiter, line), delimiter)):
+            columns = zip(*(row.cells for row in kept), strict=True)
+            yield Block([row.line for row in kept], list(columns))
+        start, line = end, line + len(lines)

@@ -66,13 +66,14 @@ def angle_deg(value: object, hemispheres: str = "") -> float:
     text = str(value).strip().translate(_DASHES).upper()
     if not text or value is None:
         raise ValueError("an angle is missing")
+    text = re.sub("''|[″”“]", '"', re.sub("[′’‘´`ʹʼ]", "'", text))
     text = re.sub("(?<=[NSEW])(ORTH|OUTH|AST|EST)", "", text).replace(",", ".")
     if _NUMBER.fullmatch(text):
         return number(text)
     part = r"(\d+(?:\.\d*)?|\.\d+)"
     found = re.fullmatch(
         rf"""([NSEW]?) ?([+-]?){part} ?(?:[°º˚:]|DEG(?:REES?)?)?"""
-        rf"""(?: ?(?<![\d.]){part} ?['′’:]?(?: ?(?<![\d.]){part} ?(?:["″”]|'')?)?)? ?([NSEW]?)""",
+        rf"""(?: ?(?<![\d.]){part} ?[':]?(?: ?(?<![\d.]){part} ?"?)?)? ?([NSEW]?)""",
         " ".join(text.split())[:60],
     )
     if not found or (found[1] and found[6]):
@@ -103,7 +104,7 @@ def instant(value: object, day_first: bool | None = None) -> datetime:
     found = re.fullmatch(
         r"(?:[a-z]{3,6}day,? |(?:mon|tue|wed|thu|fri|sat|sun),? )?(.{6,24}?)"
         r"(?:(?:T|,? )(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)? ?([AP]M)?"
-        r" ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?)?",
+        r" ?(?:Z|UTCG?|GMT)?(?:([+-])(\d\d):?(\d\d)?)?)?",
         text,
         re.IGNORECASE | re.ASCII,
     )

@@ -1,6 +1,7 @@
 """A scenario with all its files read: everything a run depends on."""
 
 import hashlib
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from fnmatch import fnmatchcase
@@ -11,7 +12,8 @@ import numpy as np
 from stnsim import limits
 from stnsim.arrays import Ints, Mask
 from stnsim.errors import InputError, listing
-from stnsim.inputs.elements import nearest_sets, read_elements
+from stnsim.inputs.elements import read_elements
+from stnsim.inputs.histories import histories
 from stnsim.inputs.records import SGP4_EPOCH, Elements, Trace, epoch_days
 from stnsim.inputs.stations import read_stations
 from stnsim.orbits.propagation import EARTH_RADIUS_KM, semi_major_axis_km
@@ -33,6 +35,8 @@ class Setup:
     stations: list[Station]
     trace: Trace
     notes: list[str] = field(default_factory=list)
+    later_sets: list[tuple[int, Elements]] = field(default_factory=list)
+    """The sets that take over from those in `satellites`, each with its satellite's index."""
 
     @property
     def start(self) -> datetime:
@@ -50,6 +54,8 @@ class Setup:
     def inputs_digest(self) -> str:
         """Changes when the content of an input file does."""
         digest = hashlib.sha256(repr([tuple(one) for one in self.satellites]).encode())
+        for index, one in self.later_sets:
+            digest.update(repr((index, *one)).encode())
         for station in self.stations:
             digest.update(station.model_dump_json(exclude_defaults=True).encode())
         trace = self.trace
@@ -81,6 +87,7 @@ def prepare(scenario: Scenario) -> Setup:
     )
 
     shells: list[list[Elements]] = []
+    later_sets: list[tuple[int, Elements]] = []
     for index, shell in enumerate(scenario.shells):
         if isinstance(shell, GeostationaryShell):
             name = scenario.shell_names[index]
@@ -88,11 +95,15 @@ def prepare(scenario: Scenario) -> Setup:
         elif not isinstance(shell, ElementsShell):
             shells.append(walker_elements(shell, scenario.shell_names[index], epoch_days(start)))
         else:
-            shells.append(nearest_sets(read[index], epoch_days(start)))
+            objects = histories(read[index], epoch_days(start))
+            for satellite, sets in enumerate(objects, sum(map(len, shells))):
+                later_sets += [(satellite, one) for one in sets[1:]]
+            shells.append([sets[0] for sets in objects])
+            _note_shared_numbers(shell.file, shells[-1], notes)
             if repeats := len(read[index]) - len(shells[-1]):
                 notes.append(
                     f"{shell.file}: {repeats:,} element sets repeat an object; "
-                    "each object uses its set nearest the start"
+                    "each instant uses the set nearest in time"
                 )
         if sum(map(len, shells)) > limits.SATELLITES:
             raise InputError(f"{scenario.name}: over the limit of {limits.SATELLITES:,} satellites")
@@ -100,7 +111,8 @@ def prepare(scenario: Scenario) -> Setup:
     satellites = [one for shell_sets in shells for one in shell_sets]
     shell_of = np.repeat(np.arange(len(shells)), [len(sets) for sets in shells])
     trace = read_traces(scenario, satellites, shell_of, notes)
-    return Setup(scenario, satellites, shell_of, _stations(scenario, notes), trace, notes)
+    stations = _stations(scenario, notes)
+    return Setup(scenario, satellites, shell_of, stations, trace, notes, later_sets)
 
 
 def _selected(scenario: Scenario, shell: ElementsShell, notes: list[str]) -> list[Elements]:
@@ -122,6 +134,12 @@ def _selected(scenario: Scenario, shell: ElementsShell, notes: list[str]) -> lis
             f"and inclinations {min(inclinations):.1f}° to {max(inclinations):.1f}°"
         )
     return chosen
+
+
+def _note_shared_numbers(file: str, objects: list[Elements], notes: list[str]) -> None:
+    counts = Counter(one.catalogue_number for one in objects if one.catalogue_number >= 0)
+    if shared := [str(number) for number, count in counts.items() if count > 1]:
+        notes.append(f"{file}: unlike objects share a number, and each flies: {listing(shared)}")
 
 
 def _note_overlap(shells: list[list[Elements]], notes: list[str]) -> None:

@@ -142,7 +142,7 @@ def element_notes(setup: Setup, fleet: Fleet) -> list[str]:
     time = setup.scenario.time
     end_s = time.slots * time.slot_s
     before = fleet.decayed_by(0.0)
-    age_days = np.maximum(np.abs(fleet.epoch_s), np.abs(end_s - fleet.epoch_s)) / 86400
+    age_days = fleet.age_s(end_s) / 86400
     real = np.array([shell.kind == "elements" for shell in setup.scenario.shells])[setup.shell]
     findings = {
         "have decayed by the start, and take no part": before,

@@ -30,7 +30,7 @@ class World:
         scenario = setup.scenario
         if scenario.energy.enabled and scenario.time.slot_s < 1:
             raise InputError(f"{scenario.name}: the energy model needs time.slot_s of 1 or more")
-        self.setup, self.fleet = setup, Fleet(setup.satellites, setup.start)
+        self.setup, self.fleet = setup, Fleet(setup.satellites, setup.start, setup.later_sets)
         self.scheduled = scheduled_failures(setup)
         self.compute_gbit = (
             cycles_per_s(setup) / scenario.compute.cycles_per_gbit * scenario.time.slot_s

@@ -1,0 +1,139 @@
+"""One element set from named fields: an OMM's, or those of a planned orbit."""
+
+import math
+import re
+from functools import lru_cache
+
+from stnsim.errors import InputError
+from stnsim.inputs.records import Elements, epoch_days
+from stnsim.inputs.tle import check_theory
+from stnsim.text import units
+from stnsim.text.files import label
+from stnsim.text.tables import words
+from stnsim.text.values import at, instant, number
+
+_MEASURES: dict[str, tuple[str, units.Quantity]] = {
+    "MEAN_MOTION": ("mean motion", "motion"),
+    "SEMI_MAJOR_AXIS": ("semi ?major( axis)?|sma|a", "length"),
+    "ALTITUDE": ("altitude|alt|height", "length"),
+    "INCLINATION": ("inclination|incl?|i", "angle"),
+    "RA_OF_ASC_NODE": (
+        "raan|(ra|right ascension)( of)?( the)? asc(ending)? node|right ascension",
+        "angle",
+    ),
+    "ARG_OF_PERICENTER": ("arg(ument)?( of)? ?peri(gee|center|centre|apsis)?|aop|argp", "angle"),
+    "MEAN_ANOMALY": ("mean anom(aly)?|ma", "angle"),
+    "TRUE_ANOMALY": ("true anom(aly)?|ta|nu", "angle"),
+}
+_OTHERS = {
+    "OBJECT_NAME": "name|(satellite|sat|spacecraft)( name)?",
+    "NORAD_CAT_ID": "norad( id)?|catalog(ue)? number",
+    "EPOCH": "epoch( utcg?)?",
+    "ECCENTRICITY": "ecc|e",
+    "REF_FRAME": "(reference )?frame|coordinate system",
+    "BSTAR": "b star",
+}
+_REQUIRED_IF_GIVEN = {
+    "CENTER_NAME": ["EARTH"],
+    "REF_FRAME": ["TEME"],
+    "TIME_SYSTEM": ["UTC"],
+    "MEAN_ELEMENT_THEORY": ["SGP4", "SGP/SGP4", "SGP4/SDP4", "SDP4", "TLE"],
+}
+_MU_KM3_S2 = 398600.8
+_EARTH_RADIUS_KM = 6378.137
+
+
+@lru_cache(maxsize=1000)
+def key_and_unit(heading: str) -> tuple[str, float | None]:
+    """The OMM key that a heading stands for, and the factor of the unit it names."""
+    text = " ".join(words(re.sub("[°º]", " deg ", heading)))
+    for key, (pattern, quantity) in _MEASURES.items():
+        if found := re.fullmatch(f"(?:{pattern})(?: in)?(?P<unit>( .*)?)", text):
+            factor = units.factor(found["unit"], quantity)
+            if factor or not found["unit"]:
+                return key, factor
+    known = (key for key, pattern in _OTHERS.items() if re.fullmatch(pattern, text))
+    return next(known, text.replace(" ", "_").upper()), None
+
+
+def is_planned(keys: set[str]) -> bool:
+    """Whether the fields are Keplerian elements, as opposed to SGP4's own."""
+    return "MEAN_MOTION" not in keys or not keys & {"BSTAR", "NORAD_CAT_ID", "CCSDS_OMM_VERS"}
+
+
+def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> Elements:
+    fields: dict[str, str] = {}
+    factors: dict[str, float | None] = {}
+    for heading, value in given.items():
+        key, factors[key] = key_and_unit(heading)
+        if fields.setdefault(key, value) != value:
+            raise InputError(f"{place}: {key} is given twice")
+    for key, allowed in _REQUIRED_IF_GIVEN.items():
+        if fields.get(key) and fields[key].upper() not in allowed:
+            raise InputError(f"{place}: {key} is {fields[key][:40]}, but SGP4 needs {allowed[0]}")
+
+    def value_of(key: str) -> float:
+        if not fields.get(key):
+            raise InputError(f"{place}: {key} is missing")
+        with at(f"{place}, {key}"):
+            if key not in _MEASURES:
+                return number(re.sub(r"\[[^][]*\]$", "", fields[key]).replace(",", "."))
+            if (quantity := _MEASURES[key][1]) == "length":
+                return units.measure(fields[key], quantity, factors[key], None, 1000.0) / 1000
+            # None of the others reaches a thousand.
+            return units.measure(fields[key].replace(",", "."), quantity, factors[key], ".")
+
+    with at(place):
+        check_theory(fields.get("EPHEMERIS_TYPE", ""))
+    if not fields.get("EPOCH"):
+        raise InputError(f"{place}: EPOCH is missing")
+    planned = is_planned(set(fields))
+    with at(f"{place}, EPOCH"):
+        if ":" not in fields["EPOCH"] and not planned:
+            raise ValueError(f"'{fields['EPOCH'][:40]}' has no time of day")
+        epoch = instant(fields["EPOCH"], day_first)
+    with at(f"{place}, NORAD_CAT_ID"):
+        catalogue = int(number(fields.get("NORAD_CAT_ID") or -1, "."))
+    name = fields.get("OBJECT_NAME") or fields.get("OBJECT_ID") or str(catalogue)
+    with at(place):
+        eccentricity = value_of("ECCENTRICITY")
+        if "MEAN_MOTION" in fields or not fields.keys() & {"SEMI_MAJOR_AXIS", "ALTITUDE"}:
+            motion = value_of("MEAN_MOTION")
+        elif "SEMI_MAJOR_AXIS" in fields:
+            motion = _motion(value_of("SEMI_MAJOR_AXIS"))
+        else:
+            motion = _motion(value_of("ALTITUDE") + _EARTH_RADIUS_KM)
+        if "TRUE_ANOMALY" in fields and not fields.get("MEAN_ANOMALY"):
+            anomaly_deg = _mean_anomaly_deg(value_of("TRUE_ANOMALY"), eccentricity)
+        else:
+            anomaly_deg = value_of("MEAN_ANOMALY")
+        return Elements(
+            label(name),
+            catalogue,
+            epoch_days(epoch),
+            motion,
+            eccentricity,
+            value_of("INCLINATION"),
+            value_of("RA_OF_ASC_NODE"),
+            value_of("ARG_OF_PERICENTER"),
+            anomaly_deg,
+            0.0 if planned and not fields.get("BSTAR") else value_of("BSTAR"),
+        ).checked()
+
+
+def _motion(axis_km: float) -> float:
+    if not _EARTH_RADIUS_KM < axis_km < 9e5:
+        raise ValueError(
+            f"a semi-major axis of {axis_km:g} km is no orbit of the Earth; "
+            "is it an altitude, or in another unit?"
+        )
+    return math.sqrt(_MU_KM3_S2 / axis_km**3) * 86400 / math.tau
+
+
+def _mean_anomaly_deg(true_deg: float, eccentricity: float) -> float:
+    if not 0 <= eccentricity < 1:
+        raise ValueError(f"eccentricity {eccentricity:g} is outside 0..1")
+    true = math.radians(true_deg)
+    sine = math.sqrt(1 - eccentricity**2) * math.sin(true)
+    eccentric = math.atan2(sine, eccentricity + math.cos(true))
+    return math.degrees(eccentric - eccentricity * math.sin(eccentric)) % 360
