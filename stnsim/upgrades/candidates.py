@@ -87,8 +87,10 @@ class Stations:
         clear = [site.model_copy(update={"cloud_probability": 0.0}) for site in self.sites]
         setup = replace(self, sites=clear).built(tuple(range(len(clear))))
         ground = setup.scenario.ground
-        if ground.satellite_antennas is not None:
-            ground = ground.model_copy(update={"handover": "shared"})
+        if ground.satellite_antennas is not None and ground.handover != "shared":
+            # A link that is served for part of a slot may beat its mean rate, but not its full one.
+            budget = None if ground.partial_slots else ground.budget
+            ground = ground.model_copy(update={"handover": "shared", "budget": budget})
         failures = setup.scenario.failures.model_copy(update={"stations": Outage()})
         scenario = setup.scenario.model_copy(update={"ground": ground, "failures": failures})
         return replace(setup, scenario=scenario)

@@ -121,7 +121,7 @@ class _Market:
         refund += self.cost("sgl", "station", "station_antenna")
         if not problem.max_hops.ground:
             return np.zeros(len(links)), refund
-        link_gbit = np.where(links.gbit > 0, links.gbit, np.inf)
+        link_gbit = np.where(links.gbit > 0, links.whole_gbit, np.inf)
         toll = self.sending[links.source] + antenna[links.source] / link_gbit
         margins, supplies = [], []
         for index, (owner, _, size) in enumerate(problem.commodities):
@@ -147,8 +147,8 @@ class _Market:
         if not antennas:
             return np.zeros(problem.satellites), refund
         sgls, least = problem.sgls, np.full(problem.satellites, np.inf)
-        np.minimum.at(least, sgls.source, self.duals[problem.rows.sgl] * sgls.gbit)
-        links = np.bincount(sgls.source, minlength=problem.satellites)
+        np.minimum.at(least, sgls.source, self.duals[problem.rows.sgl] * sgls.whole_gbit)
+        links = sums(sgls.source, sgls.share, problem.satellites)
         price = np.where(links >= np.maximum(antennas.satellite, 1), least, 0.0)
         if problem.antennas:
             price += self.duals[problem.rows.satellite_antenna]
@@ -160,14 +160,14 @@ class _Market:
         gbit = _fill(margin, supply_gbit, links.gbit)
         if antennas and np.isfinite(antennas.station).any():
             commodity, link = np.nonzero(gbit)
-            per_antenna = margin[commodity, link] * links.gbit[link]
+            per_antenna = margin[commodity, link] * links.whole_gbit[link]
             order = np.lexsort((-per_antenna, links.target[link]))
             commodity, link = commodity[order], link[order]
-            station, time = links.target[link], gbit[commodity, link] / links.gbit[link]
+            station, time = links.target[link], gbit[commodity, link] / links.whole_gbit[link]
             before = np.cumsum(time) - time
             before -= before[np.searchsorted(station, station)]
             time = (antennas.station[station] - before).clip(0, time)
-            gbit[commodity, link] = time * links.gbit[link]
+            gbit[commodity, link] = time * links.whole_gbit[link]
         return np.asarray((margin * gbit).sum(axis=0))
 
     def _within_computers(self, profit: Floats, margin: Floats, supply_gbit: Floats) -> Floats:

@@ -138,6 +138,14 @@ def test_a_cut_is_tight_at_its_own_choice():
     assert at_choice == pytest.approx(solved.objective, rel=1e-6)
 
 
+def test_a_cut_charges_a_short_contact_only_for_its_own_antenna_time():
+    keys = WORLDS["shared antennas, batteries"] | {"time__slot_s": 240}
+    setup = prepare(small(**keys, ground__partial_slots=True))
+    offer, _ = stations_from(setup, candidates(), 2, None, [])
+    solved = evaluate(offer.ideal(), offer, Prospects.of(offer))
+    assert solved.cut.constant + solved.cut.profits.sum() == pytest.approx(solved.objective)
+
+
 def test_the_ideal_world_has_the_links_of_every_choice():
     keys = WORLDS["outages"] | {"ground__antennas": 1, "ground__satellite_antennas": 1}
     offer, _ = stations_from(prepare(small(**keys)), candidates(), 2, None, [])
