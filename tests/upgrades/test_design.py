@@ -139,8 +139,8 @@ def test_a_cut_is_tight_at_its_own_choice():
 
 
 def test_a_cut_charges_a_short_contact_only_for_its_own_antenna_time():
-    keys = WORLDS["shared antennas, batteries"] | {"time__slot_s": 240}
-    setup = prepare(small(**keys, ground__partial_slots=True))
+    ground = {"ground__handover": "shared", "ground__antennas": 1, "ground__partial_slots": True}
+    setup = prepare(small(**ground, time__slot_s=900, demand__mean_gbps=20))
     offer, _ = stations_from(setup, candidates(), 2, None, [])
     solved = evaluate(offer.ideal(), offer, Prospects.of(offer))
     assert solved.cut.constant + solved.cut.profits.sum() == pytest.approx(solved.objective)
