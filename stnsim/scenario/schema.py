@@ -97,7 +97,7 @@ class Budget(Section):
     snr_db: Annotated[float, within(-50, 100)] = 10.0
 
 
-_ShellPair = Annotated[tuple[Name, ...], Listed, Field(min_length=2, max_length=2)]
+_ShellPair = Annotated[tuple[Name, ...], Listed]
 
 
 class Isl(Section):
@@ -278,7 +278,7 @@ class Scenario(Section):
             for name in pair:
                 if name not in known:
                     raise KeyFault(place, f"no shell '{name}'; {suggestion(name, known)}")
-            if pair[0] == pair[1]:
+            if len(pair) != 2 or pair[0] == pair[1]:
                 raise KeyFault(place, "name two shells; 'topology' links a shell within itself")
         return self
 

@@ -11,7 +11,7 @@ from stnsim.scenario.fields import KeyFault, Location
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_KINDS = ("walker-star", "walker-delta", "sun-synchronous", "elements")
+_KINDS = ("walker-star", "walker-delta", "sun-synchronous", "geostationary", "elements")
 _UNION_TAGS = (*_KINDS, "str", "int")
 _MOST_SHOWN = 5
 _PLAIN = {

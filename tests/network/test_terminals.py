@@ -37,11 +37,13 @@ def test_a_ragged_shell_gets_slow_lasting_links_and_climbers_get_none(tmp_path):
         for p, node in enumerate(nodes)
         for k in range(24 + p)
     ]
+    # Every other plane flies 3 km higher, so that the closest partner changes during the run.
+    orbits = [one | {"motion": 15.2 - 0.01 * (nodes.index(one["raan"]) % 2)} for one in orbits]
     orbits += [{"raan": 4, "anomaly": 9 * k, "motion": 15.25 + 0.02 * k} for k in range(10)]
     keys = {"shells": catalogue(tmp_path, [one | {"tilt": 53} for one in orbits]), "isl": {}}
     (found,) = stnsim.check(scenario(**keys))["shells"][0]["found"]
     assert (found["satellites"], found["planes"], found["climbers"]) == (220, 8, 10)
-    flown = frames(slots=30, **keys)
+    flown = frames(slots=30, time__slot_s=600, **keys)
     degree = np.bincount(flown[-1].isls.source, minlength=230)
     assert degree.max() == 4 and not degree[220:].any() and (degree >= 3).sum() > 200
     assert pairs(flown[0].isls) <= pairs(flown[-1].isls)
@@ -82,9 +84,18 @@ def test_a_shell_cut_off_is_noted_with_the_key(leo, isl, words):
     assert any(words in note and "relay" in note for note in notes)
 
 
-def test_between_must_name_known_shells():
-    with pytest.raises(stnsim.InputError, match="no shell 'relay'"):
-        scenario(shells=[walker(name="leo")], isl=BETWEEN)
+@pytest.mark.parametrize(
+    ("pair", "words"),
+    [(["leo", "geo"], "no shell 'geo'"), (["leo"], "name two"), (["leo", "leo"], "name two")],
+)
+def test_between_must_name_two_known_shells(pair, words):
+    with pytest.raises(stnsim.InputError, match=words):
+        scenario(shells=[walker(name="leo")], isl={"between": [pair]})
+
+
+def test_a_fault_in_a_geostationary_shell_names_its_key():
+    with pytest.raises(stnsim.InputError, match=r"shells\[0\]\.longitudes_deg\[0\]: 400"):
+        scenario(shells=[RELAYS | {"longitudes_deg": [400]}])
 
 
 def test_acquisition_is_pro_rata_and_starts_again_after_a_break():
