@@ -11,6 +11,10 @@ SATELLITES = 100_000
 STATIONS = 10_000
 GROUND_LINKS = 10_000_000
 """Pairs of a satellite and a station in view in one slot."""
+SLOT_POSITIONS = 4_000_000
+"""Satellites times the steps of a slot."""
+OUTLOOK_STATES = 30_000_000
+"""Satellites times the slots that the energy model looks ahead."""
 MASK_POINTS = 3601
 WORKLOADS = 16
 SLOTS = 10_000_000

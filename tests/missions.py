@@ -103,7 +103,7 @@ def random_mission_slot(seed, extreme=False):
     return mission(problem, workloads, gbit * (rng.random(shape) < 0.6), **rules)
 
 
-def random_mission(seed, extreme=False):
+def random_mission(seed, extreme=False, **overrides):
     """Up to 8 satellites in medium orbits. In a slot of 1,000 s, 0.001 Gbit/s is 1 Gbit."""
     rng = np.random.default_rng([seed, 2])
     pick, slots = _picker(rng), int(rng.integers(3, 9))
@@ -170,4 +170,4 @@ def random_mission(seed, extreme=False):
         "solver": {"backend": pick("linprog", "highspy")},
         "policies": {"lookahead": {"horizon_slots": pick(1, 2, 3, 12)}},
     }
-    return stnsim.load_scenario("iridium", {"ground.file": None} | settings)
+    return stnsim.load_scenario("iridium", {"ground.file": None} | settings | overrides)

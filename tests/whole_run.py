@@ -44,6 +44,7 @@ def problem(settings, frame):
         [ground.satellite_antennas or np.inf] * plain.satellites,
         [ground.antennas or np.inf] * len(ground.stations),
     )
+    plain = replace(plain, sgls=replace(plain.sgls, visible=frame.sgls.visible))
     no_results = [np.zeros(plain.satellites) for kind in kinds if kind.on_ground]
     rules = {"antennas": shared} if ground.handover == "shared" else {}
     waiting_gbit = [*frame.captured_gbit, *no_results]

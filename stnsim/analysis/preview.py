@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from stnsim.analysis.contact import lost_contact_share
 from stnsim.arrays import Floats
 from stnsim.network.ground import per_station
+from stnsim.network.sky import mask_span_deg
 from stnsim.orbits.catalogue import FoundShell
 from stnsim.orbits.propagation import EARTH_RADIUS_KM
 from stnsim.scenario.schema import PatternShell, Workload
+from stnsim.world.setup import Setup
 from stnsim.world.shells import POOLS, Layout
 from stnsim.world.world import World
 
@@ -18,7 +21,7 @@ _SAMPLE_SATELLITE_SLOTS = 100_000
 
 def preview(world: World) -> dict[str, Any]:
     setup, scenario = world.setup, world.setup.scenario
-    satellites, time, ground = len(setup.satellites), scenario.time, scenario.ground
+    satellites, time = len(setup.satellites), scenario.time
     sample = min(time.slots, 200, max(2, _SAMPLE_SATELLITE_SLOTS // satellites))
     isls = captures = generated_gbit = compute_gbit = 0.0
     seen = np.zeros(len(setup.stations))
@@ -27,12 +30,11 @@ def preview(world: World) -> dict[str, Any]:
     for frame in islice(world.frames(), sample):
         isls += len(frame.isls) / sample
         links += np.bincount(frame.isls.source, minlength=satellites) / sample
-        seen += np.bincount(frame.sgls.target, minlength=len(seen)) / sample
+        seen += np.bincount(frame.sgls.target, frame.sgls.share, len(seen)) / sample
         generated_gbit += float(frame.generated_gbit.sum()) / sample
         captured_gbit += frame.captured_gbit.sum(axis=1) / sample
         captures += int(np.count_nonzero(frame.captured_gbit)) / sample
         compute_gbit += float(frame.compute_gbit.sum()) / sample
-    masks_deg = per_station(setup.stations, "min_elevation_deg", ground.min_elevation_deg)
     workloads = [
         _workload(workload, gbit / time.slot_s)
         for workload, gbit in zip(scenario.all_workloads, captured_gbit.tolist(), strict=True)
@@ -53,21 +55,33 @@ def preview(world: World) -> dict[str, Any]:
         "shells": [
             _shell(world, index, layout, links) for index, layout in enumerate(world.layouts)
         ],
-        "sites": [
-            site.model_dump(exclude_none=True) | {"min_elevation_deg": mask, "mean_links": links}
-            for site, mask, links in zip(
-                setup.stations, masks_deg.tolist(), seen.tolist(), strict=True
-            )
-        ],
+        "sites": _sites(setup, seen),
         "workloads": workloads,
         "sampled_slots": sample,
         "mean_isls": isls,
         "mean_ground_links": float(seen.sum()),
+        "lost_contact_share": lost_contact_share(setup, sample),
         "mean_generated_gbps": generated_gbit / time.slot_s,
         "mean_compute_gbps": compute_gbit / time.slot_s,
         "expected_file_mb": _file_bytes(world, isls, float(seen.sum()), captures) / 1e6,
         "notes": world.notes + idle,
     }
+
+
+def _sites(setup: Setup, links: Floats) -> list[dict[str, Any]]:
+    ground = setup.scenario.ground
+    lowest_deg, highest_deg = mask_span_deg(ground, setup.stations)
+    columns = {
+        "min_elevation_deg": lowest_deg,
+        "highest_mask_deg": highest_deg,
+        "rate_gbps": per_station(setup.stations, "rate_gbps", ground.rate_gbps),
+        "mean_links": links,
+    }
+    return [
+        site.model_dump(mode="json", exclude_none=True)
+        | {key: float(column[index]) for key, column in columns.items()}
+        for index, site in enumerate(setup.stations)
+    ]
 
 
 def _shell(world: World, index: int, layout: Layout, links: Floats) -> dict[str, Any]:

@@ -7,10 +7,17 @@ from stnsim.orbits.propagation import ATMOSPHERE_KM, EARTH_RADIUS_KM, dot
 from stnsim.scenario.schema import Budget
 
 CLEARANCE_KM = EARTH_RADIUS_KM + ATMOSPHERE_KM
+_BLOCK_STATES = 250_000
 
 
 def sight_range_km(position_km: Floats, pairs: Ints) -> Floats:
     """Each pair's longest range over the instants; infinite if the atmosphere ever parts them."""
+    step = max(1, _BLOCK_STATES // position_km.shape[1])
+    blocks = np.split(pairs, range(step, pairs.shape[1], step), axis=1)
+    return np.concatenate([_sight_range_km(position_km, block) for block in blocks])
+
+
+def _sight_range_km(position_km: Floats, pairs: Ints) -> Floats:
     a, b = position_km.take(pairs[0], axis=2), position_km.take(pairs[1], axis=2)
     b -= a
     length2, towards = dot(b, b), -dot(a, b)

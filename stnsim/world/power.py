@@ -22,6 +22,11 @@ class _Unplanned(NamedTuple):
     net_wh: Floats
 
 
+def outlook_s(fleet: Fleet) -> float:
+    period_s = math.tau * math.sqrt(fleet.axis_km.max() ** 3 / MU_KM3_S2)
+    return min(period_s, LONGEST_OUTLOOK_S)
+
+
 def sunlight_and_floors(
     equipment: Equipment, fleet: Fleet, captures: Captures
 ) -> Iterator[tuple[Floats, Floats]]:
@@ -30,8 +35,7 @@ def sunlight_and_floors(
     The floor is the least charge from which base load and capturing never break into the reserve.
     It looks past the run's end too, so that a run is the beginning of any longer one.
     """
-    period_s = math.tau * math.sqrt(fleet.axis_km.max() ** 3 / MU_KM3_S2)
-    block = math.ceil(min(period_s, LONGEST_OUTLOOK_S) / equipment.slot_s)
+    block = math.ceil(outlook_s(fleet) / equipment.slot_s)
     slots = _unplanned(equipment, fleet, captures)
     coming = list(islice(slots, block))
     while True:

@@ -21,6 +21,7 @@ from stnsim.world.power import sunlight_and_floors
 from stnsim.world.reach import reach_notes
 from stnsim.world.setup import Setup
 from stnsim.world.shells import element_notes, lay_out, layout_notes
+from stnsim.world.size import require_fit
 from stnsim.world.unused import unused_key_notes
 from stnsim.world.wiring import cut_off_notes, wire
 
@@ -31,6 +32,7 @@ class World:
         if scenario.energy.enabled and scenario.time.slot_s < 1:
             raise InputError(f"{scenario.name}: the energy model needs time.slot_s of 1 or more")
         self.setup, self.fleet = setup, Fleet(setup.satellites, setup.start, setup.later_sets)
+        require_fit(scenario, self.fleet)
         self.scheduled = scheduled_failures(setup)
         self.compute_gbit = (
             cycles_per_s(setup) / scenario.compute.cycles_per_gbit * scenario.time.slot_s

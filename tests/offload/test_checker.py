@@ -62,3 +62,22 @@ def test_the_builder_takes_what_fits():
     assert left.plan().volume_gbit == (4, 4, 1)
     with pytest.raises(ValueError, match="does not exist"):
         left.send([0, 2])
+
+
+@pytest.mark.parametrize("hops", [1, 2, 3])
+@pytest.mark.parametrize("to_ground", [False, True])
+def test_a_certificate_must_price_routes_up_to_the_hop_limit_and_no_further(to_ground, hops):
+    """A chain whose only way out is `hops` away. Zero prices claim that nothing can be earned."""
+    size = hops + (not to_ground)
+    isls, far = [(k, k + 1, 1) for k in range(size - 1)], size - 1
+
+    def check(limit):
+        demand, compute = [1] + [0] * far, [0] * far + [int(not to_ground)]
+        sgls, most = ([(far, 0, 1)], (0, limit)) if to_ground else ([], (limit, 0))
+        problem = slot(demand, compute, isls, sgls, most, stations=[5])
+        duals = 1.0 * (problem.limits == 0)  # What there is none of may cost anything.
+        check_certificate(problem, Certificate(duals, 0.0))
+
+    check(hops - 1)
+    with pytest.raises(stnsim.RunError, match="underprices 'default' at satellite 0"):
+        check(hops)

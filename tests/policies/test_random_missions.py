@@ -27,6 +27,17 @@ def test_clairvoyant_finds_the_best_run_and_proves_it(seed):
         assert [earned, bound] == approx([best, best], rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_run_shares_antennas_among_partial_links(seed):
+    ground = {"partial_slots": True, "handover": "shared", "antennas": 1, "rate_gbps": 0.001}
+    keys = {f"ground.{key}": value for key, value in ground.items()}
+    keys |= {"offloading.max_hops.ground": 1, "energy.enabled": False}
+    settings = random_mission(seed, **keys)
+    run = stnsim.run(settings, policy="clairvoyant")
+    assert "plans" in stnsim.verify(run)
+    assert run.totals()["objective"] == approx(best_objective(settings), rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", [1, 12, 68])
 def test_every_policy_runs_and_none_beats_the_bound(seed):
     (run,) = stnsim.compare(drawn(seed), list(BUILT_IN)).runs
