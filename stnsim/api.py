@@ -90,7 +90,7 @@ def compare(
         if isinstance(source, Scenario) or output is not None:
             raise InputError("name the policies to compare in the scenario")
         several = [source] if isinstance(source, Run | str | os.PathLike) else source
-        return compare_runs([_run(one) for one in several])
+        return compare_runs([one if isinstance(one, Run) else Run(one) for one in several])
     if not isinstance(source, Scenario | str | os.PathLike):
         raise InputError("policies are compared in one scenario; for stored runs, name no policies")
     if isinstance(policies, str):

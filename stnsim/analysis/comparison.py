@@ -10,6 +10,7 @@ import numpy as np
 
 from stnsim.analysis.metrics import Metrics, gaps, metrics, workload_metrics
 from stnsim.analysis.run import Run
+from stnsim.analysis.same_world import same_world
 from stnsim.arrays import Floats
 from stnsim.engine.checks import certify
 from stnsim.errors import InputError, listing
@@ -64,16 +65,12 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
             rows[label] |= gaps(series["objective"], series["upper_bound"])
 
     notes = [note for other in runs[1:] for note in _mismatch(runs[0].stored, other.stored)]
-    same_world = not notes
+    paired = not notes
     bounds = [run.run_bound(policy) for run, policy in entries if run.complete]
-    if same_world and not np.isnan(bounds).all():
+    if paired and not np.isnan(bounds).all():
         notes += _measure_to_bound(rows, float(np.nanmin(bounds)))
-    notes += [
-        f"{run.path} is unfinished: {run.slots:,} of {run.scenario.time.slots:,} slots"
-        for run in runs
-        if not run.complete
-    ]
-    return Comparison(list(runs), rows, timelines, same_world, notes, workloads)
+    notes += [caveat for run in runs for caveat in run.stored.caveats()]
+    return Comparison(list(runs), rows, timelines, paired, notes, workloads)
 
 
 def _measure_to_bound(rows: dict[str, dict[str, Any]], bound: float) -> list[str]:
@@ -107,7 +104,7 @@ def _mismatch(first: StoredRun, other: StoredRun) -> list[str]:
         k for k in first.scenario.differences(other.scenario) if not k.startswith(_NOT_THE_WORLD)
     ]
     pair = f"{first.path} and {other.path}"
-    if not np.array_equal(first.read("world/digest"), other.read("world/digest")):
+    if not same_world(first, other, keys):
         cause = listing(keys) or "their inputs, their length or the libraries that made them"
         return [f"the worlds of {pair} differ ({cause}), so this is not a paired comparison"]
     if rules := [key for key in keys if _RULES.match(key)]:

@@ -1,6 +1,7 @@
 """The public face of a stored run."""
 
 import os
+import warnings
 from typing import Self
 
 from stnsim.analysis.metrics import workload_metrics
@@ -63,5 +64,8 @@ class Run:
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open a finished run, or the saved slots of an unfinished one."""
-    return Run(path)
+    """Open a finished run, or the saved slots of an unfinished one, with a warning."""
+    run = Run(path)
+    for caveat in run.stored.caveats():
+        warnings.warn(caveat, stacklevel=2)
+    return run

@@ -22,6 +22,8 @@ from stnsim.offload.problem import Workload
 from stnsim.policies.plugins import users_policy
 from stnsim.policies.registry import BUILT_IN, is_built_in, named
 from stnsim.scenario.loading import load_scenario
+from stnsim.store.codec import library_versions
+from stnsim.store.layout import FORMAT_VERSION
 from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -114,6 +116,8 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
         if any(values.count(value) > 1 for value in values):
             raise InputError(f"--vary {key} gives a value twice")
     policies = {name: str(spec) for name, spec in named(grid.policies).items()}
+    # Another release may give the same keys another meaning.
+    release = [library_versions()["stnsim"], FORMAT_VERSION]
     planned, notes = [], []
     for values in itertools.product(*grid.vary.values()):
         setting = dict(zip(grid.vary, values, strict=True))
@@ -125,7 +129,7 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
             or users_policy(name, spec, options.get(name, {}), BUILT_IN).source_digest
             for name, spec in policies.items()
         ]
-        identity = [setup.inputs_digest(), list(policies), sources]
+        identity = [setup.inputs_digest(), list(policies), sources, release]
         shown = {k: v if isinstance(v, int | float) else str(v) for k, v in setting.items()}
         for seed in range(setup.scenario.seed, setup.scenario.seed + grid.seeds):
             scenario = setup.scenario.model_copy(update={"seed": seed})

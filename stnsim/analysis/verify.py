@@ -27,6 +27,7 @@ _ROUNDING = 1e-11
 
 def verify_run(run: StoredRun) -> str:
     """What was checked; raises RunError at the first fault."""
+    run = run.unchecked()  # To name the first wrong figure as well.
     altered = run.altered()
     changed = f"altered since it was written: {listing(altered)}" if altered else ""
     try:

@@ -5,6 +5,8 @@ import os
 import signal
 import tempfile
 import threading
+import time
+import warnings
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
@@ -101,7 +103,10 @@ def on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[Outcome]:
             client.submit(_remote, job.setup, job.policies, sources, pure=False): job
             for job in jobs
         }
-        for future in dask.as_completed(list(sent)):
+        arrivals = dask.as_completed(list(sent))
+        while sent:
+            _await_result(client, arrivals, scheduler)
+            future = next(arrivals)
             job = sent.pop(future)
             try:
                 content, error = future.result()
@@ -112,6 +117,22 @@ def on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[Outcome]:
                 error = f"{type(failure).__name__}: {failure}"
             future.release()
             yield job, error
+
+
+def _await_result(client: Any, arrivals: Any, scheduler: str) -> None:
+    """Says so whenever the cluster is left without workers."""
+    told, ask_at = False, 0.0
+    while not arrivals.has_ready():
+        if time.monotonic() > ask_at:
+            idle, ask_at = not client.nthreads(), time.monotonic() + 2
+            if idle and not told:
+                warnings.warn(
+                    f"the Dask scheduler at {scheduler} has no workers; waiting for one. "
+                    f"Start it with: dask worker {scheduler} --nthreads 1",
+                    stacklevel=2,
+                )
+            told = idle
+        time.sleep(0.02)
 
 
 def _remote(setup: Setup, policies: dict[str, str], sources: dict[str, bytes]) -> tuple[bytes, str]:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import stnsim
 from stnsim.cli.options import Force, Json, Resume, RunFile, StoredPolicy
 from stnsim.cli.running import figures, summarise
-from stnsim.cli.terminal import note, print_json, progress, show, wrote
+from stnsim.cli.terminal import print_json, progress, show, wrote
 
 if TYPE_CHECKING:
     from stnsim.analysis.run import Run
@@ -42,8 +42,6 @@ def replay(
     run = stnsim.open_run(file)
     if output and not policy:
         raise stnsim.InputError("-o stores the run of another policy; name it with --policy")
-    if not run.complete:
-        note(f"{file} is unfinished, with {run.slots:,} slots saved; --resume goes on")
     if slot is not None:
         run.problem(slot)  # A wrong slot is told before any long work.
     verified = stnsim.verify(run) if verify else None

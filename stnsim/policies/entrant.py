@@ -43,6 +43,6 @@ class Entrant:
     remembers: bool = False
     """Whether it may keep state, so that a resumed run must show it the earlier slots again."""
     source_digest: str = ""
-    """Of a user's file, so that a resumed run or a sweep notices an edit."""
+    """Of a user's file and those it imports, so that a resumed run or a sweep notices an edit."""
     prove: Callable[[int], RunProof] | None = None
     """Asked after it has decided each slot."""

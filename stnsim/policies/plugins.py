@@ -18,6 +18,7 @@ from stnsim.errors import InputError, suggestion
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.entrant import Entrant
+from stnsim.policies.sources import fresh_imports, import_beside, imported_names
 from stnsim.text.files import read_text
 
 ENTRY_POINT_GROUP = "stnsim.policies"
@@ -44,10 +45,12 @@ def users_policy(
     try:
         if path := file_of(spec):
             source = read_text(path, [])
-            digest = hashlib.sha256(source.encode()).hexdigest()
-            spec = _from_file(path, source, name_of(spec))
+            import_beside(path)
+            with fresh_imports(path, imported_names(source)) as imported:
+                spec = _from_file(path, source, name_of(spec))
+            digest = _digest(source, imported)
         elif isinstance(spec, str):
-            spec = _from_entry_point(spec, built_in)
+            spec, digest = _from_entry_point(spec, built_in)
         policy: Any = spec(**options) if inspect.isclass(spec) else partial(spec, **options)
         inspect.signature(policy).bind(None, None)
     except InputError:
@@ -81,13 +84,14 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{where}"
 
 
+def _digest(source: str, imported: dict[str, str]) -> str:
+    return hashlib.sha256((source + (repr(imported) if imported else "")).encode()).hexdigest()
+
+
 def _from_file(path: Path, source: str, name: str) -> Callable[..., Any]:
     module = ModuleType(f"stnsim_policy_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    folder = str(path.resolve().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # As for a script, the files beside it can be imported.
     exec(compile(source, path, "exec"), vars(module))
     found = {key: value for key, value in vars(module).items() if callable(value)}
     if name not in found:
@@ -96,7 +100,8 @@ def _from_file(path: Path, source: str, name: str) -> Callable[..., Any]:
     return policy
 
 
-def _from_entry_point(name: str, built_in: Iterable[str]) -> Callable[..., Any]:
+def _from_entry_point(name: str, built_in: Iterable[str]) -> tuple[Callable[..., Any], str]:
+    """With a digest if its files are the user's own, as in an editable install."""
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name.endswith(".py"):
         raise InputError(f"name the policy in the file too, as in {name}:MyPolicy")
@@ -104,5 +109,7 @@ def _from_entry_point(name: str, built_in: Iterable[str]) -> Callable[..., Any]:
         raise InputError(
             f"unknown policy '{name}'; {suggestion(name, [*built_in, *installed.names])}"
         )
-    policy: Callable[..., Any] = installed[name].load()
-    return policy
+    entry = installed[name]
+    with fresh_imports(Path(entry.module), [entry.module]) as imported:
+        policy: Callable[..., Any] = entry.load()
+    return policy, _digest("", imported) if imported else ""

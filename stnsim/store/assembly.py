@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -34,8 +35,9 @@ _INPUT_UNITS = {
 }
 
 
-def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], None]) -> None:
-    parts = checkpoints.parts()
+def assemble(
+    file: Any, checkpoints: Checkpoints, parts: list[Path], stop_if_needed: Callable[[], None]
+) -> None:
     attributes, inputs = checkpoints.read_head()
     header = decode_header(attributes, inputs)
     setup, policies = header.setup, list(header.policies)
@@ -62,8 +64,8 @@ def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], N
         )
 
     for part in parts:
-        slots = checkpoints.read(part, "slots")
         first = columns["time"].size
+        slots = checkpoints.read_slots(part, first)
         slots["time"] = (first + np.arange(len(slots["world/digest"]))) * setup.scenario.time.slot_s
         for path in growing:
             if path.endswith("/offset"):
@@ -76,6 +78,8 @@ def assemble(file: Any, checkpoints: Checkpoints, stop_if_needed: Callable[[], N
         for path, variable in layout.under(f"policies/{name}", layout.CLOSING).items():
             write_once(path, variable, state[path])
     _label(file, columns, sizes)
+    for name in policies:
+        file.move(f"policies/{name}", layout.place(f"policies/{name}"))
 
 
 class _Column:

@@ -1,15 +1,22 @@
 """An unfinished run: a folder of small HDF5 files, each written once and never touched again."""
 
+import hashlib
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import h5py
 import numpy as np
 
+from stnsim.errors import InputError
 from stnsim.store.disk import atomic_hdf5
-from stnsim.store.layout import Record, under
+from stnsim.store.layout import Record, attributes_checksum, content, under
+from stnsim.store.locks import open_hdf5
+
+DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError)
+"""What reading a damaged HDF5 file can raise."""
 
 
 def datasets(group: Any) -> dict[str, Any]:
@@ -24,6 +31,29 @@ def read_all(group: Any) -> Record:
     return {path: np.asarray(dataset[()]) for path, dataset in datasets(group).items()}
 
 
+class BrokenPart(ValueError):
+    """A part is damaged, or does not follow on from the one before."""
+
+
+def _checksum(record: Record, attributes: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256(attributes_checksum(attributes).encode())
+    for path in sorted(record):
+        digest.update(path.encode() + content(record[path]))
+    return digest.hexdigest()
+
+
+def _read_checked(group: Any) -> tuple[dict[str, Any], Record]:
+    attributes, record = dict(group.attrs), read_all(group)
+    stored = attributes.pop("checksum", None)  # Format 1 kept none in its checkpoints.
+    if stored and stored != _checksum(record, attributes):
+        raise ValueError(f"{Path(group.file.filename).name} does not match its checksum")
+    return attributes, record
+
+
+def end_slot_of(part: Path) -> int:
+    return int(part.stem.removeprefix("until-"))
+
+
 class Checkpoints:
     """The head holds the header. Each part holds some slots, and the state after the last."""
 
@@ -33,26 +63,36 @@ class Checkpoints:
         self.shelves = self.folder / "shelves"
 
     def parts(self) -> list[Path]:
-        return sorted(self.folder.glob("until-*.h5")) if self.head.exists() else []
+        return sorted(self.folder.glob(f"until-{'[0-9]' * 9}.h5")) if self.head.exists() else []
+
+    def sound_parts(self) -> list[Path]:
+        """Those before the first that is missing or damaged. This reads them all."""
+        sound: list[Path] = []
+        with suppress(BrokenPart):
+            for part in self.parts():
+                self.read_slots(part, end_slot_of(sound[-1]) if sound else 0)
+                self.read(part, "state")
+                sound.append(part)
+        return sound
 
     def hold_work(self) -> bool:
         """Slots, or the planning that comes before them."""
         return bool(self.parts()) or (self.head.exists() and self.shelves.exists())
 
     def saved_slots(self) -> int:
-        return max((int(part.stem.removeprefix("until-")) for part in self.parts()), default=0)
+        return max(map(end_slot_of, self.parts()), default=0)
 
     def write_head(self, attributes: Mapping[str, Any], inputs: Record) -> None:
         with atomic_hdf5(self.head, self.scratch) as (file, _):
-            file.attrs.update(attributes)
+            file.attrs.update(attributes, checksum=_checksum(inputs, attributes))
             for path, array in inputs.items():
                 file.create_dataset(
                     path, data=array, dtype=h5py.string_dtype() if array.dtype == object else None
                 )
 
     def read_head(self) -> tuple[dict[str, Any], Record]:
-        with h5py.File(self.head) as file:
-            return dict(file.attrs), read_all(file)
+        with open_hdf5(self.head) as file:
+            return _read_checked(file)
 
     def write_part(self, end_slot: int, slots: Record, state: Record) -> None:
         with atomic_hdf5(self.folder / f"until-{end_slot:09}.h5", self.scratch) as (file, _):
@@ -61,10 +101,23 @@ class Checkpoints:
                     {"compression": "gzip", "compression_opts": 1} if array.nbytes > 20_000 else {}
                 )
                 file.create_dataset(path, data=array, **packed)
+            for group, record in (("slots", slots), ("state", state)):
+                file[group].attrs["checksum"] = _checksum(record, {})
 
     def read(self, part: Path, group: Literal["slots", "state"]) -> Record:
-        with h5py.File(part) as file:
-            return read_all(file[group])
+        try:
+            with open_hdf5(part) as file:
+                return _read_checked(file[group])[1]
+        except InputError:
+            raise
+        except DAMAGE as error:
+            raise BrokenPart(f"{part} is damaged") from error
+
+    def read_slots(self, part: Path, first_slot: int) -> Record:
+        slots = self.read(part, "slots")
+        if first_slot + len(slots["world/digest"]) != end_slot_of(part):
+            raise BrokenPart(f"the checkpoint before {part} is missing")
+        return slots
 
     def clear(self) -> None:
         self.head.unlink(missing_ok=True)  # First: without it, the rest counts as nothing saved.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stnsim.arrays import Array
 from stnsim.store import layout
 from stnsim.store.checkpoints import datasets
 
@@ -18,11 +19,16 @@ def altered(file: Any) -> list[str]:
     if file.attrs.get("checksum") != layout.attributes_checksum(file.attrs):
         found.append("the file's attributes")
     for path, dataset in datasets(file).items():
-        if path.endswith(f"/{layout.ENTRY}"):
-            continue
-        if dataset.attrs.get("checksum") != _checksum(dataset):
+        if not intact(dataset):
             found.append(f"/{path}")
     return found
+
+
+def intact(dataset: Any, values: Array | None = None) -> bool:
+    """`values` is all of the dataset, if that has been read already."""
+    if dataset.name.endswith(f"/{layout.ENTRY}"):
+        return True
+    return bool(dataset.attrs.get("checksum") == _checksum(dataset if values is None else values))
 
 
 def _checksum(dataset: Any) -> str:

@@ -5,6 +5,7 @@ import json
 import platform
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -52,14 +53,18 @@ class Header(NamedTuple):
             found.append("the content of an input file")
         if list(self.policies.items()) != list(other.policies.items()):
             same_names = list(self.policies) == list(other.policies)
-            found.append("a policy's file" if same_names else "the policies")
+            found.append("a policy's file or one that it imports" if same_names else "the policies")
         if self.measures_gaps != other.measures_gaps:
             found.append("the command (run or compare)")
         return found
 
 
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
 def header_attributes(header: Header) -> dict[str, Any]:
-    versions = {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
     return {
         "format": "stnsim",
         "format_version": FORMAT_VERSION,
@@ -68,7 +73,7 @@ def header_attributes(header: Header) -> dict[str, Any]:
         "notes": json.dumps(header.notes),
         "measures_gaps": int(header.measures_gaps),
         "proving": json.dumps(header.proving),
-        "versions": json.dumps(versions),
+        "versions": json.dumps(library_versions()),
     }
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -158,6 +159,11 @@ def variables(
         if name in proving and scenario.output.level == "full":
             found |= _list(f"policies/{name}/run_prices", price=("1", "f8"))
     return found
+
+
+def place(path: str) -> str:
+    """Where a path lies in the file: xarray allows no group the name of a dimension above it."""
+    return re.sub(r"^/?(policies/(time|satellite|station|workload|axis))(?=/|$)", r"\1~", path)
 
 
 def sibling(path: str, name: str) -> str:

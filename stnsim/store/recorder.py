@@ -1,21 +1,25 @@
 """Record a run as it goes, so that no more than a few seconds of work can be lost."""
 
+import json
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from stnsim.arrays import Array
 from stnsim.errors import InputError, RunError, listing
 from stnsim.store import codec, layout
 from stnsim.store.assembly import assemble
-from stnsim.store.checkpoints import Checkpoints
+from stnsim.store.checkpoints import BrokenPart, Checkpoints
 from stnsim.store.disk import atomic_hdf5, interrupts_held
 from stnsim.store.layout import ENTRY, Record, sibling
+from stnsim.store.locks import LOCK_NAME, lock_folder
 from stnsim.store.reader import StoredRun, damage_reported
+from stnsim.store.shelf import Shelf
 
 CHECKPOINT_S = 2.0
 CHECKPOINT_BYTES = 3_000_000
@@ -106,7 +110,7 @@ class Recorder:
     def _begin(self, resume: bool, force: bool) -> None:
         checkpoints, saved = self.checkpoints, self.checkpoints.saved_slots()
         if resume and checkpoints.hold_work():
-            with damage_reported(checkpoints.folder):
+            with damage_reported(checkpoints.head, "; start again with --force"):
                 attributes, inputs = checkpoints.read_head()
                 if attributes["format_version"] != layout.FORMAT_VERSION:
                     raise InputError(
@@ -114,10 +118,13 @@ class Recorder:
                         "finish it with that one, or start again with --force"
                     )
                 stored = codec.decode_header(attributes, inputs)
-                if saved:
-                    self.resumed_state = checkpoints.read(checkpoints.parts()[-1], "state")
             self._require_same(stored)
-            self.slots = saved
+            with self._disk_faults():
+                self._drop_damaged_work()
+                self._record_versions(attributes, inputs)
+            if parts := checkpoints.parts():
+                self.resumed_state = checkpoints.read(parts[-1], "state")
+            self.slots = checkpoints.saved_slots()
         elif resume and self.path.exists():
             self._require_same(StoredRun(self.path).header)
             self.finished = True
@@ -136,6 +143,36 @@ class Recorder:
                 inputs = codec.encode_inputs(self.header.setup)
                 checkpoints.write_head(codec.header_attributes(self.header), inputs)
 
+    def _drop_damaged_work(self) -> None:
+        checkpoints = self.checkpoints
+        if broken := checkpoints.parts()[len(checkpoints.sound_parts()) :]:
+            for part in reversed(broken):
+                part.unlink()
+            _note(
+                f"a checkpoint in {checkpoints.folder} is missing or damaged, "
+                f"so the run is redone from slot {checkpoints.saved_slots():,}"
+            )
+        for folder in checkpoints.shelves.glob("*/"):
+            if Shelf(folder).clear_if_damaged():
+                _note(f"a file in {folder} is missing or damaged, so that planning is redone")
+
+    def _record_versions(self, attributes: dict[str, Any], inputs: Record) -> None:
+        versions, changes = json.loads(attributes["versions"]), []
+        for name, now in codec.library_versions().items():
+            before = versions.get(name, now)
+            if now != before.split(", ")[-1]:
+                changes.append(f"{name} {now} after {before}")
+                versions[name] = f"{before}, {now}"
+        if changes:
+            message = (
+                f"resumed at slot {self.checkpoints.saved_slots():,} under other versions "
+                f"({'; '.join(changes)}), so it may differ from an unbroken run"
+            )
+            _note(f"{self.path} is {message}")
+            notes = [*json.loads(attributes["notes"]), f"the run was {message}"]
+            changed = {"versions": json.dumps(versions), "notes": json.dumps(notes)}
+            self.checkpoints.write_head(attributes | changed, inputs)
+
     def _require_same(self, stored: codec.Header) -> None:
         if changed := stored.differences(self.header):
             raise InputError(
@@ -145,9 +182,19 @@ class Recorder:
 
     def _finish(self) -> None:
         self._checkpoint()
-        with self._disk_faults(), atomic_hdf5(self.path, self.checkpoints.scratch) as (file, stop):
-            assemble(file, self.checkpoints, stop)
-        self.checkpoints.clear()
+        checkpoints = self.checkpoints
+        try:
+            if checkpoints.saved_slots() != self.slots:
+                raise BrokenPart(f"a checkpoint in {checkpoints.folder} is missing")
+            with self._disk_faults(), atomic_hdf5(self.path, checkpoints.scratch) as (file, stop):
+                assemble(file, checkpoints, checkpoints.parts(), stop)
+        except BrokenPart as error:
+            raise RunError(f"{error}; add --resume to redo the run from there") from error
+        checkpoints.clear()
+
+
+def _note(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
 
 
 @contextmanager
@@ -175,10 +222,7 @@ def _sole_writer(path: Path) -> Iterator[None]:
             raise InputError(f"{path} is not an ordinary file")
         checkpoints = Checkpoints(path)
         checkpoints.folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(checkpoints.folder / "lock")
-        lock.acquire(timeout=0)  # The system releases it if the process dies.
-    except Timeout:
-        raise InputError(f"{path} is being written by another process") from None
+        release = lock_folder(checkpoints.folder, path)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
     try:
@@ -187,8 +231,8 @@ def _sole_writer(path: Path) -> Iterator[None]:
         empty = not checkpoints.hold_work()
         if empty:
             checkpoints.clear()
-        lock.release()
+        release()
         with suppress(OSError):  # Another writer may have moved in already.
             if empty:
-                Path(lock.lock_file).unlink(missing_ok=True)
+                (checkpoints.folder / LOCK_NAME).unlink(missing_ok=True)
                 checkpoints.folder.rmdir()

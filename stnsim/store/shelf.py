@@ -1,6 +1,9 @@
 """Where a policy that plans far ahead keeps its work: out of memory, and safe from a kill."""
 
+import hashlib
+import shutil
 import zipfile
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,12 +13,16 @@ import numpy as np
 from stnsim.errors import RunError
 from stnsim.store.layout import Record, under, within
 
+_DAMAGE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
 
 class Shelf:
     """Records by name. Each is a file of plain arrays, which appears whole or not at all."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._contents = folder / "contents"
+        """A line for each record, with the checksum of its file."""
 
     def __contains__(self, name: str) -> bool:
         return (self.folder / f"{name}.npz").exists()
@@ -28,7 +35,10 @@ class Shelf:
                 for path, array in record.items():
                     with archive.open(f"{path}.npy", "w", force_zip64=True) as member:
                         np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+            line = f"{name} {_checksum(scratch)}\n"
             scratch.replace(self.folder / f"{name}.npz")
+            with self._contents.open("a", encoding="utf-8") as contents:
+                contents.write(line)
         except OSError as error:
             raise RunError(
                 f"{self.folder}: writing failed: {error.strerror or error}. "
@@ -41,8 +51,29 @@ class Shelf:
         try:
             with np.load(path, allow_pickle=False) as file:
                 return {k.removeprefix(prefix): file[k] for k in file if k.startswith(prefix)}
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-            raise RunError(f"{path} is damaged ({error}); delete it, then add --resume") from error
+        except _DAMAGE as error:
+            raise RunError(f"{path} is damaged ({error}); add --resume to redo it") from error
+
+    def clear_if_damaged(self) -> bool:
+        """All of it, as records rest on each other. Returns whether it was."""
+        try:
+            lines = self._contents.read_text("utf-8") if self._contents.exists() else ""
+            listed = dict(line.split() for line in lines.splitlines())
+            files = {path.stem: path for path in self.folder.glob("*.npz")}
+            sound = all(name in files and _checksum(files[name]) == listed[name] for name in listed)
+            for name in files.keys() - listed.keys():  # A kill came before its line.
+                with zipfile.ZipFile(files[name]) as archive:
+                    sound &= archive.testzip() is None
+        except _DAMAGE:
+            sound = False
+        if not sound:
+            shutil.rmtree(self.folder)
+        return not sound
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def packed(records: Sequence[Mapping[str, Any]]) -> Record:

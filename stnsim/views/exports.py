@@ -24,7 +24,7 @@ from stnsim.offload.problem import SlotProblem
 from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS
 from stnsim.store.reader import StoredRun
-from stnsim.views.palette import LAYER_COLOURS
+from stnsim.views.czml import write_czml
 
 FORMATS = ("problem", "graphml", "csv", "workloads", "czml")
 _ROUTE_COLUMNS = (
@@ -52,12 +52,10 @@ def export_run(
     with atomic_file(path, force) as scratch:
         if kind == "graphml":
             _write_graphml(run, slot or 0, policy, scratch)
+        elif kind == "czml":
+            write_czml(run, policy, scratch)
         else:
-            document = (
-                _czml(run, policy)
-                if kind == "czml"
-                else problem_document(run.step(slot or 0, policy).problem)
-            )
+            document = problem_document(run.step(slot or 0, policy).problem)
             scratch.write_text(json.dumps(document, allow_nan=False) + "\n", "utf-8")
 
 
@@ -194,67 +192,3 @@ def _add_mission(graph: Any, problem: SlotProblem, moves: Routes, compute_gbit: 
         down = [] if move.station is None else [("station", move.station)]
         for ends in pairwise([*move.satellites, *down]):
             graph.edges[ends]["used_by_results_gbit"] += gbit
-
-
-def _czml(run: StoredRun, policy: str | None) -> list[dict[str, Any]]:
-    """Satellites, stations, and each link while it carries data."""
-    spells: dict[tuple[str, str], list[list[int]]] = {}
-    for step in run.steps(policy):
-        routes, slot = step.plan.routes, step.frame.slot
-        _, source, target = routes.legs()
-        pairs = np.sort([source, target], axis=0).T.tolist()
-        down = np.column_stack([routes.last, routes.station])[routes.station >= 0].tolist()
-        busy = {(f"satellite-{a}", f"satellite-{b}") for a, b in pairs}
-        for ends in sorted(busy | {(f"satellite-{a}", f"station-{b}") for a, b in down}):
-            found = spells.setdefault(ends, [])
-            if not found or found[-1][1] < slot:
-                found.append([slot, slot])
-            found[-1][1] = slot + 1
-
-    def interval(first: int, end: int) -> str:
-        return f"{_utc(run, first)}/{_utc(run, end)}"
-
-    def colour(layer: str) -> dict[str, list[int]]:
-        return {"rgba": [*bytes.fromhex(LAYER_COLOURS[layer][1:]), 255]}
-
-    clock = {"interval": interval(0, run.slots), "currentTime": _utc(run, 0), "multiplier": 60}
-    packets = [{"id": "document", "name": run.scenario.name, "version": "1.0", "clock": clock}]
-    time_s, position_m = run.read("time"), np.round(run.read("world/position_km") * 1000)
-    for index, name in enumerate(run.satellites):
-        samples = np.column_stack([time_s, position_m[:, index]])
-        samples = samples[np.isfinite(samples[:, 1])]
-        position = {
-            "epoch": _utc(run, 0),
-            "referenceFrame": "FIXED",
-            "interpolationAlgorithm": "LAGRANGE",
-            "interpolationDegree": 5,
-            "forwardExtrapolationType": "EXTRAPOLATE",
-            "cartesian": samples.ravel().tolist(),
-        }
-        if len(samples):
-            packets.append(
-                {
-                    "id": f"satellite-{index}",
-                    "name": name,
-                    "availability": interval(0, len(samples)),
-                }
-                | {"position": position, "point": {"pixelSize": 5, "color": colour("local")}}
-            )
-    for index, site in enumerate(run.setup.stations):
-        degrees = [site.longitude_deg, site.latitude_deg, site.height_m]
-        packets.append(
-            {
-                "id": f"station-{index}",
-                "name": site.name,
-                "position": {"cartographicDegrees": degrees},
-            }
-            | {"point": {"pixelSize": 9, "color": colour("ground")}}
-        )
-    for (a, b), found in spells.items():
-        material = {"solidColor": {"color": colour(b.split("-")[0].replace("station", "ground"))}}
-        line = {"references": [f"{a}#position", f"{b}#position"]}
-        packets.append(
-            {"id": f"{a} to {b}", "availability": [interval(*spell) for spell in found]}
-            | {"polyline": {"positions": line, "arcType": "NONE", "material": material}}
-        )
-    return packets

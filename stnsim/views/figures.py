@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -170,7 +171,7 @@ def contacts(run: StoredRun, policy: str | None) -> Figure:
         busy[station[station >= 0], step.frame.slot] = True
     shown = np.sort(np.argsort(-linked.sum(axis=1), kind="stable")[:_MOST_STATIONS])
     per_slot, label = time_axis(run)
-    figure = Figure(figsize=(7, 1.2 + 0.19 * len(shown)))
+    figure = Figure(figsize=(7, 1.5 + 0.19 * len(shown)))
     panel = figure.subplots()
     for row, index in enumerate(shown):
         for slots, colour in ((linked[index], MAP_COLOURS["idle"]), (busy[index], GREEN)):
@@ -190,6 +191,8 @@ def contacts(run: StoredRun, policy: str | None) -> Figure:
     some = (
         f" ({len(shown)} of {len(run.stations)} stations)" if len(shown) < len(run.stations) else ""
     )
-    panel.set_title(f"{run.scenario.name}, {run.policy(policy)}{some}")
+    # A line of its own, above the key, and from the figure's edge, as stations' names may be long.
+    title = f"{shortened(run.scenario.name, 60)}, {shortened(run.policy(policy), 30)}{some}"
+    figure.suptitle(fill(title, 60), x=0.01, ha="left", fontsize=10)
     _key_above(panel, panel.collections[:2], ["In contact, idle", "Receiving"])
     return figure

@@ -5,14 +5,17 @@ import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from helpers import COMMAND, scenario, table, write
 from pytest import approx
 from scipy import stats
 
 import stnsim
+from stnsim.analysis import workers
+from stnsim.world.setup import prepare
 
 GRID = "sweep iridium --set time.slots=3 --vary demand.mean_gbps=5,20 --seeds 3 -o study"
 POLICY = """
@@ -142,3 +145,18 @@ def test_settings_may_differ_in_their_workloads(cli):
     done = [panel for panel in stnsim.plot("study").axes if panel.get_title("left")]
     assert [panel.get_title("left") for panel in done] == ["=cmd()", "survey", "$x.y$"]
     assert done[0].lines[0].get_ydata() == approx([100 * fires["done_share"]])
+
+
+def test_a_cluster_without_workers_is_named_and_then_waited_for(monkeypatch):
+    job = workers.Job(prepare(scenario(slots=1)), {"local": "local"}, Path("run.h5"))
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    said = []
+    with LocalCluster(n_workers=0, protocol="tcp://", threads_per_worker=1, **local) as cluster:
+
+        def warn(message, **_):
+            said.append(message)
+            cluster.scale(1)
+
+        monkeypatch.setattr(workers, "warnings", SimpleNamespace(warn=warn))
+        assert list(workers.on_cluster([job], cluster.scheduler_address)) == [(job, "")]
+    assert len(said) == 1 and "has no workers" in said[0]

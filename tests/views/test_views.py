@@ -85,7 +85,15 @@ def test_czml(stored):
     document, *packets = json.loads(Path("a.czml").read_text())
     assert document["clock"]["interval"] == "2026-01-01T00:00:00Z/2026-01-01T00:12:00Z"
     by_id = {packet["id"]: packet for packet in packets}
-    samples = np.reshape(by_id["satellite-7"]["position"]["cartesian"], (12, 4))
+    samples = np.reshape(by_id["satellite-7"]["position"]["cartesian"], (13, 4))[:12]
     assert samples[:, 1:] == approx(1000 * stored.read("world/position_km")[:, 7], abs=0.5)
     lines = [packet["polyline"]["positions"] for packet in packets if "polyline" in packet]
     assert lines and all(end.split("#")[0] in by_id for line in lines for end in line["references"])
+
+
+def test_a_long_title_on_contacts_clears_the_key_and_the_edge():
+    run = stnsim.run(scenario(slots=2, name="A study of the polar stations " * 3), policy="local")
+    figure = stnsim.plot(run, "contacts")
+    figure.savefig("contacts.png")
+    title, key = (one.get_window_extent() for one in (*figure.texts, figure.axes[0].get_legend()))
+    assert not title.overlaps(key) and title.x1 < figure.bbox.x1

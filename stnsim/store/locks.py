@@ -1,0 +1,63 @@
+"""One writer at a time, and reading what others hold, also where files cannot be locked."""
+
+import errno
+import io
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+from filelock import FileLock, Timeout
+
+from stnsim.errors import InputError
+
+LOCK_NAME = "lock"
+_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524)  # 524: on NFS.
+
+
+def open_hdf5(source: Path | io.BytesIO, **options: Any) -> Any:
+    """For reading."""
+    try:
+        return h5py.File(source, **options)
+    except PermissionError as error:
+        raise InputError(f"{source} cannot be read: permission denied") from error
+    except OSError as error:
+        if isinstance(error, BlockingIOError) or "already open" in str(error):
+            raise InputError(
+                f"{source} is open for writing in another program; close it there first"
+            ) from error
+        if "unable to lock" not in str(error).lower():
+            raise
+    return h5py.File(source, locking=False, **options)
+
+
+def lock_folder(folder: Path, run_path: Path) -> Callable[[], None]:
+    """Returns what releases the lock. The system does so too, if the process dies."""
+    if not _can_lock(folder):
+        warnings.warn(
+            f"{run_path} is on a file system without locks, so a second writer would go unnoticed",
+            stacklevel=2,
+        )
+        return lambda: None
+    lock = FileLock(folder / LOCK_NAME)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{run_path} is being written by another process") from None
+    return lock.release
+
+
+def _can_lock(folder: Path) -> bool:
+    """Asked apart, as filelock may take a lack of locks for a lock that is held."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            try:
+                fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                return error.errno not in _UNSUPPORTED
+    return True
