@@ -144,3 +144,19 @@ def test_blocks_change_nothing_and_too_many_links_are_refused(monkeypatch, parti
     monkeypatch.setattr(limits, "GROUND_LINKS", len(whole.sgls) - 1)
     with pytest.raises(InputError, match="in view in one slot"):
         frames(slots=1, time__slot_s=120, **keys)
+
+
+@pytest.mark.parametrize("antennas", [None, 1])
+def test_a_faster_downlink_is_worth_its_contact_time(antennas):
+    """Data abounds, and a Gbit on the ground earns 0.1."""
+    settings = scenario(
+        slots=1,
+        time__slot_s=600,
+        ground={"stations": [site(85, 15)], "antennas": antennas, "handover": "shared"},
+        offloading__max_hops={"satellite": 0, "ground": 1},
+        demand={"model": "constant", "mean_gbps": 20},
+        **PARTIAL,
+    )
+    run = stnsim.run(settings)
+    (worth,) = [one["worth"] for one in stnsim.bottlenecks(run) if one["kind"] == "downlink"]
+    assert worth == approx(0.1 * (600 if antennas else run.read("world/total/sgl_gbit").sum()))

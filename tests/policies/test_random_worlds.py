@@ -76,7 +76,6 @@ def test_every_policy_accounts_for_its_data_and_none_beats_the_best_run(seed, tm
 
 
 def test_lookahead_solves_constant_demand_with_failures_and_unlimited_stations(tmp_path):
-    """HiGHS fails here if an unlimited row is given a bound that it takes for finite."""
     settings = scenario("failures", 14, demand__model="constant")
     records = lived(settings, ["local", "lookahead"], tmp_path)
     assert total(records, "policies/lookahead/objective") > total(
