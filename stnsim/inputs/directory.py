@@ -21,7 +21,8 @@ class Directory:
 
     def find(self, label: str | int, kinds: Sequence[str] = ()) -> int:
         key = str(label).strip().casefold()
-        key = str(int(key)) if key.isdecimal() and key not in self.known["name"] else key
+        if key not in self.known["name"] and key.removesuffix(".0").isdecimal():
+            key = str(int(key.removesuffix(".0")))  # Data frames write whole numbers as 7.0.
         found = {i for kind in kinds or list(self.known) for i in self.known[kind].get(key, ())}
         if len(found) > 1:
             raise ValueError(

@@ -63,7 +63,8 @@ def read_text(
 
 def label(value: object) -> str:
     """A name that is safe to print and to store, even if JSON escapes spelled it."""
-    return "".join(c if c.isprintable() else "\ufffd" for c in " ".join(str(value).split()))
+    words = _INVISIBLE.sub("", str(value)).split()
+    return "".join(c if c.isprintable() else "\ufffd" for c in " ".join(words))
 
 
 def _decode(path: Path, data: bytes, notes: list[str]) -> str:

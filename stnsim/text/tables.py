@@ -3,12 +3,13 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from stnsim.errors import InputError
 from stnsim.text.files import read_text
+from stnsim.text.units import is_unit
 from stnsim.text.values import decimal_mark
 
 DELIMITERS = ",;\t| "
@@ -111,8 +112,22 @@ def find_head(path: Path, text: str, is_header: IsHeader) -> Head | None:
                     line = text.count("\n", 0, found.start()) + 1
                     if sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in cells) > 1:
                         raise InputError(f"{path} line {line}: a row has run into the header")
-                    return Head(cells, delimiter, line, found.end() + 1)
+                    return _with_units(path, text, Head(cells, delimiter, line, found.end() + 1))
     return None
+
+
+def _with_units(path: Path, text: str, head: Head) -> Head:
+    """A row of nothing but units, right under the header, belongs to it."""
+    below = text[head.end : head.end + 10_000].partition("\n")[0]
+    cells = _headings(path, below, head.delimiter)
+    named = [cell for cell in cells if words(cell) or "°" in cell]
+    if not named or len(cells) > len(head.cells) or not all(map(is_unit, named)):
+        return head
+    headings = [
+        f"{name} {unit}" if unit in named and words(unit) != words(name)[-1:] else name
+        for name, unit in zip_longest(head.cells, cells, fillvalue="")
+    ]
+    return Head(headings, head.delimiter, head.line + 1, head.end + len(below) + 1)
 
 
 def _headings(path: Path, line: str, delimiter: str) -> list[str]:

@@ -62,6 +62,13 @@ def factor(unit: str, quantity: Quantity) -> float | None:
     return gbit * (8 if is_bytes else 1)
 
 
+def is_unit(text: str) -> bool:
+    try:
+        return text.strip("()[]") == "UTC" or any(factor(text, kind) for kind in EXAMPLES)
+    except ValueError:  # A unit, though it is unclear which.
+        return True
+
+
 def required_factor(unit: str, quantity: Quantity) -> float:
     found = factor(unit, quantity)
     if found is None:

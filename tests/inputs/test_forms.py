@@ -95,6 +95,7 @@ def test_bits_are_told_from_bytes(unit, gbps):
         ("Latitude,N/S,Longitude,E/W\n33.2,S,70.7,W", (-33.2, -70.7)),
         ("lat,lon,lat_dir,lon_dir\n-33.2,70.7,South,East", (-33.2, 70.7)),
         ("Lat,Min,Hem,Lon,Min,Hem\n33,12,S,70,42,W", (-33.2, -70.7)),
+        ("name,lat,lon\n-,[rad],°\nN,0.5,18", (28.64789, 18)),
         ("lat_rad,lon_rad\n0.5,-1", (28.64789, -57.29578)),
         ("name;lat;lon\nN;69 10’30’’N;18 5’15’’E", (69.175, 18.0875)),
         ("# lat, lon\nname,lat,lon\nN,69,18\n#Closed,60,10\n// Planned,50,8", (69, 18)),
@@ -163,6 +164,7 @@ def test_planned_orbits_and_units_of_elements():
     [
         '"Time (UTCG)",Satellite,"Data (MB)"\n4 Mar 2026 06:00:00.000,0,100',
         "time_excel,satellite,gbit\n46085.25,0,0.8",
+        "time,satellite,volume\nmin,,MB\n360,0.0,100",
         "time_mjd,satellite,gbit\n61103.25,0,0.8",
         "time_unix,satellite,gbit\n1772604000,0,0.8",
         "time_h,satellite,volume,unit\n6,0,100,MB\n#7,0,1,MB",
