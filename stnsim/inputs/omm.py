@@ -8,7 +8,7 @@ from stnsim.errors import InputError
 from stnsim.inputs.element_fields import from_fields, is_planned, key_and_unit
 from stnsim.inputs.records import Elements
 from stnsim.inputs.tle import ELEMENT_LINE, from_lines
-from stnsim.text.files import label, parse_json
+from stnsim.text.files import label, parse_json, without_leading_comments
 from stnsim.text.markup import parse_xml
 from stnsim.text.tables import read_table
 from stnsim.text.values import at, day_comes_first
@@ -21,6 +21,7 @@ _TLE_NAMES = ("OBJECT_NAME", "TLE0", "TLE_LINE0", "LINE0", "TLE_0", "LINE_0")
 
 def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
     """None if the text has no named fields."""
+    text = without_leading_comments(text)
     if re.match(r'\s*(\{|\[\s*[]{["])', text):
         messages = list(_json(path, text))
     elif re.search(r"<(\w+:)?(omm|ndm)\b", text[:5000], re.IGNORECASE):

@@ -190,7 +190,7 @@ def _angle_deg(text: str, column: Column, parts: dict[str, Any]) -> float:
     side = str(parts.get("hemisphere", "")).strip().upper()
     if side and not re.fullmatch("N(ORTH)?|S(OUTH)?|E(AST)?|W(EST)?", side):
         raise ValueError(f"'{side[:40]}' is not a hemisphere")
-    if column.factor not in (None, 1.0) or "rad" in text.lower():
+    if column.factor not in (None, 1.0) or re.search(r"rad|\de[-+]\d", text.lower()):
         text = f"{units.measure(text.replace(',', '.'), 'angle', column.factor, '.'):.12f}"
     own = re.search(r"^[NSEW]|(?<![A-Z])[NSEW](ORTH|OUTH|AST|EST)?$", text.upper())
     if side and not (own and own[0][0] == side[0]):

@@ -10,7 +10,7 @@ from stnsim import limits
 from stnsim.errors import InputError, listing
 from stnsim.inputs.station_columns import column_of, is_header
 from stnsim.text import tables
-from stnsim.text.files import label, parse_json
+from stnsim.text.files import label, parse_json, without_leading_comments
 from stnsim.text.markup import parse_xml
 from stnsim.text.values import at
 
@@ -37,6 +37,7 @@ def read_records(
     text = tables.read_table_text(path, notes, encoding, _is_any_header)
     if text.count("\n") > _MOST_LINES or len(text) > limits.MARKUP_BYTES:
         raise InputError(f"{path}: too long for the limit of {limits.STATIONS:,} stations")
+    text = without_leading_comments(text)
     mark: str | None = "."
     if text.lstrip()[0] in "[{":
         records = list(_json(path, parse_json(path, text)))

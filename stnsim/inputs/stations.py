@@ -1,6 +1,7 @@
 """Ground stations from tables, Hypatia's lists, JSON, GeoJSON, KML and XML."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -124,12 +125,13 @@ def _sites(
                 values |= positions.get(values.get("name", name), {})
         name = values.get("name")
         positions[name] = {key: values[key] for key in ("name", *_POSITION) if key in values}
-        key = tuple(values.get(field) for field in ("name", *_POSITION))
+        spelled = tables.words(unicodedata.normalize("NFKC", name or "").casefold())
+        key = (*spelled, *(values.get(field) for field in _POSITION))
         site = latest.get(key)
         if site and azimuth_deg is not None:
             site.setdefault("mask_by_azimuth", []).extend(values.pop("mask_by_azimuth"))
             for field, value in values.items():
-                if site.setdefault(field, value) != value:
+                if site.setdefault(field, value) != value and field != "name":
                     raise InputError(
                         f"{path} {record.place}: {field} differs from the site's earlier rows"
                     )

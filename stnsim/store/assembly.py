@@ -18,7 +18,7 @@ from stnsim.store.layout import ENTRY, Variable, sibling
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _INPUT_DIMS = {
-    "later_sets": "later_set",
+    "later_sets": ENTRY,
     "satellites": "satellite",
     "stations": "station",
     "trace": ENTRY,

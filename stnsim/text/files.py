@@ -102,6 +102,11 @@ def _guess(data: bytes) -> tuple[str, str]:
     return guess, data.decode(guess)
 
 
+def without_leading_comments(text: str) -> str:
+    """JSON has no comments, but people put some above it. Lines keep their numbers."""
+    return re.sub(r"\A(?:\s*(?://|#).*\n)++(?=\s*[\[{])", lambda m: "\n" * m[0].count("\n"), text)
+
+
 def check_nesting(path: Path, text: str) -> None:
     """Refuse brackets deep enough to overflow a recursive parser."""
     depth = 0

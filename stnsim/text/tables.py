@@ -121,7 +121,7 @@ def _with_units(path: Path, text: str, head: Head) -> Head:
     below = text[head.end : head.end + 10_000].partition("\n")[0]
     cells = _headings(path, below, head.delimiter)
     named = [cell for cell in cells if words(cell) or "°" in cell]
-    if not named or len(cells) > len(head.cells) or not all(map(is_unit, named)):
+    if not cells or len(cells) > len(head.cells) or not all(map(is_unit, named)):
         return head
     headings = [
         f"{name} {unit}" if unit in named and words(unit) != words(name)[-1:] else name
@@ -162,7 +162,9 @@ def table(path: Path, header: list[str], body: Iterator[Row], delimiter: str) ->
 def _fitted(path: Path, header: list[str], body: Iterator[Row], delimiter: str) -> Iterator[Row]:
     width = len(header)
     for line, cells in body:
-        if cells[:width] == header or cells[0][:2] == "# ":  # Joined files repeat their header.
+        if cells[:width] == header:  # Joined files repeat their header.
+            continue
+        if _COMMENT.match(cells[0]) and not _NUMBERED.match(cells[0]):  # Saved within quotes.
             continue
         # Between spaces an empty cell cannot be seen, and would shift the others.
         if any(cells[width:]) or (delimiter == " " and len(cells) < width):

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from helpers import elements, tle, world, write
@@ -16,13 +17,15 @@ from openpyxl import Workbook
 from pytest import approx
 from sgp4.api import Satrec
 
+import stnsim
 from stnsim import InputError, limits
 from stnsim.inputs.directory import Directory
 from stnsim.inputs.elements import read_elements
 from stnsim.inputs.stations import read_sites, read_stations
 from stnsim.inputs.trace import read_trace
 from stnsim.scenario.loading import load_scenario
-from stnsim.store import codec
+from stnsim.store import checksums
+from stnsim.store.reader import StoredRun
 from stnsim.text import tables, units
 from stnsim.text.files import read_text
 
@@ -96,6 +99,9 @@ def test_bits_are_told_from_bytes(unit, gbps):
         ("lat,lon,lat_dir,lon_dir\n-33.2,70.7,South,East", (-33.2, 70.7)),
         ("Lat,Min,Hem,Lon,Min,Hem\n33,12,S,70,42,W", (-33.2, -70.7)),
         ("name,lat,lon\n-,[rad],°\nN,0.5,18", (28.64789, 18)),
+        ('"name","lat","lon"\n,-,-\n"N","69","18"\n"#Closed","60","10"', (69, 18)),
+        ("lat,N/S,lon\n3.32E+01,S,18", (-33.2, 18)),
+        ('// Ours\n[{"lat": 69, "lon": 18}]', (69, 18)),
         ("lat_rad,lon_rad\n0.5,-1", (28.64789, -57.29578)),
         ("name;lat;lon\nN;69 10’30’’N;18 5’15’’E", (69.175, 18.0875)),
         ("# lat, lon\nname,lat,lon\nN,69,18\n#Closed,60,10\n// Planned,50,8", (69, 18)),
@@ -126,7 +132,7 @@ def test_columns_that_change_a_sites_settings():
 @pytest.mark.parametrize(
     "text",
     [
-        "name,lat,lon,azimuth_deg,min_elevation_deg,cost\nN,69,18,0,10,7\nN,69,18,180,80,7",
+        "name,lat,lon,azimuth_deg,min_elevation_deg,cost\nN,69,18,0,10,7\nn.,69,18,180,80,7",
         "name,lat,lon,az,el,cost\nN,69,18,0,10,7\n,,,180,80,",
         "name,lat,lon,mask_0,mask_180,cost\nN,69,18,10,80,7",
         '[{"lat": 69, "lon": 18, "mask_by_azimuth": [[0, 10], [180, 80]], "cost": 7}]',
@@ -236,6 +242,7 @@ def test_unlike_objects_under_one_number_both_fly(lines):
     assert len(world(shells=[elements(write(Path("a.tle").resolve(), *lines))]).fleet) == 2
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_each_instant_uses_the_nearest_set_and_the_run_file_keeps_them():
     sets = [tle("25544", day=day, raan=raan) for day, raan in ((1, 10), (2, 40), (3, 70))]
     path = write(Path("a.tle").resolve(), *(line for lines in sets for line in lines))
@@ -248,12 +255,10 @@ def test_each_instant_uses_the_nearest_set_and_the_run_file_keeps_them():
             assert track.inertial_km[:, k, 0] == approx(model.sgp4(date, 0)[1], abs=0.01)
     assert found.fleet.age_s(2 * 86400)[0] == approx(43200)
 
-    header = codec.Header(found.setup, {}, [], False)
-    record = {
-        key: np.array([name.encode() for name in array]) if key.endswith("/name") else array
-        for key, array in codec.encode_inputs(found.setup).items()
-    }
-    stored = codec.decode_header(codec.header_attributes(header), record).setup
+    stnsim.run(found.setup.scenario, "run.h5", policy="local")
+    stored = StoredRun(Path("run.h5")).setup
+    with h5py.File("run.h5") as file:
+        assert checksums.altered(file) == []
     assert stored.inputs_digest() == found.setup.inputs_digest()
     stored.later_sets.pop()
     assert stored.inputs_digest() != found.setup.inputs_digest()
