@@ -14,6 +14,7 @@ from stnsim.analysis.preview import preview
 from stnsim.analysis.run import Run as Run
 from stnsim.analysis.run import open_run as open_run
 from stnsim.analysis.verify import verify_run
+from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Destination, Progress, execute
 from stnsim.engine.single_slot import Solution, solve_slot
 from stnsim.errors import InputError, suggestion
@@ -70,10 +71,13 @@ def run(
     resume: bool = False,
     force: bool = False,
     progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Run:
     """Simulate one policy. Without `output`, the run lasts only as long as the result does."""
     policies, destination = named([policy]), _destination(output, resume, force)
-    return Run(execute(_world(scenario), policies, destination, False, progress))
+    crew = Crew(jobs, scheduler)
+    return Run(execute(_world(scenario), policies, destination, False, progress, crew=crew))
 
 
 def compare(
@@ -84,6 +88,8 @@ def compare(
     resume: bool = False,
     force: bool = False,
     progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Comparison:
     """Simulate `policies` in one scenario's world or, without them, compare stored runs."""
     if policies is None:
@@ -96,7 +102,9 @@ def compare(
     if isinstance(policies, str):
         policies = [name.strip() for name in policies.split(",")]
     chosen, destination = named(policies), _destination(output, resume, force)
-    stored = execute(_world(source), chosen, destination, True, progress)
+    stored = execute(
+        _world(source), chosen, destination, True, progress, crew=Crew(jobs, scheduler)
+    )
     return compare_runs([Run(stored)])
 
 
@@ -108,6 +116,8 @@ def replay(
     resume: bool = False,
     force: bool = False,
     progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Run:
     """Run another policy on a stored world."""
     stored, destination = _stored(run), _destination(output, resume, force)
@@ -118,7 +128,8 @@ def replay(
         raise InputError(f"{stored.path} is the run being replayed; write to another file")
     if altered := stored.altered():
         raise InputError(f"{stored.path}: altered since it was written: {altered[0]}")
-    return Run(execute(World(stored.setup), named([policy]), destination, True, progress, stored))
+    world, crew = World(stored.setup), Crew(jobs, scheduler)
+    return Run(execute(world, named([policy]), destination, True, progress, stored, crew))
 
 
 def solve(

@@ -26,4 +26,5 @@ RESULT_RATIO = 1e-8, 1000.0
 """Beyond these, a result is lost in the rounding of its input, or the input in its result's."""
 SUN_SYNCHRONOUS_KM = 5970
 """Higher up, the Earth's bulge turns no orbit's plane as fast as the Sun moves."""
+JOBS = 1024
 SWEEP_RUNS = 100_000

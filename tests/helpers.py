@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from sgp4.io import fix_checksum
 
 import stnsim
 from stnsim.store import layout
+from stnsim.store.checkpoints import read_all
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 
@@ -91,3 +93,13 @@ def lone_satellite(folder, generated_gbit, slots, **overrides):
     settings = {"shells": [walker(1, 1)], "time__slot_s": 1, "ground__rate_gbps": 0}
     demand = {"model": "trace", "file": str(trace)}
     return scenario(slots=slots, demand=demand, **settings | overrides)
+
+
+def assert_same(a, b):
+    with h5py.File(a) as first, h5py.File(b) as second:
+        assert dict(first.attrs) == dict(second.attrs)
+        first, second = read_all(first), read_all(second)
+    assert first.keys() == second.keys()
+    for path in first:
+        if not path.endswith("decision_s"):
+            np.testing.assert_array_equal(first[path], second[path], path)

@@ -22,6 +22,11 @@ Resume = Annotated[
     bool, Option("--resume", help="Go on from the last checkpoint, if there is one.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace an existing run.")]
+Jobs = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Processes at work; by default the cores, if that repays."),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Plot = Annotated[
     str | None, Option(metavar="[FILE]", help="Also draw a figure: .png, .pdf or .svg.")

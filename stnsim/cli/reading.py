@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import stnsim
-from stnsim.cli.options import Force, Json, Resume, RunFile, StoredPolicy
+from stnsim.cli.options import Force, Jobs, Json, Resume, RunFile, Scheduler, StoredPolicy
 from stnsim.cli.running import figures, summarise
 from stnsim.cli.terminal import print_json, progress, show, wrote
 
@@ -34,6 +34,8 @@ def replay(
     ] = None,
     resume: Resume = False,
     force: Force = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Show or verify a stored run, or try a policy on its world."""
@@ -49,7 +51,16 @@ def replay(
         print(f"Verified {verified}.")
     if policy and (output or policy not in run.policies):
         with progress("slots") as update:
-            run = stnsim.replay(run, policy, output, resume=resume, force=force, progress=update)
+            run = stnsim.replay(
+                run,
+                policy,
+                output,
+                resume=resume,
+                force=force,
+                progress=update,
+                jobs=jobs,
+                scheduler=scheduler,
+            )
         if slot is None:
             summarise(run, as_json, saved=bool(output))
             return

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import stnsim
 from stnsim.cli import options
-from stnsim.cli.options import Force, Json, Plot, Resume, ScenarioName, Settings
+from stnsim.cli.options import Force, Jobs, Json, Plot, Resume, ScenarioName, Scheduler, Settings
 from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
 
 if TYPE_CHECKING:
@@ -53,6 +53,8 @@ def run(
     settings: Settings = None,
     resume: Resume = False,
     force: Force = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -62,7 +64,14 @@ def run(
     figure = options.figure_path(plot, output)
     with progress("slots") as update:
         result = stnsim.run(
-            loaded, output, policy=policy, resume=resume, force=force, progress=update
+            loaded,
+            output,
+            policy=policy,
+            resume=resume,
+            force=force,
+            progress=update,
+            jobs=jobs,
+            scheduler=scheduler,
         )
     summarise(result, as_json, saved=True)
     draw(result, figure, as_json)
@@ -79,6 +88,8 @@ def compare(
     settings: Settings = None,
     resume: Resume = False,
     force: Force = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -100,7 +111,14 @@ def compare(
         loaded = stnsim.load_scenario(sources[0], options.overrides(settings))
         with progress("slots") as update:
             found = stnsim.compare(
-                loaded, options.names(policies), output, resume=resume, force=force, progress=update
+                loaded,
+                options.names(policies),
+                output,
+                resume=resume,
+                force=force,
+                progress=update,
+                jobs=jobs,
+                scheduler=scheduler,
             )
     for message in found.notes:
         note(message)

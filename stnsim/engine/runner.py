@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from stnsim.engine.crew import Crew
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, suggestion
 from stnsim.foresight.best_run import Phase
@@ -39,6 +40,7 @@ def execute(
     measures_gaps: bool,
     progress: Progress | None = None,
     stored: StoredRun | None = None,
+    crew: Crew | None = None,
 ) -> StoredRun:
     """With `stored`, the slots come from that run's file instead of being simulated."""
     setup = world.setup
@@ -64,9 +66,13 @@ def execute(
         measures_gaps,
         tuple(entrant.name for entrant in entrants if entrant.prove),
     )
-    with recording(path, header, destination.resume, destination.force) as recorder:
+    # The crew outlasts the recording, whose last checkpoint may wait for it.
+    with (
+        crew or Crew() as hired,
+        recording(path, header, destination.resume, destination.force) as recorder,
+    ):
         if not recorder.finished:
-            _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None))
+            _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None), hired)
     return StoredRun(path, scratch)
 
 
@@ -93,6 +99,7 @@ def _simulate(
     frames: Iterator[Frame],
     recorder: Recorder,
     progress: Progress,
+    crew: Crew,
 ) -> None:
     setup, saved = world.setup, recorder.slots
     slots, outlook = setup.scenario.time.slots, Outlook(world.forecast())
@@ -115,6 +122,7 @@ def _simulate(
         outlook,
         measures_gaps=recorder.header.measures_gaps,
         recorder=recorder,
+        crew=crew,
     )
     if saved:
         simulation.restore(recorder.resumed_state)

@@ -1,16 +1,19 @@
 """The SimPy processes of a run: the world, the capture of data, each policy, and the recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from stnsim.arrays import Floats
-from stnsim.engine.checks import Decision, certify, checked
+from stnsim.engine.checks import Decision, checked
 from stnsim.engine.clock import Clock, Process, Stage
+from stnsim.engine.crew import Crew
 from stnsim.engine.journeys import journeys
+from stnsim.engine.solves import Solves, who
 from stnsim.errors import RunError
 from stnsim.ledger.ledger import Ledger
 from stnsim.network.ground import station_km
@@ -18,12 +21,14 @@ from stnsim.offload.plan import Certificate, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.context import Context, Outlook
 from stnsim.policies.entrant import Entrant
-from stnsim.store.codec import encode_frame, encode_plan, encode_prices
+from stnsim.store.codec import encode_certificate, encode_frame, encode_plan, encode_prices
 from stnsim.store.layout import Record, under, within
 from stnsim.store.recorder import Recorder
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 from stnsim.world.setup import Setup
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -32,14 +37,17 @@ class _Slot:
 
     frame: Frame
     record: Record
-    proofs: list[tuple[SlotProblem, Certificate]] = field(default_factory=list)
-    """The problems solved in this slot so far."""
+    proofs: list[tuple[SlotProblem, Callable[[], Certificate]]] = field(default_factory=list)
+    """The problems solved, or being solved, in this slot."""
+    late: dict[str, Callable[[], Record]] = field(default_factory=dict)
+    """By policy: what waits for the part of its record that holds the slot's bound."""
 
 
 class Simulation:
     """Policies side by side in one world, each with its own stores and batteries.
 
-    `frames` gives a frame for each of `slots`, and is read no further than the slot under way.
+    `frames` gives a frame for each of `slots`, and is read no further than the slot under way
+    unless there is a `crew`.
     """
 
     _slot: _Slot
@@ -54,6 +62,7 @@ class Simulation:
         *,
         measures_gaps: bool = False,
         recorder: Recorder | None = None,
+        crew: Crew | None = None,
     ) -> None:
         self.scenario = setup.scenario
         self.slots = slots
@@ -66,8 +75,10 @@ class Simulation:
         self._station_km = station_km(setup.stations).T
         self._run_bounds = dict.fromkeys(self.ledgers, np.nan)
 
+        self._solves = Solves(self.rules, entrants, crew or Crew(), measures_gaps)
+
         self._clock = Clock()
-        self._clock.start(self._fly(frames))
+        self._clock.start(self._fly(self._solves.ahead_of(frames, slots)))
         for workload in range(len(self.rules.workloads)):
             self._clock.start(self._capture(workload))
         for entrant in entrants:
@@ -80,7 +91,8 @@ class Simulation:
         return self.next_slot >= self.slots.stop
 
     def step(self) -> Record:
-        """Live through one slot, and return its record. An exception ends the simulation."""
+        """Live through one slot, and return its record, whose bounds a recorder may still be
+        waiting for. An exception ends the simulation."""
         if self.finished:
             raise RunError(f"the simulation ended with slot {self.slots.stop - 1}")
         self._clock.run_through(self.next_slot, Stage.BOUND)
@@ -88,7 +100,7 @@ class Simulation:
         with self._recorder.closing_slot() if self._recorder else nullcontext():
             self._clock.run_through(self.next_slot, Stage.RECORD)
             self.next_slot += 1
-        return self._slot.record
+        return self._slot.record | ({} if self._recorder else _late_part(self._slot.late))
 
     def state(self) -> Record:
         """All it takes to go on after the last whole slot. It holds until the next is settled."""
@@ -124,13 +136,15 @@ class Simulation:
             frame = self._slot.frame
             problem = self.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
             plan, used, decision_s = self._decide(entrant, ledger, problem)
+            certificate: Callable[[], Certificate | None] = _at_hand(plan.certificate)
             if plan.certificate:
-                self._slot.proofs.append((problem, plan.certificate))
+                self._slot.proofs.append((problem, _at_hand(plan.certificate)))
 
             yield self._clock.at(slot, Stage.BOUND)
             if self._measures_gaps and not plan.certificate:
-                plan = replace(plan, certificate=self._bound(problem))
+                certificate = self._bound(problem)
             accounts = self._appraise(problem, plan, used) | {"decision_s": decision_s}
+            self._slot.late[entrant.name] = partial(_gap, accounts["objective"], certificate)
             proof = entrant.prove(slot) if entrant.prove else None
 
             yield self._clock.at(slot, Stage.SETTLE)
@@ -144,34 +158,48 @@ class Simulation:
         """The slot is kept. The recorder asks for the state only when it writes a checkpoint."""
         for slot in self.slots:
             yield self._clock.at(slot, Stage.RECORD)
-            recorder.add(self._slot.record, self.state)
+            recorder.add(self._slot.record, self.state, partial(_late_part, self._slot.late))
 
     def _decide(self, entrant: Entrant, ledger: Ledger, problem: SlotProblem) -> Decision:
         frame = self._slot.frame
         stores = ledger.view(frame.slot)
         context = Context(frame, ledger.battery_wh, self.rules, stores, self._outlook)
-        who = f"policy '{entrant.name}', slot {frame.slot}"
-        return checked(who, problem, lambda: entrant.decide(problem, context))
+        decide = partial(entrant.decide, problem, context)
+        here = partial(checked, who(entrant, frame.slot), problem, decide)
+        return self._solves.decision(entrant, frame.slot, here)
 
-    def _bound(self, problem: SlotProblem) -> Certificate:
+    def _bound(self, problem: SlotProblem) -> Callable[[], Certificate]:
         """Policies in the same state face the same problem, so one solve serves them all."""
         for other, certificate in self._slot.proofs:
             if np.array_equal(other.limits, problem.limits):
                 return certificate
-        certificate = certify(problem, self.scenario.solver.backend)
+        certificate = self._solves.bound(self._slot.frame.slot, problem)
         self._slot.proofs.append((problem, certificate))
         return certificate
 
     def _appraise(self, problem: SlotProblem, plan: Plan, used: Floats) -> dict[str, Any]:
         """The accounts that follow from the plan alone."""
-        earned = objective(problem, plan)
         return {
-            "objective": earned,
-            "gap": relative_gap(earned, plan.certificate.upper_bound)
-            if plan.certificate
-            else np.nan,
+            "objective": objective(problem, plan),
             "isl_gbit": used[problem.rows.isl].sum(),
             "sgl_gbit": used[problem.rows.sgl].sum(),
             **encode_plan(plan, with_moves=bool(self.scenario.workloads)),
             **journeys(problem, plan, self._slot.frame.position_km, self._station_km),
         }
+
+
+def _at_hand(value: T) -> Callable[[], T]:
+    return lambda: value
+
+
+def _gap(earned: float, certificate: Callable[[], Certificate | None]) -> dict[str, Any]:
+    found = certificate()
+    gap = relative_gap(earned, found.upper_bound) if found else np.nan
+    return encode_certificate(found) | {"gap": gap}
+
+
+def _late_part(late: dict[str, Callable[[], Record]]) -> Record:
+    record: Record = {}
+    for name, part in late.items():
+        record |= under(f"policies/{name}", part())
+    return record

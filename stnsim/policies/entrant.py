@@ -46,3 +46,5 @@ class Entrant:
     """Of a user's file and those it imports, so that a resumed run or a sweep notices an edit."""
     prove: Callable[[int], RunProof] | None = None
     """Asked after it has decided each slot."""
+    solver: str | None = None
+    """The built-in solver that it is, if it looks at nothing but the slot's problem."""

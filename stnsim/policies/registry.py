@@ -38,6 +38,8 @@ class BuiltIn:
     """Given if it can also solve a slot on its own."""
     exact: bool = False
     """Whether its plan is always the slot's optimum."""
+    alone: bool = False
+    """Whether `solve` is all there is to it."""
     reserved: bool = True
     """False for a name that came after the first release: a user's policy may already bear it."""
 
@@ -47,7 +49,7 @@ def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
         backend = venue.setup.scenario.solver.backend
         return Entrant(name, lambda problem, _: solve(problem, backend))
 
-    return BuiltIn(make, solve=solve, exact=exact)
+    return BuiltIn(make, solve=solve, exact=exact, alone=True)
 
 
 def _enumerate(problem: SlotProblem, backend: str) -> Plan:
@@ -128,4 +130,5 @@ def enter(name: str, spec: PolicySpec, venue: Venue) -> Entrant:
         options = validate(row.options, given, lambda _: where)
     elif given:
         raise InputError(f"{where}: '{spec}' takes no options")
-    return row.make(name, options, venue)
+    entrant = row.make(name, options, venue)
+    return replace(entrant, solver=str(spec)) if row.alone else entrant

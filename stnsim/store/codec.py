@@ -177,14 +177,12 @@ def decode_frame(slot: int, record: Record) -> Frame:
 
 def encode_plan(plan: Plan, with_moves: bool) -> dict[str, Any]:
     """Without workloads, what is done on board needs no list: it is in `by_satellite`."""
-    routes, certificate = plan.routes, plan.certificate
+    routes = plan.routes
     record = {
         "routes/length": routes.length,
         "routes/station_index": routes.station,
         "routes/gbit": routes.gbit,
         "route_satellites/index": routes.satellites,
-        "duals/price": certificate.duals if certificate else np.empty(0),
-        "upper_bound": certificate.upper_bound if certificate else np.nan,
         "columns": plan.columns,
         "iterations": plan.iterations,
     }
@@ -194,6 +192,13 @@ def encode_plan(plan: Plan, with_moves: bool) -> dict[str, Any]:
         for group, moves in (("routes", routes), ("on_board", on_board)):
             record |= {f"{group}/{key}": getattr(moves, name) for name, key in _PURPOSE.items()}
     return record
+
+
+def encode_certificate(certificate: Certificate | None) -> dict[str, Any]:
+    return {
+        "duals/price": certificate.duals if certificate else np.empty(0),
+        "upper_bound": certificate.upper_bound if certificate else np.nan,
+    }
 
 
 def decode_plan(record: Record) -> Plan:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from stnsim.arrays import Array
 from stnsim.errors import InputError, RunError, listing
 from stnsim.store import codec, layout
 from stnsim.store.assembly import assemble
@@ -39,10 +38,10 @@ class Recorder:
             for path, variable in variables.items()
             if not path.endswith(("/offset", "/count"))
         }
-        self._pending: list[list[Array]] = []
+        self._pending: list[tuple[Record, Callable[[], Record]]] = []
         self._state: Callable[[], Record] | None = None
         """Gives the state after the last pending slot."""
-        self._pending_bytes, self._saved_at = 0, time.monotonic()
+        self._pending_bytes, self._saved_at = 0.0, time.monotonic()
         self._state_bytes = 0
 
     @contextmanager
@@ -65,13 +64,19 @@ class Recorder:
         if overdue or self._pending_bytes > patience * CHECKPOINT_BYTES:
             self._checkpoint()
 
-    def add(self, record: Record, state: Callable[[], Record]) -> None:
-        """Call within `closing_slot`. `state` is called only if a checkpoint ends at this slot."""
-        arrays = [np.array(record[path], kind.dtype) for path, kind in self._variables.items()]
-        self._pending.append(arrays)
-        self._pending_bytes += sum(array.nbytes + 150 for array in arrays)
+    def add(self, record: Record, state: Callable[[], Record], rest: Callable[[], Record]) -> None:
+        """Call within `closing_slot`. `state` is called only if a checkpoint ends at this slot, and
+        `rest` for the part of the record that other processes may still be working on."""
+        arrays = self._arrays(record)
+        self._pending.append((arrays, rest))
+        # The rest is mostly duals, of about the size of the links.
+        self._pending_bytes += sum(1.2 * array.nbytes + 150 for array in arrays.values())
         self._state = state
         self.slots += 1
+
+    def _arrays(self, record: Record) -> Record:
+        kinds = self._variables.items()
+        return {path: np.array(record[path], kind.dtype) for path, kind in kinds if path in record}
 
     def _clear_pending(self) -> None:
         self._pending = []
@@ -83,8 +88,9 @@ class Recorder:
             return
         assert self._state
         block: Record = {}
-        for column, (path, variable) in enumerate(self._variables.items()):
-            arrays = [slot[column] for slot in self._pending]
+        slots = [first | self._arrays(rest()) for first, rest in self._pending]
+        for path, variable in self._variables.items():
+            arrays = [slot[path] for slot in slots]
             if variable.dims == (ENTRY,):
                 block[path] = np.concatenate(arrays)
                 block[sibling(path, "count")] = np.array([len(array) for array in arrays])

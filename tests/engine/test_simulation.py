@@ -9,7 +9,7 @@ import pytest
 from helpers import scenario
 
 import stnsim
-from stnsim.engine import simulation
+from stnsim.engine import simulation, solves
 from stnsim.ledger.ledger import Ledger
 from stnsim.policies.context import Outlook
 from stnsim.policies.entrant import Venue
@@ -64,7 +64,7 @@ def test_each_step_gives_the_record_of_one_slot():
 
 @pytest.mark.parametrize(("policies", "solves"), [("dfs,optimal", 0), ("dfs,local", 1)])
 def test_policies_in_one_state_share_a_solve(monkeypatch, policies, solves):
-    calls = spy(monkeypatch, simulation, "certify")
+    calls = spy(monkeypatch, solves, "certify")
     stnsim.compare(scenario(slots=1), policies)
     assert len(calls) == solves
 

@@ -8,13 +8,12 @@ import sys
 import time
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
-from helpers import COMMAND, elements, scenario, tle, write
+from helpers import COMMAND, assert_same, elements, scenario, tle, write
 
 import stnsim
-from stnsim.store.checkpoints import Checkpoints, read_all
+from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.shelf import Shelf
 
 ARGUMENTS = "run failures --set time.slots=70 --set solver.backend=highspy -o run.h5 --resume"
@@ -36,16 +35,6 @@ def wait_for(condition, process):
     while not condition():
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.002)
-
-
-def assert_same(a, b):
-    with h5py.File(a) as first, h5py.File(b) as second:
-        assert dict(first.attrs) == dict(second.attrs)
-        first, second = read_all(first), read_all(second)
-    assert first.keys() == second.keys()
-    for path in first:
-        if not path.endswith("decision_s"):
-            np.testing.assert_array_equal(first[path], second[path], path)
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +126,7 @@ def test_a_disk_that_fills_mid_run_keeps_the_earlier_checkpoints(unbroken, cli):
 
 def test_two_writers_cannot_take_one_path(cli):
     arguments = ["run", "iridium", "--set", "time.slots=9999", "-o", "run.h5"]
-    with subprocess.Popen([*COMMAND, *arguments]) as process:
+    with subprocess.Popen([*COMMAND, assert_same, *arguments]) as process:
         try:
             wait_for(saved_slots, process)
             results = [cli(flag, *arguments[1:]) for flag in ("run", "run --force", "run --resume")]

@@ -1,0 +1,153 @@
+"""Other processes to call pure functions in: on this machine's cores, or on a Dask cluster.
+
+A call that fails elsewhere, for whatever reason, is made again here. So results, and errors too,
+never depend on the crew.
+
+Workers are plain child processes. `multiprocessing` would run the user's script again in each,
+which breaks one without a `__main__` guard.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import cache
+from importlib import import_module
+from typing import Any, Self, TypeVar
+
+from stnsim import limits
+from stnsim.errors import InputError
+
+T = TypeVar("T")
+REPAYS_S = 3.0
+"""Starting a worker takes about a second, so less work than this is done alone."""
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def dask_client(scheduler: str) -> Any:
+    try:
+        distributed: Any = import_module("distributed")
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask: install the extra, pip install ".[cluster]"'
+        ) from None
+    try:
+        return distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as cause:
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
+
+
+class Crew:
+    """`jobs` is how many processes may compute at once. With None, the cores are used once
+    `expect` has been told of enough work."""
+
+    def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
+        if jobs is not None and (not isinstance(jobs, int) or not 1 <= jobs <= limits.JOBS):
+            raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS:,}, not {jobs!r}")
+        self._jobs, self._scheduler = jobs, scheduler
+        self.size = 0
+        """How many workers can take calls now."""
+        self._hired, self._leaving = False, ExitStack()
+        self._submit: Callable[..., Any] | None = None
+
+    def __enter__(self) -> Self:
+        if self._scheduler:
+            client = self._leaving.enter_context(dask_client(self._scheduler))
+            self._hired, self.size = True, self._jobs or max(2, sum(client.nthreads().values()))
+            self._submit = lambda *call: client.submit(*call, pure=False)
+        elif self._jobs and self._jobs > 1:
+            self._hire(self._jobs)
+            self.size = self._jobs
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._leaving.close()
+
+    def expect(self, work_s: float) -> None:
+        """So many seconds of work that could be shared lie ahead."""
+        if self._jobs is None and not self._hired and work_s > REPAYS_S:
+            if (count := min(usable_cores(), int(work_s / REPAYS_S) + 1)) > 1:
+                self._hire(count)
+            self._hired = True
+
+    def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """Returns what waits for the result. With no worker ready, that makes the call itself."""
+        future = self._submit(function, *arguments) if self._submit and self.size else None
+
+        @cache
+        def result() -> T:
+            if future is not None:
+                with suppress(Exception):
+                    found: T = future.result()
+                    return found
+            return function(*arguments)
+
+        return result
+
+    def _hire(self, count: int) -> None:
+        threads = ThreadPoolExecutor(count)
+        self._leaving.callback(threads.shutdown, cancel_futures=True)
+        idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        with suppress(OSError):  # No more processes are to be had.
+            for _ in range(count):
+                worker = _Worker()
+                self._leaving.callback(worker.dismiss)
+                idle.put(worker)
+        if not (count := idle.qsize()):
+            return
+
+        def call(function: Callable[..., T], *arguments: Any) -> T:
+            worker = idle.get()
+            try:
+                return worker.call(function, arguments)
+            finally:
+                idle.put(worker)
+
+        def ready(_: object) -> None:
+            self.size = count
+
+        self._submit = lambda *given: threads.submit(call, *given)
+        for _ in range(count):
+            self._submit(_load).add_done_callback(ready)
+        self._hired = True
+
+
+def _load() -> None:
+    """Naming this to a worker has it import the solver."""
+    import_module("stnsim.engine.solves")
+
+
+class _Worker:
+    def __init__(self) -> None:
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "stnsim.engine.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,  # Ctrl-C is for the run to handle.
+        )
+
+    def call(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+        assert self.process.stdin and self.process.stdout
+        self.process.stdin.write(pickle.dumps((function, arguments)))
+        self.process.stdin.flush()
+        worked, result = pickle.load(self.process.stdout)
+        if not worked:
+            raise ChildProcessError("the call failed in a worker")
+        found: T = result
+        return found
+
+    def dismiss(self) -> None:
+        self.process.kill()
+        with suppress(OSError), self.process:  # Closes the pipes, and waits.
+            pass

@@ -1,0 +1,101 @@
+"""The solves of a run that need not wait for their turn, and so can go to other processes.
+
+Where nothing carries over from slot to slot, built-in policies are solved ahead of the clock. The
+optimum that measures a policy's gap bears on no later slot, so it may always finish behind.
+"""
+
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+from stnsim.engine.checks import Decision, certify, checked
+from stnsim.engine.crew import Crew
+from stnsim.offload.master import BOXED_NODES
+from stnsim.offload.plan import Certificate
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.entrant import Entrant
+from stnsim.policies.registry import EXACT, ONE_SLOT
+from stnsim.world.frame import Frame
+from stnsim.world.rules import Rules
+
+_QUEUED_PER_WORKER = 3
+_SLOW_S = 300.0
+"""Of solving, of which `highspy` would save about half."""
+
+
+def _decide(who: str, solver: str, problem: SlotProblem, backend: str) -> Decision:
+    return checked(who, problem, lambda: ONE_SLOT[solver](problem, backend))
+
+
+def who(entrant: Entrant, slot: int) -> str:
+    return f"policy '{entrant.name}', slot {slot}"
+
+
+class Solves:
+    def __init__(
+        self, rules: Rules, entrants: Sequence[Entrant], crew: Crew, measures_gaps: bool
+    ) -> None:
+        self.rules, self.crew, self.backend = rules, crew, rules.scenario.solver.backend
+        self._early = [] if rules.carries_over else [one for one in entrants if one.solver]
+        exact = any(one.solver in EXACT for one in entrants)
+        self._bounds_early = measures_gaps and not exact and not rules.carries_over
+        self._decisions: dict[tuple[str, int], Callable[[], Decision]] = {}
+        self._bounds: dict[int, Callable[[], Certificate]] = {}
+        self._behind: deque[Callable[[], Certificate]] = deque()
+        self._sharable_s = self._lp_s = 0.0
+        self._slots_done, self._told_of_highspy = 0, False
+
+    def ahead_of(self, frames: Iterator[Frame], slots: range) -> Iterator[Frame]:
+        """These slots' frames. With a crew at work, they are read and set solving early."""
+        coming: deque[Frame] = deque()
+        for slot in slots:
+            busy = bool(self._early or self._bounds_early)
+            wanted = min(1 + busy * _QUEUED_PER_WORKER * self.crew.size, slots.stop - slot)
+            while len(coming) < wanted:
+                coming.append(next(frames))
+                if busy and self.crew.size:
+                    self._start(coming[-1])
+            yield coming.popleft()
+            self._slots_done += 1
+            self._look_ahead(slots.stop - slot - 1)
+
+    def _start(self, frame: Frame) -> None:
+        problem = self.rules.problem(frame)
+        for entrant in self._early:
+            call = _decide, who(entrant, frame.slot), entrant.solver, problem, self.backend
+            self._decisions[entrant.name, frame.slot] = self.crew.start(*call)
+        if self._bounds_early:
+            self._bounds[frame.slot] = self.crew.start(certify, problem, self.backend)
+
+    def decision(self, entrant: Entrant, slot: int, here: Callable[[], Decision]) -> Decision:
+        decision = self._decisions.pop((entrant.name, slot), here)()
+        self._sharable_s += decision.seconds * (entrant in self._early)
+        self._lp_s += decision.seconds * (decision.plan.certificate is not None)
+        return decision
+
+    def bound(self, slot: int, problem: SlotProblem) -> Callable[[], Certificate]:
+        """Returns what waits for the certificate of the problem's optimum."""
+        if slot in self._bounds:
+            return self._bounds.pop(slot)
+        started = time.perf_counter()
+        self._behind.append(result := self.crew.start(certify, problem, self.backend))
+        while len(self._behind) > _QUEUED_PER_WORKER * self.crew.size:
+            self._behind.popleft()()
+        self._sharable_s += time.perf_counter() - started
+        self._lp_s += time.perf_counter() - started
+        return result
+
+    def _look_ahead(self, slots_left: int) -> None:
+        if self._slots_done < 2:  # The first slot pays for imports.
+            return
+        self.crew.expect(self._sharable_s / self._slots_done * slots_left)
+        left_s = self._lp_s / self._slots_done * slots_left / max(self.crew.size, 1)
+        slow = left_s > _SLOW_S and self._slots_done > 3 and self.rules.satellites >= BOXED_NODES
+        if slow and self.backend == "linprog" and not self._told_of_highspy:
+            self._told_of_highspy = True
+            warnings.warn(
+                f"solving will take about {left_s / 60:,.0f} more minutes; "
+                "--set solver.backend=highspy would save about half of that",
+                stacklevel=1,
+            )
