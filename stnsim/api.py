@@ -3,7 +3,8 @@
 import os
 import tomllib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,9 @@ from stnsim.world.world import World
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from stnsim.learn.parallel import ParallelEnv
+    from stnsim.learn.single import Env
 
 File = str | os.PathLike[str]
 FIGURES = ("layers", "policies", "latency", "map", "contacts", "sweep")
@@ -277,6 +281,30 @@ def plot(
 
 def _comparing_figure(run: StoredRun) -> str:
     return "latency" if run.scenario.workloads else "policies"
+
+
+@contextmanager
+def _extra_learn() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f'the environments need {error.name}: install the extra, pip install ".[learn]"'
+        ) from error
+
+
+def env(scenario: Scenario | File) -> "Env":
+    """A Gymnasium environment."""
+    with _extra_learn():
+        from stnsim.learn.single import Env
+    return Env(_world(scenario))
+
+
+def parallel_env(scenario: Scenario | File) -> "ParallelEnv":
+    """A PettingZoo environment, with an agent for each satellite."""
+    with _extra_learn():
+        from stnsim.learn.parallel import ParallelEnv
+    return ParallelEnv(_world(scenario))
 
 
 def scenarios() -> dict[str, str]:

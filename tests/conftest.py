@@ -7,6 +7,7 @@ from scripted import scripted_mission, scripted_policy
 
 import stnsim
 from stnsim.cli import main
+from stnsim.scenario import loading
 
 
 class Result(NamedTuple):
@@ -35,6 +36,17 @@ def cli(capsys):
         return Result(stopped.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def short_runs(monkeypatch):
+    """Every scenario that is loaded has four slots."""
+    validate = loading.validate
+
+    def shortened(model, data, place):
+        return validate(model, data | {"time": data.get("time", {}) | {"slots": 4}}, place)
+
+    monkeypatch.setattr(loading, "validate", shortened)
 
 
 @pytest.fixture(params=["linprog", "highspy"])

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import stnsim
 from stnsim.analysis import paper
-from stnsim.scenario import loading, schema
+from stnsim.scenario import schema
 from stnsim.store import layout
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -39,13 +39,8 @@ def follow(page, cli):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "\nstnsim " in text(page)])
-def test_commands_and_examples_run(page, cli, monkeypatch):
-    validate, experiments = loading.validate, paper.experiments
-
-    def shortened(model, data, place):
-        return validate(model, data | {"time": data.get("time", {}) | {"slots": 4}}, place)
-
-    monkeypatch.setattr(loading, "validate", shortened)
+def test_commands_and_examples_run(page, cli, short_runs, monkeypatch):
+    experiments = paper.experiments
     monkeypatch.setattr(paper, "experiments", lambda _, *rest: experiments(2, *rest))
     assert list(follow(page, cli))
 

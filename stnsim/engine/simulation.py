@@ -90,6 +90,17 @@ class Simulation:
     def finished(self) -> bool:
         return self.next_slot >= self.slots.stop
 
+    def preview(self, policy: str) -> tuple[SlotProblem, Context]:
+        """What a policy will be shown in the next `step`."""
+        self._clock.run_through(self.next_slot, Stage.CAPTURE)
+        return self._shown(self.ledgers[policy])
+
+    def _shown(self, ledger: Ledger) -> tuple[SlotProblem, Context]:
+        frame = self._slot.frame
+        problem = self.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
+        stores = ledger.view(frame.slot)
+        return problem, Context(frame, ledger.battery_wh, self.rules, stores, self._outlook)
+
     def step(self) -> Record:
         """Live through one slot, and return its record, whose bounds a recorder may still be
         waiting for. An exception ends the simulation."""
@@ -134,8 +145,7 @@ class Simulation:
         for slot in self.slots:
             yield self._clock.at(slot, Stage.DECIDE)
             frame = self._slot.frame
-            problem = self.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
-            plan, used, decision_s = self._decide(entrant, ledger, problem)
+            problem, (plan, used, decision_s) = self._decide(entrant, ledger)
             certificate: Callable[[], Certificate | None] = _at_hand(plan.certificate)
             if plan.certificate:
                 self._slot.proofs.append((problem, _at_hand(plan.certificate)))
@@ -160,13 +170,11 @@ class Simulation:
             yield self._clock.at(slot, Stage.RECORD)
             recorder.add(self._slot.record, self.state, partial(_late_part, self._slot.late))
 
-    def _decide(self, entrant: Entrant, ledger: Ledger, problem: SlotProblem) -> Decision:
-        frame = self._slot.frame
-        stores = ledger.view(frame.slot)
-        context = Context(frame, ledger.battery_wh, self.rules, stores, self._outlook)
+    def _decide(self, entrant: Entrant, ledger: Ledger) -> tuple[SlotProblem, Decision]:
+        frame, (problem, context) = self._slot.frame, self._shown(ledger)
         decide = partial(entrant.decide, problem, context)
         here = partial(checked, who(entrant, frame.slot), problem, decide)
-        return self._solves.decision(entrant, frame.slot, here)
+        return problem, self._solves.decision(entrant, frame.slot, here)
 
     def _bound(self, problem: SlotProblem) -> Callable[[], Certificate]:
         """Policies in the same state face the same problem, so one solve serves them all."""

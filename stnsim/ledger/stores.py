@@ -23,6 +23,12 @@ class StoresView:
         if gbit := float(self.new_gbit[commodity, satellite]):
             yield self.slot, gbit
 
+    def age_slots(self, commodity: int) -> Ints:
+        """Of each satellite's oldest part; 0 if it has none."""
+        size = self.queues.satellites
+        oldest = [q.keys[q.head] // size if q else self.slot for q in self.queues.of[commodity]]
+        return np.subtract(self.slot, np.array(oldest, np.int64))
+
     def by_age(self, commodities: Sequence[int]) -> tuple[Ints, Floats]:
         """The slots of capture, and what these commodities hold of each, by satellite."""
         size = self.queues.satellites

@@ -2,10 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from stnsim.arrays import Floats
 from stnsim.offload.plan import Plan, Routes
 from stnsim.offload.problem import SlotProblem
 from stnsim.policies.builder import PlanBuilder
@@ -19,10 +21,24 @@ def _by_priority(problem: SlotProblem) -> list[int]:
     return sorted(range(len(problem.workloads)), key=lambda k: -problem.workloads[k].priority)
 
 
-def _compute_locally(left: PlanBuilder, workload: int) -> None:
+class Offers(NamedTuple):
+    """The share that each satellite offers to each kind of move, for one workload; None for all."""
+
+    local: Floats | None = None
+    """Of its processor. The others are of its data."""
+    satellite: Floats | None = None
+    ground: Floats | None = None
+    results: Floats | None = None
+
+
+def _compute_locally(left: PlanBuilder, workload: int, share: Floats | None = None) -> None:
+    work = left.problem.workloads[workload].compute_per_gbit
     for satellite, gbit in enumerate(left.waiting(workload)):
         if gbit:
-            left.compute_locally(satellite, workload=workload)
+            most_gbit = (
+                math.inf if share is None else share[satellite] * left.compute[satellite] / work
+            )
+            left.compute_locally(satellite, most_gbit, workload=workload)
 
 
 def _send_results(left: PlanBuilder, workload: int, most_isls: float = math.inf) -> None:
@@ -43,7 +59,7 @@ def local(problem: SlotProblem) -> Plan:
     return left.plan()
 
 
-def greedy(problem: SlotProblem) -> Plan:
+def greedy(problem: SlotProblem, offers: Sequence[Offers] | None = None) -> Plan:
     """By priority: everyone computes locally, and what remains goes to the nearest capacity.
 
     The layer worth more is filled first. For a workload done on the ground that is the ground,
@@ -51,13 +67,20 @@ def greedy(problem: SlotProblem) -> Plan:
     """
     left, weights = PlanBuilder(problem), problem.weights
     for workload in _by_priority(problem):
-        _send_results(left, workload)
-        _compute_locally(left, workload)
-        _send_results(left, workload)
+        offer = offers[workload] if offers else Offers()
         ground_first = problem.workloads[workload].on_ground or weights.ground > weights.satellite
+        results = None
+        if problem.workloads[workload].on_ground:
+            results = Sender(left, workload, True, offer.results)
+            results.nearest_first(to_ground=True)
+        _compute_locally(left, workload, offer.local)
         for to_ground in (ground_first, not ground_first):
-            Sender(left, workload).nearest_first(to_ground)
-        _send_results(left, workload)
+            if results and to_ground:
+                results.nearest_first(to_ground=True)
+            share = offer.ground if to_ground else offer.satellite
+            Sender(left, workload, False, share).nearest_first(to_ground)
+        if results:
+            results.nearest_first(to_ground=True)
     return left.plan()
 
 

@@ -3,19 +3,32 @@
 import math
 from collections.abc import Iterator
 
+from stnsim.arrays import Floats
 from stnsim.policies.builder import PlanBuilder
 
 
 class Sender:
     """Sends one workload's raw data, or its results."""
 
-    def __init__(self, left: PlanBuilder, workload: int, result: bool = False) -> None:
+    def __init__(
+        self, left: PlanBuilder, workload: int, result: bool = False, share: Floats | None = None
+    ) -> None:
+        """With `share`, `nearest_first` sends only so much of what a satellite comes to hold."""
         self.left, self.workload, self.result = left, workload, result
         self.waiting = left.waiting(workload, result)
+        self.kept_share = [0.0] * len(self.waiting) if share is None else (1 - share).tolist()
+        self.sent_gbit = [0.0] * len(self.waiting)
         self.hops = left.problem.max_hops
 
     def _send(self, path: list[int], station: int | None = None, gbit: float = math.inf) -> float:
         return self.left.send(path, station, gbit, workload=self.workload, result=self.result)
+
+    def _offered(self, source: int) -> float:
+        waiting = self.waiting[source]
+        if not self.kept_share[source]:
+            return waiting
+        gbit = waiting - self.kept_share[source] * (waiting + self.sent_gbit[source])
+        return gbit if gbit > 1e-9 * waiting else 0.0
 
     def _most_isls(self, to_ground: bool) -> int:
         limit = self.hops.ground - 1 if to_ground else self.hops.satellite
@@ -52,13 +65,15 @@ class Sender:
         while isls <= most_isls and any(self.waiting):
             # Capacity only shrinks, so these distances are never too long.
             distance = self._distances(to_ground)
-            sources = [k for k in sorted(distance) if self.waiting[k]]
+            sources = [k for k in sorted(distance) if self.waiting[k] and self._offered(k)]
             if not sources:
                 return
             isls = max(isls, min(distance[k] for k in sources))
             for source in sources if isls <= most_isls else ():
-                while self.waiting[source] and self._nearest(source, isls, to_ground, distance):
-                    pass
+                while (gbit := self._offered(source)) and (
+                    sent := self._nearest(source, isls, to_ground, distance, gbit)
+                ):
+                    self.sent_gbit[source] += sent
             isls += 1
 
     def to_ground(self, source: int, gbit: float) -> float:

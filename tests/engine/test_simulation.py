@@ -9,7 +9,7 @@ import pytest
 from helpers import scenario
 
 import stnsim
-from stnsim.engine import simulation, solves
+from stnsim.engine import simulation
 from stnsim.ledger.ledger import Ledger
 from stnsim.policies.context import Outlook
 from stnsim.policies.entrant import Venue

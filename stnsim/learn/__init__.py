@@ -1,0 +1,1 @@
+"""Environments for learning, which step the same engine as a run."""

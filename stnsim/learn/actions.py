@@ -1,0 +1,37 @@
+"""From numbers to a legal plan: they say how much each satellite offers to each kind of move."""
+
+from typing import Any
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.errors import InputError
+from stnsim.offload.plan import Plan
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.heuristics import Offers, greedy
+from stnsim.world.rules import Rules
+
+
+def action_names(rules: Rules) -> list[str]:
+    """Of one satellite's numbers."""
+    return [f"{workload.name}.{move}" for workload in rules.workloads for move in Offers._fields]
+
+
+def checked_action(action: Any, shape: tuple[int, ...], whose: str = "the action") -> Floats:
+    try:
+        numbers = np.asarray(action, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{whose} must be numbers of shape {shape}, not {action!r:.60}") from None
+    if numbers.shape != shape:
+        raise InputError(f"{whose} has the shape {numbers.shape}, but must have {shape}")
+    for index in np.flatnonzero(~np.isfinite(numbers)):
+        raise InputError(f"{whose} holds {numbers.flat[index]} at index {index}; use -1 to 1")
+    return numbers
+
+
+def to_plan(problem: SlotProblem, action: Floats) -> Plan:
+    """-1 offers nothing and 1 everything; numbers beyond count as those."""
+    # Squared, as small shares need the finer steps: half of a long queue already fills every link.
+    shares = ((action.clip(-1, 1) + 1) / 2) ** 2
+    by_workload = shares.reshape(problem.satellites, len(problem.workloads), -1).transpose(1, 2, 0)
+    return greedy(problem, [Offers(*offers) for offers in by_workload])

@@ -1,0 +1,79 @@
+"""What a satellite sees: itself and its ISL neighbours, as numbers from 0 to 1."""
+
+import numpy as np
+
+from stnsim.arrays import Array, Floats, sums
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.context import Context
+from stnsim.world.rules import Rules
+
+OWN = ("time", "x", "y", "z", "working", "compute", "store", "charge", "sunlit", "downlink", "isls")
+NEIGHBOURS = ("neighbours_waiting", "neighbours_spare", "neighbours_downlink")
+BY_WORKLOAD = ("raw", "new", "results", "age")
+
+
+class Observer:
+    """Scales come from the scenario alone, so a number means the same in every slot and seed."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules, scenario = rules, rules.scenario
+        slot_s, compute = scenario.time.slot_s, scenario.compute
+        cycles = [shell.cycles_per_s or 0.0 for shell in scenario.shells]
+        cycles_per_s = max(compute.cycles_per_s, *cycles)
+        self.compute_gbit = cycles_per_s / compute.cycles_per_gbit * slot_s
+        self.downlink_gbit = scenario.ground.rate_gbps * slot_s or 1.0
+        self.isl_gbit = 4 * scenario.isl.rate_gbps * slot_s or 1.0
+        self.data_gbit = self.compute_gbit or self.downlink_gbit
+        by_workload = [f"{one.name}.{name}" for one in rules.workloads for name in BY_WORKLOAD]
+        self.names = [*OWN, *NEIGHBOURS, *by_workload]
+
+    def __call__(self, problem: SlotProblem, context: Context) -> Array:
+        """By satellite and feature."""
+        frame, size, isls, sgls = context.frame, problem.satellites, problem.isls, problem.sgls
+        equipment, position = self.rules.equipment, np.nan_to_num(frame.position_km)
+        direction = position / np.maximum(np.linalg.norm(position, axis=1, keepdims=True), 1.0)
+        stored_gbit = [commodity.size for commodity in problem.commodities] @ problem.waiting_gbit
+        downlink = _squashed(sums(sgls.source, sgls.gbit, size), self.downlink_gbit)
+        waiting = _squashed(problem.demand_gbit, self.data_gbit)
+        spare = _squashed((problem.compute_gbit - problem.demand_gbit).clip(0), self.data_gbit)
+        neighbours = np.maximum(np.bincount(isls.source, minlength=size), 1)
+        features = [
+            np.full(size, frame.slot / self.rules.scenario.time.slots),
+            *(direction.T + 1) / 2,
+            frame.working,
+            _squashed(problem.compute_gbit, self.data_gbit),
+            _share(stored_gbit, equipment.buffer_gbit),
+            np.ones(size)
+            if context.battery_wh is None
+            else _share(context.battery_wh, equipment.battery_wh),
+            np.ones(size) if frame.sunlit is None else frame.sunlit,
+            downlink,
+            _squashed(sums(isls.source, isls.gbit, size), self.isl_gbit),
+            *(
+                sums(isls.source, one[isls.target], size) / neighbours
+                for one in (waiting, spare, downlink)
+            ),
+        ]
+        for index in range(len(problem.workloads)):
+            features += self._workload(index, problem, context)
+        return np.array(features, np.float32).T.clip(0, 1)
+
+    def _workload(self, index: int, problem: SlotProblem, context: Context) -> list[Floats]:
+        workload, stages = problem.workloads[index], problem.commodity_index[index]
+        results_gbit = problem.waiting_gbit[stages[1]] * workload.on_ground
+        age_slots = np.max([context.stores.age_slots(k) for k in stages if k >= 0], axis=0)
+        return [
+            _squashed(problem.waiting_gbit[index], self.data_gbit),
+            _squashed(context.frame.captured_gbit[index], self.data_gbit),
+            _squashed(results_gbit * workload.result_ratio, self.downlink_gbit),
+            age_slots / max(1, min(workload.wait_slots, self.rules.scenario.time.slots)),
+        ]
+
+
+def _squashed(amount: Floats, half: float) -> Floats:
+    """0 for nothing, 0.5 at `half`, and nearing 1 beyond."""
+    return amount / (amount + half)
+
+
+def _share(amount: Floats, room: Floats) -> Floats:
+    return np.asarray(np.divide(amount, room, out=1.0 * (amount > 0), where=room > 0))
