@@ -22,7 +22,7 @@ def _hot_starlink() -> list[str]:
 def _measure(arguments: list[str], most_gap_percent: float, most_time: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "run.h5")
-        command = STNSIM, "run", *arguments, "--force", "-o", file
+        command = STNSIM, "run", *arguments, "--jobs=1", "--force", "-o", file
         each_slot = process_cost(*command)
         optimal = stnsim.open_run(file).totals()["objective"]
         whole = process_cost(*command, "--policy=clairvoyant")

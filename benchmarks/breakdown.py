@@ -18,7 +18,7 @@ PARTS = {
 def starlink() -> None:
     """shares of a whole `starlink` run, under cProfile"""
     scenario, profile = stnsim.load_scenario("starlink"), cProfile.Profile()
-    profile.runcall(stnsim.run, scenario)
+    profile.runcall(stnsim.run, scenario, jobs=1)
     stats = pstats.Stats(profile)
     for part, functions in PARTS.items():
         seconds = sum(

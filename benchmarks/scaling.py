@@ -16,13 +16,13 @@ def satellites() -> None:
         for count, planes in ((100, 2), (1000, 40), (10_000, 125)):
             shell = {"satellites": count, "planes": planes, "phasing": 1}
             settings = [f"--set=shells.0.{key}={value}" for key, value in shell.items()]
-            settings.append(f"--set=time.slots={slots if count > 100 else 1}")
+            settings += [f"--set=time.slots={slots if count > 100 else 1}", "--jobs=1"]
             costs.append(
                 process_cost(STNSIM, "run", "starlink", *settings, "-o", f"{folder}/{count}.h5")
             )
     start, *runs = costs
     net = [Cost((r.seconds - start.seconds) / slots, r.peak_mb - start.peak_mb) for r in runs]
-    report_growth("10× satellites", *net, 25, 12)
+    report_growth("10× satellites", *net, 14, 12)
     print(f"  whole processes peak at {runs[0].peak_mb:.0f} MB and {runs[1].peak_mb:.0f} MB")
 
 

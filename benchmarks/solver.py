@@ -60,7 +60,7 @@ def torus_slot() -> None:
             assert math.isclose(objective(problem, ours[0]()), arc_objective(problem), rel_tol=1e-7)
             times_s.append(fastest_s(partial(arc_objective, problem), *ours, repeats=2))
     arc_s, *ours_s = map(geometric_mean, zip(*times_s, strict=True))
-    for name, seconds, target in zip(("highspy", "linprog"), ours_s, (8, 1.5), strict=True):
+    for name, seconds, target in zip(("highspy", "linprog"), ours_s, (20, 6), strict=True):
         report(name, arc_s / seconds, "≥", target, f"{seconds:.3f} s against {arc_s:.3f} s")
 
 

@@ -179,6 +179,8 @@ def design(
     runs: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Design:
     """Choose `stations` from a file, or satellites for `processors`. `output` gets the scenario."""
     if output is not None:
@@ -197,7 +199,7 @@ def design(
         )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    found = choose(candidates, allowance, runs, progress)
+    found = choose(candidates, allowance, runs, progress, Crew(jobs, scheduler))
     if output is not None:
         _require_free(output, force)
         with atomic_file(Path(output), force) as scratch:

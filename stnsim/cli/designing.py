@@ -32,6 +32,8 @@ def design(
         int | None, Option(metavar="N", help="The most runs to search with; by default by size.")
     ] = None,
     settings: Settings = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     force: Annotated[bool, Option("--force", help="Replace an existing scenario.")] = False,
     plot: Plot = None,
     as_json: Json = False,
@@ -53,6 +55,8 @@ def design(
             runs=runs,
             force=force,
             progress=update,
+            jobs=jobs,
+            scheduler=scheduler,
         )
     if as_json:
         print_json(found.to_dict() | {"file": output and str(output)})

@@ -17,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
 from importlib import import_module
+from tempfile import TemporaryDirectory
 from typing import Any, Self, TypeVar
 
 from stnsim import limits
@@ -71,11 +72,13 @@ class Crew:
     def __exit__(self, *_: object) -> None:
         self._leaving.close()
 
-    def expect(self, work_s: float) -> None:
-        """So many seconds of work that could be shared lie ahead."""
+    def expect(self, work_s: float, wait: bool = False) -> None:
+        """So many seconds of work that could be shared lie ahead. With `wait`, calls go to the
+        workers from now on, and not only once they have started up."""
         if self._jobs is None and not self._hired and work_s > REPAYS_S:
             if (count := min(usable_cores(), int(work_s / REPAYS_S) + 1)) > 1:
                 self._hire(count)
+                self.size = count * wait
             self._hired = True
 
     def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
@@ -93,12 +96,14 @@ class Crew:
         return result
 
     def _hire(self, count: int) -> None:
+        # What a dismissed worker leaves behind goes with this folder.
+        scratch = self._leaving.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
         threads = ThreadPoolExecutor(count)
         self._leaving.callback(threads.shutdown, cancel_futures=True)
         idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         with suppress(OSError):  # No more processes are to be had.
             for _ in range(count):
-                worker = _Worker()
+                worker = _Worker(scratch)
                 self._leaving.callback(worker.dismiss)
                 idle.put(worker)
         if not (count := idle.qsize()):
@@ -126,14 +131,14 @@ def _load() -> None:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, scratch: str) -> None:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "stnsim.engine.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": path, "TMPDIR": scratch, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the run to handle.
         )
 

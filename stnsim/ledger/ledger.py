@@ -36,6 +36,7 @@ class Ledger:
         self.delivered_gbit: Floats = np.zeros(rules.satellites)
         self._new_gbit = np.zeros_like(self.held_gbit)
         self._shown: weakref.WeakSet[StoresView] = weakref.WeakSet()
+        self._ageless = len(rules.commodities) == 1 and not rules.equipment.buffer_gbit.any()
         self._size = np.array([commodity.size for commodity in rules.commodities])
         workload = np.array([commodity.workload for commodity in rules.commodities])
         self._of_workload = 1.0 * (workload == np.arange(len(rules.workloads))[:, None])
@@ -77,6 +78,8 @@ class Ledger:
         self._shown.clear()
         moves = plan.everything
         source, target = _stores_of(problem, moves)
+        if self._ageless:
+            return self._settle_at_once(frame, problem, plan, used, source, target)
         self._enqueue(frame.slot)
         latency = self._move(frame.slot, problem, moves, source, target)
         left, discarded = _left(problem, moves, source, target)
@@ -88,6 +91,27 @@ class Ledger:
 
         lost = {"expired": left - in_time, "overflow": in_time - self.held_gbit}
         lost |= {"discarded": discarded}
+        accounts = self._accounts(problem, plan, lost) | under("waiting_s", latency)
+        return accounts | self._discharge(frame, problem, used)
+
+    def _settle_at_once(
+        self,
+        frame: Frame,
+        problem: SlotProblem,
+        plan: Plan,
+        used: Floats,
+        source: Ints,
+        target: Ints,
+    ) -> dict[str, Any]:
+        """The paper's case, at a fraction of the cost: nothing waits, so no age needs keeping."""
+        left, discarded = _left(problem, plan.everything, source, target)
+        expired = left * (self.rules.workloads[0].wait_slots == 0)
+        lost = {"expired": expired, "overflow": left - expired, "discarded": discarded}
+        done_gbit = plan.sent_gbit().sum(axis=0)
+        self.generated_gbit = self.generated_gbit + frame.generated_gbit
+        self.delivered_gbit = self.delivered_gbit + done_gbit
+        gbit = np.array([done_gbit.sum()] * bool(done_gbit.any()))
+        latency = {"value": 0 * gbit, "gbit": gbit, "workload_index": np.zeros(len(gbit), int)}
         accounts = self._accounts(problem, plan, lost) | under("waiting_s", latency)
         return accounts | self._discharge(frame, problem, used)
 

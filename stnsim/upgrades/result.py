@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.metrics import Metrics
+from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
 from stnsim.scenario.schema import Scenario
@@ -53,15 +54,20 @@ class Design:
 
 
 def choose(
-    candidates: Candidates, allowance: Allowance, runs: int | None, progress: Progress | None
+    candidates: Candidates,
+    allowance: Allowance,
+    runs: int | None,
+    progress: Progress | None,
+    crew: Crew,
 ) -> Design:
     if runs is not None and runs < FEWEST_RUNS:
         raise InputError(f"--runs must be {FEWEST_RUNS} or more, not {runs}")
     runs = runs or default_runs(candidates.setup, allowance)
-    search = Search(candidates, allowance, runs, progress)
+    search = Search(candidates, allowance, runs, progress, crew)
     interrupted = False
     try:
-        search.run()
+        with crew:
+            search.run()
     except KeyboardInterrupt:
         if not search.guessed:
             raise

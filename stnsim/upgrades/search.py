@@ -1,9 +1,11 @@
 """Which choices to run, within a number of runs that is fixed beforehand."""
 
 import math
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
+from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Progress
 from stnsim.upgrades.candidates import Allowance, Candidates, Choice
 from stnsim.upgrades.estimate import Estimate
@@ -33,10 +35,17 @@ class Search:
     """Whenever `run` is interrupted, all that it has found so far holds."""
 
     def __init__(
-        self, candidates: Candidates, allowance: Allowance, runs: int, progress: Progress | None
+        self,
+        candidates: Candidates,
+        allowance: Allowance,
+        runs: int,
+        progress: Progress | None,
+        crew: Crew,
     ) -> None:
         self.candidates, self.allowance, self.most_runs = candidates, allowance, runs
-        self._progress = progress
+        self._progress, self._crew = progress, crew
+        self._started: dict[Choice | None, Callable[[], Evaluation]] = {}
+        """Runs under way in other processes; None is the ideal world."""
         self.prospects = Prospects.of(candidates)
         self.solved: dict[Choice, Evaluation] = {}
         self.guessed: list[int] = []
@@ -49,12 +58,15 @@ class Search:
         return len(self.solved) + len(self._ideal)
 
     def run(self) -> None:
+        started_s = time.perf_counter()
         self._solve((), "as it is")
+        self._crew.expect((time.perf_counter() - started_s) * (self.most_runs - 1), wait=True)
         few = min(FEW_CHOICES, self.most_runs - 1)
         choices = list(islice(self.allowance.choices(), few + 1))
         self._guess([])
         if len(choices) <= few:
             self.most_runs = 1 + len(choices)
+            self._start(self.guessed, *choices)
             for choice in self.guessed, *choices:
                 self._solve(choice)
         else:
@@ -64,15 +76,16 @@ class Search:
                 self._solve(self.order()[:count], "what each pick adds")
 
     def _narrow_down(self) -> None:
+        half = self.guessed[: len(self.guessed) // 2]
+        self._start(self.guessed, *[half] * (self.most_runs > 4), None)
         self._solve(self.guessed)
         # Prices move as picks are built, so the second half is chosen again at those of the first.
         if len(self.guessed) > 1 and self.most_runs - self.runs >= 3:
-            half = self.guessed[: len(self.guessed) // 2]
             self._solve(half)
             self._guess(half)
             self._solve(self.guessed)
         if not self._is_proven(self._untried()[1]):
-            self._ideal.append(self._evaluate(self.candidates.ideal(), "all candidates"))
+            self._ideal.append(self._evaluate(None, "all candidates"))
         while self.runs < self.most_runs:
             favoured, bound = self._untried()
             if self._is_proven(bound):
@@ -103,9 +116,20 @@ class Search:
 
     def _solve(self, picks: Sequence[int], label: str = "choosing") -> None:
         if (choice := tuple(sorted(picks))) not in self.solved:
-            self.solved[choice] = self._evaluate(self.candidates.built(choice), label)
+            self.solved[choice] = self._evaluate(choice, label)
 
-    def _evaluate(self, setup: Setup, label: str) -> Evaluation:
+    def _setup(self, choice: Choice | None) -> Setup:
+        return self.candidates.ideal() if choice is None else self.candidates.built(choice)
+
+    def _start(self, *coming: Sequence[int] | None) -> None:
+        """Set runs going that are likely to be asked for. That changes nothing but the time."""
+        for picks in coming if self._crew.size else ():
+            choice = None if picks is None else tuple(sorted(picks))
+            if choice not in self.solved and choice not in self._started:
+                call = evaluate, self._setup(choice), self.candidates, self.prospects
+                self._started[choice] = self._crew.start(*call)
+
+    def _evaluate(self, choice: Choice | None, label: str) -> Evaluation:
         def tell(*_: int) -> None:
             counts = self.runs, max(self.most_runs, self.runs + 1)
             if phase := getattr(self._progress, "phase", None):
@@ -113,7 +137,10 @@ class Search:
             elif self._progress:
                 self._progress(*counts)
 
-        return evaluate(setup, self.candidates, self.prospects, tell)
+        if choice in self._started:
+            tell()
+            return self._started.pop(choice)()
+        return evaluate(self._setup(choice), self.candidates, self.prospects, tell)
 
     def estimate(self, picks: Sequence[int]) -> Estimate:
         solved = self.solved[tuple(sorted(picks))]
