@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         init,
         load_scenario,
         open_run,
+        paper,
         parallel_env,
         plot,
         replay,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
         run,
         scenarios,
         solve,
+        sweep,
         verify,
     )
 
@@ -54,6 +56,7 @@ __all__ = [
     "init",
     "load_scenario",
     "open_run",
+    "paper",
     "parallel_env",
     "plot",
     "replay",
@@ -61,6 +64,7 @@ __all__ = [
     "run",
     "scenarios",
     "solve",
+    "sweep",
     "verify",
 ]
 

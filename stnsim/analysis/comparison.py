@@ -11,6 +11,7 @@ import numpy as np
 from stnsim.analysis.metrics import Metrics, gaps, metrics, workload_metrics
 from stnsim.analysis.run import Run
 from stnsim.analysis.same_world import same_world
+from stnsim.analysis.shown import Shown
 from stnsim.arrays import Floats
 from stnsim.engine.checks import certify
 from stnsim.errors import InputError, listing
@@ -26,7 +27,7 @@ _RULES = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Shown):
     """Made by `compare`."""
 
     runs: list[Run]

@@ -5,13 +5,14 @@ import warnings
 from typing import Self
 
 from stnsim.analysis.metrics import workload_metrics
+from stnsim.analysis.shown import Shown
 from stnsim.arrays import Array, Floats
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.store.reader import StoredRun
 
 
-class Run:
+class Run(Shown):
     """Made by `open_run`. It opens its file for each read, so there is nothing to close."""
 
     def __init__(self, path: str | os.PathLike[str] | StoredRun) -> None:

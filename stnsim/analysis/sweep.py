@@ -6,8 +6,9 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,41 +17,56 @@ import numpy as np
 from stnsim import limits
 from stnsim.analysis.intervals import mean_and_interval
 from stnsim.analysis.metrics import metrics, workload_column, workload_metrics
-from stnsim.analysis.workers import Job, Outcome
+from stnsim.analysis.shown import Shown
+from stnsim.analysis.workers import Job, Outcomes
 from stnsim.errors import InputError
 from stnsim.offload.problem import Workload
-from stnsim.policies.plugins import users_policy
-from stnsim.policies.registry import BUILT_IN, is_built_in, named
-from stnsim.scenario.loading import load_scenario
+from stnsim.policies.plugins import PolicySpec, name_of, users_policy
+from stnsim.policies.registry import BUILT_IN, is_built_in
+from stnsim.scenario.loading import Source, load_scenario
 from stnsim.store.codec import library_versions
 from stnsim.store.layout import FORMAT_VERSION
 from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 
-Workers = Callable[[Sequence[Job]], Iterator[Outcome]]
+Workers = Callable[[Sequence[Job]], Outcomes]
 # Timings differ from run to run, and gaps are not measured in a sweep.
 _LEFT_OUT = ("decision_s", "slot_gap", "largest_gap")
 
 
 @dataclass(frozen=True)
 class Grid:
-    scenario: str
+    scenario: Source
     overrides: Mapping[str, Any]
     vary: Mapping[str, Sequence[Any]]
     seeds: int
-    policies: Sequence[str]
+    policies: dict[str, PolicySpec]
 
 
-@dataclass(frozen=True)
-class Study:
-    runs: list[dict[str, Any]]
+class FailedRunsWarning(UserWarning):
+    """Some of a sweep's runs are missing from its results."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study(Shown):
+    """Made by `sweep`."""
+
+    runs: list[dict[str, Any]] = field(repr=False)
     """A row for each run and policy."""
-    summary: list[dict[str, Any]]
+    summary: list[dict[str, Any]] = field(repr=False)
     """A row for each setting, metric, and policy or pair of policies."""
     failures: list[str]
     notes: list[str]
     reused: int
+    path: Path
+    varied: list[str]
+    """What the views read. Not public."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        keys = "runs", "summary", "failures", "notes", "reused"
+        return {key: getattr(self, key) for key in keys}
 
 
 def sweep(
@@ -58,13 +74,15 @@ def sweep(
 ) -> Study:
     planned, notes = _plan(grid, folder)
     jobs = {job.path: job for _, job in planned}
-    pending = [job for job in jobs.values() if not job.path.exists()]
+    pending = [job for job in jobs.values() if not (job.repeatable and job.path.exists())]
     errors: dict[Path, str] = {}
     progress(len(jobs) - len(pending), len(jobs))
-    for done, (job, error) in enumerate(workers(pending) if pending else (), 1):
-        if error:
-            errors[job.path] = error
-        progress(len(jobs) - len(pending) + done, len(jobs))
+    if pending:
+        with closing(workers(pending)) as outcomes:
+            for done, (job, error) in enumerate(outcomes, 1):
+                if error:
+                    errors[job.path] = error
+                progress(len(jobs) - len(pending) + done, len(jobs))
 
     rows, failures = [], []
     for setting, job in planned:
@@ -86,7 +104,7 @@ def sweep(
     # Settings may differ in their workloads.
     columns = dict.fromkeys((key for row in rows for key in row), math.nan)
     rows = [columns | row for row in rows]
-    return Study(rows, summary, failures, notes, len(jobs) - len(pending))
+    return Study(rows, summary, failures, notes, len(jobs) - len(pending), folder, list(grid.vary))
 
 
 def telling_workloads(summary: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -115,7 +133,11 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
     for key, values in grid.vary.items():
         if any(values.count(value) > 1 for value in values):
             raise InputError(f"--vary {key} gives a value twice")
-    policies = {name: str(spec) for name, spec in named(grid.policies).items()}
+    policies = grid.policies
+    # One label may stand for another policy in the next sweep.
+    labels = [
+        [name, name_of(spec)] if name != name_of(spec) else name for name, spec in policies.items()
+    ]
     # Another release may give the same keys another meaning.
     release = [library_versions()["stnsim"], FORMAT_VERSION]
     planned, notes = [], []
@@ -124,12 +146,8 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
         setup = prepare(load_scenario(grid.scenario, {**grid.overrides, **setting}))
         notes += World(setup).notes
         options = setup.scenario.policies
-        sources = [
-            is_built_in(spec)
-            or users_policy(name, spec, options.get(name, {}), BUILT_IN).source_digest
-            for name, spec in policies.items()
-        ]
-        identity = [setup.inputs_digest(), list(policies), sources, release]
+        sources = [_source(name, spec, options.get(name, {})) for name, spec in policies.items()]
+        identity = [setup.inputs_digest(), labels, sources, release]
         shown = {k: v if isinstance(v, int | float) else str(v) for k, v in setting.items()}
         for seed in range(setup.scenario.seed, setup.scenario.seed + grid.seeds):
             scenario = setup.scenario.model_copy(update={"seed": seed})
@@ -137,6 +155,14 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
             path = folder / "runs" / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.h5"
             planned.append((shown, Job(replace(setup, scenario=scenario), policies, path)))
     return planned, list(dict.fromkeys(notes))
+
+
+def _source(name: str, spec: PolicySpec, options: dict[str, Any]) -> bool | str:
+    """Sets a user's policy up once, so that a faulty one is refused before any run."""
+    if is_built_in(spec):
+        return True
+    digest = users_policy(name, spec, options, BUILT_IN).source_digest
+    return digest if isinstance(spec, str) else "object"
 
 
 def _summarise(rows: list[dict[str, Any]], varied: list[str]) -> list[dict[str, Any]]:

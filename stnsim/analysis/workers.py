@@ -1,20 +1,20 @@
-"""Carry out a sweep's runs, on this machine's cores or on a Dask cluster."""
+"""Carry out a sweep's runs: in this process, on this machine's cores, or on a Dask cluster."""
 
-import multiprocessing
-import os
-import signal
+import pickle
 import tempfile
-import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
-from multiprocessing.connection import Connection, wait
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from stnsim.engine.crew import Worker, dask_client, usable_cores
 from stnsim.engine.runner import Destination, execute
 from stnsim.errors import InputError, RunError
-from stnsim.policies.plugins import describe, file_of
+from stnsim.policies.plugins import PolicySpec, describe, file_of, name_of
+from stnsim.policies.registry import is_built_in
 from stnsim.store.disk import atomic_file
 from stnsim.world.setup import Setup
 from stnsim.world.world import World
@@ -22,17 +22,23 @@ from stnsim.world.world import World
 
 class Job(NamedTuple):
     setup: Setup
-    policies: dict[str, str]
+    policies: dict[str, PolicySpec]
     path: Path
 
+    @property
+    def repeatable(self) -> bool:
+        """Nothing tells whether a Python object is what it was in an earlier sweep."""
+        return all(isinstance(spec, str) for spec in self.policies.values())
 
-Outcome = tuple[Job, str]
-"""The job, and what went wrong if anything did."""
+
+Outcomes = Generator[tuple[Job, str], None, None]
+"""Each job as it ends, and what went wrong if anything did."""
 
 
 def _attempt(job: Job) -> str:
+    destination = Destination(job.path, resume=job.repeatable, force=not job.repeatable)
     try:
-        execute(World(job.setup), job.policies, Destination(job.path, resume=True), False)
+        execute(World(job.setup), job.policies, destination, False)
     except (InputError, RunError) as error:
         return str(error)
     except Exception as error:
@@ -40,70 +46,62 @@ def _attempt(job: Job) -> str:
     return ""
 
 
-def on_this_machine(jobs: Sequence[Job], cores: int | None = None) -> Iterator[Outcome]:
-    """A process for each run, so that one which crashes takes no other with it."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
-    context: Any = multiprocessing.get_context(method)
-    context.set_forkserver_preload([__name__])
-    waiting = list(reversed(jobs))
-    running: dict[Any, tuple[Job, Any]] = {}
+def in_this_process(jobs: Sequence[Job]) -> Outcomes:
+    for job in jobs:
+        yield job, _attempt(job)
+
+
+def on_this_machine(jobs: Sequence[Job], cores: int | None = None) -> Outcomes:
+    """A process has one run at a time, so that one which crashes takes no other with it."""
+    count, waiting = cores or usable_cores(), list(reversed(jobs))
+    # A user's policy may leave something behind in its process, which the next run must not see.
+    reusable = all(map(is_built_in, jobs[0].policies.values()))
+    idle: list[Worker] = []
+    running: dict[Future[str], tuple[Job, Worker]] = {}
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        ThreadPoolExecutor(count) as threads,
+    ):
+        try:
+            while waiting or running:
+                while waiting and len(running) < count:
+                    job = waiting.pop()
+                    worker = idle.pop() if idle else Worker(scratch, heard=True)
+                    running[threads.submit(_attempt_in, worker, job)] = job, worker
+                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                error = future.result()
+                job, worker = running.pop(future)
+                if reusable and not error:
+                    idle.append(worker)
+                else:
+                    worker.dismiss()
+                yield job, error
+        finally:
+            for worker in idle + [worker for _, worker in running.values()]:
+                worker.dismiss()  # Its checkpoints stay, for the next attempt.
+
+
+def _attempt_in(worker: Worker, job: Job) -> str:
     try:
-        while waiting or running:
-            while waiting and len(running) < (cores or usable or 1):
-                ours, theirs = context.Pipe()
-                process = context.Process(target=_child, args=(waiting[-1], theirs))
-                process.start()
-                theirs.close()
-                running[ours] = waiting.pop(), process
-            pipe: Any = wait(list(running))[0]
-            job, process = running.pop(pipe)
-            try:
-                error = pipe.recv()
-            except (EOFError, OSError):
-                process.join()
-                error = f"its process died with code {process.exitcode}"
-            process.join()
-            yield job, error
-    finally:
-        for _, process in running.values():
-            process.kill()  # Its checkpoints stay, for the next attempt.
+        return worker.call(_attempt, (job,))
+    except (EOFError, OSError, pickle.UnpicklingError):
+        worker.dismiss()
+        return f"its process died with code {worker.process.returncode}"
 
 
-def _child(job: Job, pipe: Connection) -> None:
-    def die_with_the_sweep() -> None:
-        pipe.poll(None)  # Nothing is ever sent this way, so it returns when the sweep is gone.
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=die_with_the_sweep, daemon=True).start()
-    pipe.send(_attempt(job))
-
-
-def on_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[Outcome]:
+def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
     """Inputs and policy files travel out and run files travel back: no disk is shared."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: install the extra, pip install ".[cluster]"'
-        ) from None
-    dask: Any = distributed
     sources = {
         name: path.read_bytes()
         for name, spec in jobs[0].policies.items()
         if (path := file_of(spec))
     }
-    try:
-        client = dask.Client(scheduler, timeout=10)
-    except (OSError, ValueError) as cause:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
-    with client:
+    with dask_client(scheduler) as client:
         sent = {
             client.submit(_remote, job.setup, job.policies, sources, pure=False): job
             for job in jobs
         }
-        arrivals = dask.as_completed(list(sent))
+        arrivals = import_module("distributed").as_completed(list(sent), loop=client.loop)
         while sent:
             _await_result(client, arrivals, scheduler)
             future = next(arrivals)
@@ -135,11 +133,13 @@ def _await_result(client: Any, arrivals: Any, scheduler: str) -> None:
         time.sleep(0.02)
 
 
-def _remote(setup: Setup, policies: dict[str, str], sources: dict[str, bytes]) -> tuple[bytes, str]:
+def _remote(
+    setup: Setup, policies: dict[str, PolicySpec], sources: dict[str, bytes]
+) -> tuple[bytes, str]:
     with tempfile.TemporaryDirectory() as name:
         folder, here = Path(name), dict(policies)
         for policy, source in sources.items():
             (folder / f"{policy}.py").write_bytes(source)
-            here[policy] = f"{folder / policy}.py:{policy}"
+            here[policy] = f"{folder / policy}.py:{name_of(policies[policy])}"
         error = _attempt(Job(setup, here, folder / "run.h5"))
         return b"" if error else (folder / "run.h5").read_bytes(), error

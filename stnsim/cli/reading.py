@@ -151,14 +151,13 @@ def bottlenecks(
     as_json: Json = False,
 ) -> None:
     """Show which resources limited a run, and what more of each is worth."""
-    from stnsim.analysis.bottlenecks import caveat
     from stnsim.views import tables
 
     run = stnsim.open_run(file)
     with progress("parts", saves=False) as meter:
         found = stnsim.bottlenecks(run, policy, top=top, progress=meter)
     if as_json:
-        print_json({"bottlenecks": found, "caveat": caveat(run.stored, policy, found)})
+        print_json({"bottlenecks": found, "caveat": found.caveat})
     else:
         show(tables.bottleneck_table(run.stored, found, policy))
 

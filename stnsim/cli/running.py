@@ -127,16 +127,7 @@ def compare(
         document = {"policies": rows, "timelines": found.timelines}
         print_json(document | {"same_world": found.same_world, "notes": found.notes})
     else:
-        title = (
-            tables.heading(found.runs[0].stored)
-            if found.same_world
-            else "Not comparable: worlds or rules differ"
-        )
-        mission = any(one.scenario.workloads for one in found.runs)
-        show(
-            tables.policies_over_time_table(found.timelines),
-            *tables.result_tables(title, found.rows, found.workloads, mission),
-        )
+        show(tables.policies_over_time_table(found.timelines), *tables.comparison_tables(found))
     if output:
         wrote(output, as_json)
     draw(found, figure, as_json)

@@ -1,12 +1,12 @@
 """Commands that make many runs."""
 
-from dataclasses import asdict
-from functools import partial
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+import stnsim
 from stnsim.cli import options
 from stnsim.cli.options import Json, Plot, ScenarioName, Settings
 from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
@@ -36,38 +36,36 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a grid of settings over several seeds."""
-    from stnsim.analysis import sweep as sweeps
-    from stnsim.analysis import workers
+    from stnsim.analysis.sweep import FailedRunsWarning
     from stnsim.scenario.loading import parse_values
-    from stnsim.views import exports, study_tables
+    from stnsim.views import study_tables
 
     varied = {key: parse_values(values) for key, values in map(options.split_setting, vary or [])}
     if len(varied) < len(vary or []):
         raise InputError("--vary names a key twice; list all its values at once")
-    grid = sweeps.Grid(
-        scenario, options.overrides(settings), varied, seeds, options.names(policies)
-    )
     folder = output or Path(f"{Path(scenario).stem}-sweep")
-    if folder.is_file():
-        raise InputError(f"{folder} is a file; a sweep is stored in a folder")
     figure = options.figure_path(plot, folder / "summary")
-    pool = partial(workers.on_this_machine, cores=jobs)
-    with progress("runs") as update:
-        study = sweeps.sweep(
-            grid,
-            folder,
-            partial(workers.on_cluster, scheduler=scheduler) if scheduler else pool,
-            update,
+    with progress("runs") as update, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FailedRunsWarning)  # They are the error below.
+        study = stnsim.sweep(
+            scenario,
+            varied,
+            seeds=seeds,
+            policies=options.names(policies),
+            output=folder,
+            overrides=options.overrides(settings),
+            progress=update,
+            jobs=jobs,
+            scheduler=scheduler,
         )
-    for message in study.notes + [f"{study.reused} finished runs were reused"] * bool(study.reused):
-        note(message)
+    if study.reused:
+        note(f"{study.reused} finished runs were reused")
     if as_json:
-        print_json(asdict(study))
+        print_json(study.to_dict())
     if study.runs:
         if not as_json:
             show(*study_tables.sweep_tables(study.summary, list(varied)))
-        for name, rows in (("runs.csv", study.runs), ("summary.csv", study.summary)):
-            exports.write_csv(folder / name, rows)
+        for name in ("runs.csv", "summary.csv"):
             wrote(folder / name, as_json)
         draw(folder, figure, as_json)
     if study.failures:
@@ -87,20 +85,10 @@ def paper(
     as_json: Json = False,
 ) -> None:
     """Recompute the figures and the table of Liao et al."""
-    from stnsim.analysis.paper import experiments
-    from stnsim.views import exports, study_figures, study_tables, style
+    from stnsim.views import study_tables
 
-    if output.is_file():
-        raise InputError(f"{output} is a file; name a folder")
     with progress("points") as update:
-        found = experiments(draws, seed, update)
-    for name, rows in found._asdict().items():
-        exports.write_csv(output / f"{name}.csv", rows)
-    style.save(
-        study_figures.objective_by_demand(found.objective_by_demand),
-        output / "objective_by_demand.png",
-    )
-    style.save(study_figures.volume_by_hops(found.volume_by_hops), output / "volume_by_hops.png")
+        found = stnsim.paper(output, draws=draws, seed=seed, progress=update)
     if as_json:
         print_json(found._asdict())
     else:

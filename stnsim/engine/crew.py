@@ -33,6 +33,11 @@ def usable_cores() -> int:
     return cores or 1
 
 
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and (not isinstance(jobs, int) or not 1 <= jobs <= limits.JOBS):
+        raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS:,}, not {jobs!r}")
+
+
 def dask_client(scheduler: str) -> Any:
     try:
         distributed: Any = import_module("distributed")
@@ -51,8 +56,7 @@ class Crew:
     `expect` has been told of enough work."""
 
     def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
-        if jobs is not None and (not isinstance(jobs, int) or not 1 <= jobs <= limits.JOBS):
-            raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS:,}, not {jobs!r}")
+        check_jobs(jobs)
         self._jobs, self._scheduler = jobs, scheduler
         self.size = 0
         """How many workers can take calls now."""
@@ -100,10 +104,10 @@ class Crew:
         scratch = self._leaving.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
         threads = ThreadPoolExecutor(count)
         self._leaving.callback(threads.shutdown, cancel_futures=True)
-        idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         with suppress(OSError):  # No more processes are to be had.
             for _ in range(count):
-                worker = _Worker(scratch)
+                worker = Worker(scratch)
                 self._leaving.callback(worker.dismiss)
                 idle.put(worker)
         if not (count := idle.qsize()):
@@ -130,14 +134,16 @@ def _load() -> None:
     import_module("stnsim.engine.solves")
 
 
-class _Worker:
-    def __init__(self, scratch: str) -> None:
+class Worker:
+    """A child process that ends with its parent. If `heard`, what it prints goes to stderr."""
+
+    def __init__(self, scratch: str, heard: bool = False) -> None:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "stnsim.engine.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=None if heard else subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": path, "TMPDIR": scratch, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the run to handle.
         )

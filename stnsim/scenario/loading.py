@@ -1,13 +1,14 @@
-"""A scenario from its TOML file and overrides."""
+"""A scenario from its TOML file or a dict, and overrides."""
 
 import os
 import re
 import tomllib
 import warnings
 from collections.abc import Mapping
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from stnsim import bundled, limits
 from stnsim.errors import InputError, suggestion
@@ -16,31 +17,57 @@ from stnsim.scenario.schema import Scenario
 from stnsim.scenario.validation import validate
 from stnsim.text.files import check_nesting, read_text
 
-Source = str | os.PathLike[str]
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a TOML file or a bundled scenario. Overrides have dotted keys: {"time.slots": 10}."""
-    path = _find(source)
-    notes: list[str] = []
-    text = read_text(path, notes, most_bytes=limits.SCENARIO_BYTES)
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    data = {"name": " ".join(path.stem.split())} | _parse(path, text)
+    """From a TOML file, a bundled name, a dict with the file's keys, or another `Scenario`.
+
+    Overrides have dotted keys: {"time.slots": 10}.
+    """
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        data = plain(source.model_dump(exclude_unset=True))
+        label, text, folder = source.name, "", source.locate("")
+    elif isinstance(source, Mapping):
+        data = {"name": "scenario"} | plain(source)
+        label, text, folder = "the scenario", "", Path.cwd()
+    else:
+        path = _find(source)
+        notes: list[str] = []
+        text = read_text(path, notes, most_bytes=limits.SCENARIO_BYTES)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        data = {"name": " ".join(path.stem.split())} | _parse(path, text)
+        label, folder = str(source), path.resolve().parent
     overrides = overrides or {}
     for key, value in overrides.items():
-        _assign(data, key, deepcopy(value))
+        _assign(data, key, plain(value))
 
     def place(location: Location) -> str:
         for key in overrides:
             if location and all(a == str(b) for a, b in zip(_parts(key), location, strict=False)):
-                return f"{source}, override {key}"
+                return f"{label}, override {key}"
         line = _line(text, location)
-        return f"{source} line {line}" if line else str(source)
+        return f"{label} line {line}" if line else label
 
     scenario = validate(Scenario, data, place)
-    scenario._folder = path.resolve().parent
+    scenario._folder = folder
     return scenario
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy in the types that TOML gives, as a script also has tuples, paths and NumPy's."""
+    if depth > 2 * limits.NESTING:  # A file may nest by dotted keys and by brackets.
+        raise InputError(f"the scenario is nested more than {limits.NESTING} deep")
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def parse_value(text: str) -> Any:
@@ -57,7 +84,10 @@ def parse_values(text: str) -> list[Any]:
     return values if isinstance(values, list) else [parse_value(part) for part in text.split(",")]
 
 
-def _find(source: Source) -> Path:
+def _find(source: object) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise InputError(f"a scenario is a name, a path, a dict or a Scenario, not {kind}")
     path, known = Path(source), bundled.scenarios()
     if str(source) in known and not path.is_file():
         return known[str(source)]
@@ -119,6 +149,8 @@ def _assign(data: Any, key: str, value: Any) -> None:
 
 def _line(text: str, location: Location) -> int | None:
     """Where a key stands. TOML parsers do not say, so look for its parts one after another."""
+    if not text:
+        return None
     position, end, key = None, len(text), ""
 
     def matches(pattern: str) -> list[int]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.metrics import Metrics
+from stnsim.analysis.shown import Shown
 from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
@@ -17,7 +18,7 @@ from stnsim.upgrades.search import FEWEST_RUNS, Search, default_runs
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Shown):
     """Made by `design`."""
 
     picks: list[dict[str, Any]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.bottlenecks import caveat
+from stnsim.analysis.comparison import Comparison
 from stnsim.analysis.metrics import Metrics
 from stnsim.analysis.worth.ranking import ESTIMATE, UPPER_BOUND
 from stnsim.arrays import Floats
@@ -131,6 +132,14 @@ def result_tables(
         totals_table(title, policies, mission),
         *(workload_tables(workloads) if mission else ()),
     ]
+
+
+def comparison_tables(found: Comparison) -> list[Table]:
+    title = "Not comparable: worlds or rules differ"
+    if found.same_world:
+        title = heading(found.runs[0].stored)
+    mission = any(one.scenario.workloads for one in found.runs)
+    return result_tables(title, found.rows, found.workloads, mission)
 
 
 def _periods(slots: int) -> list[tuple[str, slice]]:

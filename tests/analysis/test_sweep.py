@@ -160,3 +160,18 @@ def test_a_cluster_without_workers_is_named_and_then_waited_for(monkeypatch):
         monkeypatch.setattr(workers, "warnings", SimpleNamespace(warn=warn))
         assert list(workers.on_cluster([job], cluster.scheduler_address)) == [(job, "")]
     assert len(said) == 1 and "has no workers" in said[0]
+
+
+def test_no_worker_outlives_a_killed_sweep(tmp_path):
+    write(tmp_path / "mine.py", POLICY)
+    line = "sweep iridium --set time.slots=1 --seeds 1 --policies mine.py:Mine"
+    hung = tmp_path / "hung"
+    with subprocess.Popen(
+        [*COMMAND, *line.split()], env=os.environ | {"HANG": str(hung)}, stderr=subprocess.PIPE
+    ) as sweep:
+        while not hung.exists():
+            assert sweep.poll() is None
+            time.sleep(0.05)
+        sweep.kill()
+        # The worker holds this pipe open for as long as it lives.
+        assert b"Traceback" not in sweep.communicate(timeout=60)[1]

@@ -1,0 +1,47 @@
+"""What the public functions accept, turned into what the packages below take."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from stnsim.analysis.run import Run, open_run
+from stnsim.engine.runner import Destination
+from stnsim.errors import InputError
+from stnsim.policies.plugins import PolicySpec
+from stnsim.policies.registry import named
+from stnsim.scenario.loading import Source, load_scenario
+from stnsim.store.reader import StoredRun
+from stnsim.world.setup import prepare
+from stnsim.world.world import World
+
+File = str | os.PathLike[str]
+Policies = PolicySpec | Iterable[PolicySpec] | Mapping[str, PolicySpec]
+
+
+def world_of(scenario: Source, tell: bool = True) -> World:
+    world = World(prepare(load_scenario(scenario)))
+    for note in world.notes if tell else ():
+        warnings.warn(note, stacklevel=3)
+    return world
+
+
+def stored_run(source: Run | File) -> StoredRun:
+    return (source if isinstance(source, Run) else open_run(source)).stored
+
+
+def destination_of(output: File | None, resume: bool, force: bool) -> Destination:
+    return Destination(None if output is None else Path(output), resume, force)
+
+
+def policies_of(policies: Policies) -> dict[str, PolicySpec]:
+    if isinstance(policies, str):
+        return named([name.strip() for name in policies.split(",")])
+    return named(policies if isinstance(policies, Iterable) else [policies])
+
+
+def require_free(output: File, force: bool) -> None:
+    if os.path.isdir(output):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+        raise InputError(f"{output} is a folder; name a file")
+    if os.path.lexists(output) and not force:
+        raise InputError(f"{output} exists; choose another name, or use --force to replace it")

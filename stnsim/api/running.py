@@ -1,0 +1,132 @@
+"""The public functions that start from a scenario or a slot."""
+
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from stnsim import bundled
+from stnsim.analysis.comparison import Comparison, compare_runs
+from stnsim.analysis.preview import preview
+from stnsim.analysis.run import Run
+from stnsim.api.arguments import (
+    File,
+    Policies,
+    destination_of,
+    policies_of,
+    require_free,
+    stored_run,
+    world_of,
+)
+from stnsim.engine.crew import Crew
+from stnsim.engine.runner import Progress, execute
+from stnsim.engine.single_slot import Solution, solve_slot
+from stnsim.errors import InputError
+from stnsim.inputs.slot_json import parse_problem, read_problem
+from stnsim.offload.problem import SlotProblem
+from stnsim.policies.plugins import PolicySpec
+from stnsim.policies.registry import named
+from stnsim.scenario.loading import Source
+from stnsim.scenario.schema import Scenario
+from stnsim.store.disk import atomic_file
+from stnsim.world.world import World
+
+
+def run(
+    scenario: Source,
+    output: File | None = None,
+    *,
+    policy: PolicySpec = "optimal",
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Run:
+    """Simulate one policy. Without `output`, the run lasts only as long as the result does."""
+    policies, destination = named([policy]), destination_of(output, resume, force)
+    crew = Crew(jobs, scheduler)
+    return Run(execute(world_of(scenario), policies, destination, False, progress, crew=crew))
+
+
+def compare(
+    source: Source | Run | Sequence[Run | File],
+    policies: Policies | None = None,
+    output: File | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Simulate `policies` in one scenario's world or, without them, compare stored runs."""
+    if policies is None:
+        if isinstance(source, Scenario | Mapping) or output is not None:
+            raise InputError("name the policies to compare in the scenario")
+        several = [source] if isinstance(source, Run | str | os.PathLike) else source
+        return compare_runs([one if isinstance(one, Run) else Run(one) for one in several])
+    if not isinstance(source, Scenario | Mapping | str | os.PathLike):
+        raise InputError("policies are compared in one scenario; for stored runs, name no policies")
+    chosen, destination = policies_of(policies), destination_of(output, resume, force)
+    stored = execute(
+        world_of(source), chosen, destination, True, progress, crew=Crew(jobs, scheduler)
+    )
+    return compare_runs([Run(stored)])
+
+
+def replay(
+    run: Run | File,
+    policy: PolicySpec,
+    output: File | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Run:
+    """Run another policy on a stored world."""
+    stored, destination = stored_run(run), destination_of(output, resume, force)
+    stored.require_full()
+    if not stored.complete:
+        raise InputError(f"{stored.path} is unfinished; finish it with --resume first")
+    if destination.path and destination.path.resolve() == stored.path.resolve():
+        raise InputError(f"{stored.path} is the run being replayed; write to another file")
+    if altered := stored.altered():
+        raise InputError(f"{stored.path}: altered since it was written: {altered[0]}")
+    world, crew = World(stored.setup), Crew(jobs, scheduler)
+    return Run(execute(world, named([policy]), destination, True, progress, stored, crew))
+
+
+def solve(
+    problem: SlotProblem | Mapping[str, Any] | File,
+    policy: str = "optimal",
+    *,
+    backend: str = "linprog",
+) -> Solution:
+    """Solve one slot, given as a `SlotProblem`, a JSON file, or that file's content."""
+    if isinstance(problem, Mapping):
+        problem = parse_problem(dict(problem), "the slot")
+    elif not isinstance(problem, SlotProblem):
+        problem = read_problem(Path(problem))
+    return solve_slot(problem, policy, backend)
+
+
+def check(scenario: Source) -> dict[str, Any]:
+    """What a scenario amounts to, without running it."""
+    return preview(world_of(scenario, tell=False))
+
+
+def scenarios() -> dict[str, str]:
+    """The bundled scenarios' names and descriptions."""
+    files = bundled.scenarios().items()
+    return {name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in files}
+
+
+def init(output: File = "scenario.toml", *, force: bool = False) -> None:
+    """Write a commented scenario to start from."""
+    require_free(output, force)
+    with atomic_file(Path(output), force) as scratch:
+        scratch.write_bytes((bundled.DATA / "template.toml").read_bytes())

@@ -1,0 +1,165 @@
+"""The public functions that make many runs."""
+
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from stnsim import limits
+from stnsim.analysis import sweep as sweeps
+from stnsim.analysis import workers
+from stnsim.analysis.paper import Experiments, experiments
+from stnsim.analysis.sweep import Study
+from stnsim.api.arguments import (
+    File,
+    Policies,
+    policies_of,
+    require_free,
+    world_of,
+)
+from stnsim.engine.crew import Crew, check_jobs
+from stnsim.engine.runner import Progress
+from stnsim.errors import InputError
+from stnsim.scenario.loading import Source, plain
+from stnsim.scenario.writing import to_toml
+from stnsim.store.disk import atomic_file
+from stnsim.upgrades.candidates import Candidates, processors_from, stations_from
+from stnsim.upgrades.result import Design, choose
+from stnsim.views.exports import write_csv
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    seeds: int = 3,
+    policies: Policies = "optimal",
+    output: File | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Study:
+    """Run every combination of the values in `vary`, by dotted key, over several seeds.
+
+    Without `output`, the folder lasts only as long as the result does.
+    """
+    check_jobs(jobs)
+    seeds, chosen = _whole("seeds", seeds, 1), policies_of(policies)
+    grid = sweeps.Grid(scenario, overrides or {}, _varied(vary), seeds, chosen)
+    pool: sweeps.Workers = partial(workers.on_this_machine, cores=jobs)
+    if not all(isinstance(spec, str) for spec in chosen.values()):
+        pool = workers.in_this_process
+        if scheduler or (jobs or 1) > 1:
+            warnings.warn(
+                "policies given as Python objects run in this process; "
+                "to use jobs or scheduler, give them as my_file.py:MyPolicy",
+                stacklevel=2,
+            )
+    elif scheduler:
+        pool = partial(workers.on_cluster, scheduler=scheduler)
+    with ExitStack() as cleanup:
+        if output is None:
+            output = cleanup.enter_context(tempfile.TemporaryDirectory())
+        elif Path(output).is_file():
+            raise InputError(f"{output} is a file; a sweep is stored in a folder")
+        study = sweeps.sweep(grid, Path(output), pool, progress or (lambda *_: None))
+        weakref.finalize(study, cleanup.pop_all().close)
+    if study.runs:
+        write_csv(study.path / "runs.csv", study.runs)
+        write_csv(study.path / "summary.csv", study.summary)
+    for note in study.notes:
+        warnings.warn(note, stacklevel=2)
+    if study.failures:
+        warnings.warn(
+            f"{len(study.failures)} runs failed and are left out; `failures` lists them. "
+            f"The first: {study.failures[0]}",
+            sweeps.FailedRunsWarning,
+            stacklevel=2,
+        )
+    return study
+
+
+def _varied(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
+    if vary is not None and not isinstance(vary, Mapping):
+        raise InputError('vary is a dict of lists, as in {"demand.mean_gbps": [5, 20]}')
+    found = {}
+    for key, values in (vary or {}).items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"vary {key}: give a list of values, not {values!r:.60}")
+        found[key] = plain(list(islice(values, limits.SWEEP_RUNS + 1)))
+        if not found[key]:
+            raise InputError(f"vary {key}: give at least one value")
+    return found
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r:.60}")
+    return int(value)
+
+
+def paper(
+    output: File | None = None, *, draws: int = 200, seed: int = 1, progress: Progress | None = None
+) -> Experiments:
+    """Recompute the experiments of Liao et al. The folder `output` gets tables and figures."""
+    draws, seed = _whole("draws", draws, 1), _whole("seed", seed, 0)
+    if output is not None and Path(output).is_file():
+        raise InputError(f"{output} is a file; name a folder")
+    found = experiments(draws, seed, progress or (lambda *_: None))
+    if output is not None:
+        from stnsim.views import study_figures, style  # Matplotlib is slow to import.
+
+        for name, rows in found._asdict().items():
+            write_csv(Path(output, f"{name}.csv"), rows)
+        by_demand = study_figures.objective_by_demand(found.objective_by_demand)
+        style.save(by_demand, Path(output, "objective_by_demand.png"))
+        by_hops = study_figures.volume_by_hops(found.volume_by_hops)
+        style.save(by_hops, Path(output, "volume_by_hops.png"))
+    return found
+
+
+def design(
+    scenario: Source,
+    output: File | None = None,
+    *,
+    stations: File | None = None,
+    add: int | None = None,
+    budget: float | None = None,
+    processors: int | None = None,
+    cycles_per_s: float | None = None,
+    runs: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Design:
+    """Choose `stations` from a file, or satellites for `processors`. `output` gets the scenario."""
+    if output is not None:
+        require_free(output, force)
+    notes: list[str] = []
+    candidates: Candidates
+    if stations is not None and processors is None and cycles_per_s is None:
+        setup = world_of(scenario).setup
+        candidates, allowance = stations_from(setup, Path(stations), add, budget, notes)
+    elif processors is not None and stations is None and add is None and budget is None:
+        candidates, allowance = processors_from(world_of(scenario).setup, processors, cycles_per_s)
+    else:
+        raise InputError(
+            "give either --stations FILE with --add K or --budget B, "
+            "or --processors K with --cycles-per-s C"
+        )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    found = choose(candidates, allowance, runs, progress, Crew(jobs, scheduler))
+    if output is not None:
+        require_free(output, force)
+        with atomic_file(Path(output), force) as scratch:
+            scratch.write_text(to_toml(found.scenario), "utf-8")
+    return found
