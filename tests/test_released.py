@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored, and a policy written for it. Never regenerate these fixtures."""
+"""A run of each released format, and a policy written for 0.1.0. Never regenerate them."""
 
 import pytest
 from helpers import FIXTURES, scenario
@@ -31,3 +31,14 @@ def test_a_stored_run_compares_with_a_new_one_on_its_world():
     assert found.same_world
     del old["decision_s"], new["decision_s"]
     assert new == approx(old, rel=1e-6, nan_ok=True)
+
+
+def test_a_run_of_format_2_opens_whole(cli):
+    """Stored from the scenario beside it."""
+    run = stnsim.open_run(FIXTURES / "format-2.h5")
+    assert "the run's bound" in stnsim.verify(run)
+    # One antenna of 1 Gbit/s carries the results, a tenth the size, for four minutes.
+    assert run.workloads("clairvoyant")["fires/火"]["done_gbit"] == approx(2400)
+    assert stnsim.replay(run, "greedy").totals() == approx(run.totals("greedy"))
+    for line in ("replay --slot 3", "compare", "bottlenecks", "report -o a.html"):
+        assert cli(line, run.path).code == 0
