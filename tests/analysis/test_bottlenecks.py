@@ -187,3 +187,11 @@ def test_the_command_says_which_prices_it_has(cli, tmp_path):
     assert {one["basis"] for one in single["bottlenecks"]} == {"single slots"}
     assert "'clairvoyant'" in single["caveat"] and "single slots" not in whole["caveat"]
     assert "single slots" in cli("bottlenecks a.h5 --policy optimal").out
+
+
+def test_a_windows_preference_for_sooner_is_no_bottleneck(tmp_path):
+    """The processor is busy in three slots, yet everything is done in the end."""
+    keys = {"buffer__size_gbit": 99, "policies": {"clairvoyant": {"window_slots": 6}}}
+    run = stnsim.run(lone_satellite(tmp_path, [35], 12, **keys), policy="clairvoyant")
+    stnsim.report(run, "page.html")
+    assert "Nothing limited this run" in (tmp_path / "page.html").read_text("utf-8")

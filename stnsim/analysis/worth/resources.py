@@ -24,6 +24,8 @@ UNITS = {
     "battery size": "W h",
 }
 AT_STATIONS = ("downlink", "station compute", "station antenna")
+_HASTE = 4e-5
+"""Of the largest worth: the most that the preference comes to over a window."""
 
 
 class Stage(NamedTuple):
@@ -128,7 +130,11 @@ def row_prices(stage: Stage, prices: RunPrices, next_per_wh: Floats | float) -> 
     most[rows.satellite_antenna] *= problem.sgls.whole_gbit.max(initial=0.0)
     most[rows.station_antenna] *= problem.sgls.whole_gbit.max(initial=0.0)
     found = np.concatenate([np.zeros(rows.demand.stop), prices.resources, prices.store])
-    found = np.where(found > 1e-12 * most, np.minimum(found, most), 0.0)
+    noise = 1e-12 * most
+    if stage.whole_run:  # A window's prices also hold its preference for sooner.
+        noise = _HASTE * most * min(commodity.size for commodity in problem.commodities)
+        noise[rows.compute] = _HASTE * per_work
+    found = np.where(found > noise, np.minimum(found, most), 0.0)
     room = np.zeros(problem.satellites)
     if stage.part.battery_wh is not None:
         room = (next_per_wh - found[rows.energy]).clip(0)
