@@ -77,9 +77,12 @@ def _urgency(program: Program) -> Floats:
     return np.asarray(urgency / (urgency.max() or 1.0))
 
 
-def prove(master: Master, whole: Worth, solution: Solution, aims: list[Worth]) -> Floats | None:
+def prove(
+    master: Master, whole: Worth, solution: Solution, aims: list[Worth], least_slack: float = 0.0
+) -> Floats | None:
     """The duals of the first aim, if the solution's basis is optimal for every aim."""
     slack = np.full(len(aims), ROUNDING) if master.program.one_for_one else UNEVEN_SLACK
+    slack = np.maximum(slack[: len(aims)], least_slack)
     duals = duals_of_basis(master, whole, solution, aims)
     if duals is None or (duals < -slack).any():
         return None

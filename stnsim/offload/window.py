@@ -17,7 +17,7 @@ from stnsim.offload.plan import MAX_GAP, RunPrices
 from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way, serving_ways
 from stnsim.offload.schedule import Schedule
 from stnsim.offload.seeding import seed
-from stnsim.offload.ties import duals_of_basis
+from stnsim.offload.ties import duals_of_basis, prove
 
 ROUGH = "rough"
 """In place of a back end's name: solve by the first-order method."""
@@ -103,7 +103,14 @@ class Window:
     def exact(self) -> tuple[Schedule, list[RunPrices]]:
         """Both for the plain objective. Preferences among equals are weakened till free."""
         master, plain = self.master, self._worth()
-        gbit = generate(master, self._worth(1.0, 1.0), _MARGIN, _COST_SCALE).gbit
+        first = self._solve(1.0)
+        gbit = first.gbit
+        # HiGHS can stall on a large plain LP, but the basis found with the hairs often serves.
+        if (
+            master.boxes
+            and (duals := prove(master, self._last_worth, first, [plain], _MARGIN)) is not None
+        ):
+            return Schedule(self.joined, master, gbit), self._by_slot(duals)
         best = generate(master, plain, _MARGIN, _COST_SCALE)
         least = master.route_worth(plain)[: len(best.gbit)] @ best.gbit * (1 - MAX_GAP / 10)
         if master.route_worth(plain)[: len(gbit)] @ gbit < least:
