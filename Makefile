@@ -9,7 +9,7 @@ demo: .venv/installed
 	@$(BIN)/stnsim report results/demo.h5
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 8
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -3,14 +3,13 @@
 import pickle
 import tempfile
 import time
-import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stnsim.engine.crew import Worker, dask_client, usable_cores
+from stnsim.engine.crew import Worker, dask_client, tell_of_no_workers, usable_cores
 from stnsim.engine.runner import Destination, execute
 from stnsim.errors import InputError, RunError
 from stnsim.policies.plugins import PolicySpec, describe, file_of, name_of
@@ -124,11 +123,7 @@ def _await_result(client: Any, arrivals: Any, scheduler: str) -> None:
         if time.monotonic() > ask_at:
             idle, ask_at = not client.nthreads(), time.monotonic() + 2
             if idle and not told:
-                warnings.warn(
-                    f"the Dask scheduler at {scheduler} has no workers; waiting for one. "
-                    f"Start it with: dask worker {scheduler} --nthreads 1",
-                    stacklevel=2,
-                )
+                tell_of_no_workers(scheduler)
             told = idle
         time.sleep(0.02)
 

@@ -12,6 +12,7 @@ import pickle
 import queue
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -51,6 +52,14 @@ def dask_client(scheduler: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
 
 
+def tell_of_no_workers(scheduler: str) -> None:
+    warnings.warn(
+        f"the Dask scheduler at {scheduler} has no workers; waiting for one. "
+        f"Start it with: dask worker {scheduler} --nthreads 1",
+        stacklevel=2,
+    )
+
+
 class Crew:
     """`jobs` is how many processes may compute at once. With None, the cores are used once
     `expect` has been told of enough work."""
@@ -66,6 +75,8 @@ class Crew:
     def __enter__(self) -> Self:
         if self._scheduler:
             client = self._leaving.enter_context(dask_client(self._scheduler))
+            if not client.nthreads():
+                tell_of_no_workers(self._scheduler)
             self._hired, self.size = True, self._jobs or max(2, sum(client.nthreads().values()))
             self._submit = lambda *call: client.submit(*call, pure=False)
         elif self._jobs and self._jobs > 1:

@@ -97,9 +97,8 @@ class Checkpoints:
     def write_part(self, end_slot: int, slots: Record, state: Record) -> None:
         with atomic_hdf5(self.folder / f"until-{end_slot:09}.h5", self.scratch) as (file, _):
             for path, array in (under("slots", slots) | under("state", state)).items():
-                packed = (
-                    {"compression": "gzip", "compression_opts": 1} if array.nbytes > 20_000 else {}
-                )
+                # Only h5py reads LZF, but it is several times faster than gzip.
+                packed = {"compression": "lzf", "shuffle": True} if array.nbytes > 20_000 else {}
                 file.create_dataset(path, data=array, **packed)
             for group, record in (("slots", slots), ("state", state)):
                 file[group].attrs["checksum"] = _checksum(record, {})

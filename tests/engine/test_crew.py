@@ -123,3 +123,13 @@ def test_highspy_is_suggested_once_where_it_would_save_minutes(monkeypatch):
 def test_a_wrong_number_of_jobs_is_refused():
     with pytest.raises(stnsim.InputError, match="jobs must be a whole number"):
         stnsim.run(scenario(), jobs=0)
+
+
+def test_a_cluster_without_workers_is_told():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        pytest.warns(UserWarning, match="has no workers"),
+        Crew(scheduler=cluster.scheduler_address),
+    ):
+        pass

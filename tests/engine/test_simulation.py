@@ -9,7 +9,7 @@ import pytest
 from helpers import scenario
 
 import stnsim
-from stnsim.engine import simulation
+from stnsim.engine import simulation, solves
 from stnsim.ledger.ledger import Ledger
 from stnsim.policies.context import Outlook
 from stnsim.policies.entrant import Venue
@@ -62,11 +62,11 @@ def test_each_step_gives_the_record_of_one_slot():
         stepped.step()
 
 
-@pytest.mark.parametrize(("policies", "solves"), [("dfs,optimal", 0), ("dfs,local", 1)])
-def test_policies_in_one_state_share_a_solve(monkeypatch, policies, solves):
+@pytest.mark.parametrize(("policies", "count"), [("dfs,optimal", 0), ("dfs,local", 1)])
+def test_policies_in_one_state_share_a_solve(monkeypatch, policies, count):
     calls = spy(monkeypatch, solves, "certify")
     stnsim.compare(scenario(slots=1), policies)
-    assert len(calls) == solves
+    assert len(calls) == count
 
 
 def test_the_state_is_produced_only_for_a_checkpoint(monkeypatch):
