@@ -327,17 +327,9 @@ class Scenario(Section):
 
     def wait_slots(self, workload: Workload) -> int:
         """How many slots after that of its capture a workload's datum may still be done."""
-        return self._whole_slots(workload.max_age_s)
-
-    @property
-    def max_wait_slots(self) -> int:
-        """The same for the deadline of [buffer]."""
-        return self._whole_slots(self.buffer.max_age_s)
-
-    def _whole_slots(self, age_s: float | None) -> int:
-        if age_s is None:
+        if workload.max_age_s is None:
             return limits.SLOTS
-        return min(math.floor(age_s / self.time.slot_s + 1e-9), limits.SLOTS)
+        return min(math.floor(workload.max_age_s / self.time.slot_s + 1e-9), limits.SLOTS)
 
     def flat(self) -> dict[str, Any]:
         """Every value under its dotted key."""

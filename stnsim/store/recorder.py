@@ -13,11 +13,12 @@ import numpy as np
 from stnsim.errors import InputError, RunError, listing
 from stnsim.store import codec, layout
 from stnsim.store.assembly import assemble
+from stnsim.store.checked_file import damage_reported
 from stnsim.store.checkpoints import BrokenPart, Checkpoints
 from stnsim.store.disk import atomic_hdf5, interrupts_held
 from stnsim.store.layout import ENTRY, Record, sibling
 from stnsim.store.locks import LOCK_NAME, lock_folder
-from stnsim.store.reader import StoredRun, damage_reported
+from stnsim.store.reader import StoredRun
 from stnsim.store.shelf import Shelf
 
 CHECKPOINT_S = 2.0

@@ -36,6 +36,7 @@ def small(seed, slots=8, **overrides):
 def best_possible(found):
     """The whole run as one LP in which each datum has a slot of birth and a slot of service."""
     settings, flown = found.setup.scenario, list(found.frames())
+    wait_slots = settings.wait_slots(settings.all_workloads[0])
     limits, columns = {}, []
     for frame in flown:
         now, problem = frame.slot, Rules(found.setup).problem(frame)
@@ -43,7 +44,7 @@ def best_possible(found):
         limits |= {(now, *key): gbit for key, gbit in capacity.items()}
         limits |= {(now, "buffer", k): settings.buffer.size_gbit for k in range(problem.satellites)}
         for layer, (data, *resources) in ways:
-            for born in range(max(0, now - settings.max_wait_slots), now + 1):
+            for born in range(max(0, now - wait_slots), now + 1):
                 held = [(slot, "buffer", data[1]) for slot in range(born, now)]
                 used = {(born, *data), *held, *((now, *key) for key in resources)}
                 columns.append((problem.weights[layer], used))

@@ -70,9 +70,9 @@ def test_without_workloads_there_is_one_with_any_deadline():
     plain = scenario()
     (only,) = plain.all_workloads
     assert only == Workload("default", ("iridium",), Demand(), 1, "computed", 1e8, 1, None)
-    assert plain.wait_slots(only) == plain.max_wait_slots == limits.SLOTS
+    assert plain.wait_slots(only) == limits.SLOTS
     hasty = scenario(buffer__max_age_s=59)
-    assert hasty.wait_slots(hasty.all_workloads[0]) == hasty.max_wait_slots == 0
+    assert hasty.wait_slots(hasty.all_workloads[0]) == 0
 
 
 def test_a_deadline_of_exactly_one_slot_is_allowed():
