@@ -11,6 +11,7 @@ from stnsim.network.ground import per_station
 from stnsim.network.sky import mask_span_deg
 from stnsim.orbits.catalogue import FoundShell
 from stnsim.orbits.propagation import EARTH_RADIUS_KM
+from stnsim.policies.registry import option_notes
 from stnsim.scenario.schema import PatternShell, Workload
 from stnsim.world.setup import Setup
 from stnsim.world.shells import POOLS, Layout
@@ -45,6 +46,13 @@ def preview(world: World) -> dict[str, Any]:
         for workload in workloads
         if sample == time.slots and not workload["mean_generated_gbps"]
     ]
+    unseen = []
+    if sample == time.slots and not seen.any() and any(w["done"] == "on-ground" for w in workloads):
+        remedy = "" if scenario.ground.partial_slots else "set ground.partial_slots, "
+        unseen.append(
+            "there is no ground link in the whole run, so no on-ground data can be done; "
+            f"{remedy}add stations or raise time.slots"
+        )
     return {
         "name": scenario.name,
         "start": setup.start.isoformat().replace("+00:00", "Z"),
@@ -64,7 +72,7 @@ def preview(world: World) -> dict[str, Any]:
         "mean_generated_gbps": generated_gbit / time.slot_s,
         "mean_compute_gbps": compute_gbit / time.slot_s,
         "expected_file_mb": _file_bytes(world, isls, float(seen.sum()), captures) / 1e6,
-        "notes": world.notes + idle,
+        "notes": world.notes + idle + unseen + option_notes(scenario.policies),
     }
 
 

@@ -22,6 +22,9 @@ Resume = Annotated[
     bool, Option("--resume", help="Go on from the last checkpoint, if there is one.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace an existing run.")]
+ForceOverRun = Annotated[
+    bool, Option("--force", help="Write even over a run; other files are replaced anyway.")
+]
 Jobs = Annotated[
     int | None,
     Option(min=1, metavar="N", help="Processes at work; by default the cores, if that repays."),

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import stnsim
-from stnsim.cli.options import Force, Jobs, Json, Resume, RunFile, Scheduler, StoredPolicy
+from stnsim.cli.options import (
+    Force,
+    ForceOverRun,
+    Jobs,
+    Json,
+    Resume,
+    RunFile,
+    Scheduler,
+    StoredPolicy,
+)
 from stnsim.cli.running import figures, summarise
 from stnsim.cli.terminal import print_json, progress, show, wrote
 
@@ -107,7 +116,7 @@ def _slot_document(run: "Run", slot: int, policies: list[str]) -> dict[str, Any]
     return {"slot": slot, "routes": routes, "on_board": on_board}
 
 
-def report(file: RunFile, output: Output = None, force: Force = False) -> None:
+def report(file: RunFile, output: Output = None, force: ForceOverRun = False) -> None:
     """Write a run as one HTML page that works offline."""
     run = stnsim.open_run(file)
     output = output or file.with_suffix(".html")
@@ -128,7 +137,7 @@ def plot(
     ] = None,
     policy: StoredPolicy = None,
     output: Output = None,
-    force: Force = False,
+    force: ForceOverRun = False,
 ) -> None:
     """Draw a figure as PNG, PDF or SVG."""
     from stnsim.views.style import save
@@ -176,7 +185,7 @@ def export(
         ),
     ] = None,
     policy: StoredPolicy = None,
-    force: Force = False,
+    force: ForceOverRun = False,
 ) -> None:
     """Write a slot or a run for other tools."""
     stnsim.export(file, kind, output, slot=slot, policy=policy, force=force)

@@ -106,9 +106,9 @@ def _from_entry_point(name: str, built_in: Iterable[str]) -> tuple[Callable[...,
     if name.endswith(".py"):
         raise InputError(f"name the policy in the file too, as in {name}:MyPolicy")
     if name not in installed.names:
-        raise InputError(
-            f"unknown policy '{name}'; {suggestion(name, [*built_in, *installed.names])}"
-        )
+        hint = suggestion(name, [*built_in, *installed.names])
+        own = "" if hint.endswith("?") else f", or name your own as my_file.py:{name}"
+        raise InputError(f"unknown policy '{name}'; {hint}{own}")
     entry = installed[name]
     with fresh_imports(Path(entry.module), [entry.module]) as imported:
         policy: Callable[..., Any] = entry.load()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -125,10 +126,30 @@ def enter(name: str, spec: PolicySpec, venue: Venue) -> Entrant:
         return users_policy(name, spec, given, BUILT_IN)
     row = BUILT_IN[str(spec)]
     where = f"{venue.setup.scenario.name}: [policies.{name}]"
-    options = None
-    if row.options:
-        options = validate(row.options, given, lambda _: where)
-    elif given:
-        raise InputError(f"{where}: '{spec}' takes no options")
-    entrant = row.make(name, options, venue)
+    entrant = row.make(name, _options(str(spec), given, where), venue)
     return replace(entrant, solver=str(spec)) if row.alone else entrant
+
+
+def option_notes(tables: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Faults in [policies.NAME]. They are no errors until that policy is run."""
+    notes = []
+    for name, given in tables.items():
+        if is_built_in(name):
+            try:
+                _options(name, given, f"[policies.{name}]")
+            except InputError as error:
+                notes += str(error).splitlines()
+        elif name not in BUILT_IN and (close := get_close_matches(name, BUILT_IN, 1, 0.8)):
+            notes.append(
+                f"[policies.{name}] only applies to a policy of yours with that name; "
+                f"did you mean '{close[0]}'?"
+            )
+    return notes
+
+
+def _options(policy: str, given: Mapping[str, Any], where: str) -> Section | None:
+    if model := BUILT_IN[policy].options:
+        return validate(model, given, lambda _: where)
+    if given:
+        raise InputError(f"{where}: '{policy}' takes no options")
+    return None

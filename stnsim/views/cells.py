@@ -30,6 +30,10 @@ def rough(value: float, digits: int = 3) -> str:
     return amount(float(f"{value:.{digits}g}"))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def percent(share: float) -> str:
     return "–" if math.isnan(share) else f"{100 * share:.2f}%"
 
@@ -46,6 +50,7 @@ def time_unit(seconds: float) -> tuple[str, int]:
 def duration(seconds: float, margin_s: float = math.nan) -> str:
     if math.isnan(seconds):
         return "–"
+    seconds = round(seconds, 6)  # Less is the solver's rounding, as no slot is under 1 ms.
     unit, unit_s = time_unit(seconds)
     margin = "" if math.isnan(margin_s) else f" ± {rough(margin_s / unit_s, 2)}"
     return f"{rough(seconds / unit_s)}{margin} {unit}"

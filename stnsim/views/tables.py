@@ -12,7 +12,16 @@ from stnsim.analysis.metrics import Metrics
 from stnsim.analysis.worth.ranking import ESTIMATE, UPPER_BOUND
 from stnsim.arrays import Floats
 from stnsim.store.reader import StoredRun
-from stnsim.views.cells import Table, amount, duration, fine_percent, percent, rough, without_dust
+from stnsim.views.cells import (
+    Table,
+    amount,
+    counted,
+    duration,
+    fine_percent,
+    percent,
+    rough,
+    without_dust,
+)
 
 _PERIODS = 12
 
@@ -80,7 +89,8 @@ def heading(run: StoredRun) -> str:
     time = run.scenario.time
     slots = f"{run.slots:,}" if run.complete else f"{run.slots:,} of {time.slots:,}"
     return (
-        f"{run.scenario.name}: {len(run.satellites):,} satellites, {len(run.stations):,} stations, "
+        f"{run.scenario.name}: {counted(len(run.satellites), 'satellite')}, "
+        f"{counted(len(run.stations), 'station')}, "
         f"{slots} slots of {time.slot_s:g} s from {time.start:%Y-%m-%d %H:%M:%S} UTC"
     )
 

@@ -1,6 +1,7 @@
-"""Keys that are valid but change nothing, which the user would otherwise not find out."""
+"""Keys that are valid but have no effect, which the user would otherwise not find out."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 from stnsim.scenario.schema import Demand, Scenario
 from stnsim.world.equipment import POWER_KEYS
@@ -14,7 +15,7 @@ _MODELS_OF_KEY = {
 
 
 def unused_key_notes(scenario: Scenario, layouts: Sequence[Layout]) -> list[str]:
-    notes = [*_workloads(scenario), *_power(scenario)]
+    notes = [*_workloads(scenario), *_power(scenario), *_waiting(scenario)]
     if scenario.buffer.relay and (cause := _why_nothing_is_relayed(scenario, layouts)):
         notes.append(f"buffer.relay is not used, as {cause}")
     return notes
@@ -49,6 +50,28 @@ def _power(scenario: Scenario) -> Iterator[str]:
     for name, shell in zip(scenario.shell_names, scenario.shells, strict=True):
         if keys := [key for key in POWER_KEYS if getattr(shell, key) is not None]:
             yield f"{name}: energy is off, so nothing uses {', '.join(keys)}; [energy] turns it on"
+
+
+def _waiting(scenario: Scenario) -> Iterator[str]:
+    """A deadline or a way down is meant for data that waits, and by default none can."""
+    stores = [
+        (scenario.buffer.size_gbit if shell.buffer_gbit is None else shell.buffer_gbit) > 0
+        for shell in scenario.shells
+    ]
+    for workload in scenario.all_workloads:
+        own = list(compress(stores, scenario.shells_of(workload)))
+        on_ground, wait_slots = workload.done == "on-ground", scenario.wait_slots(workload)
+        if any(own) and not wait_slots:
+            yield (
+                f"nothing can wait in the stores, as buffer.max_age_s, {workload.max_age_s:g} s, "
+                f"is shorter than a slot of {scenario.time.slot_s:g} s"
+            )
+        meant_to_wait = on_ground or (workload.max_age_s is not None and wait_slots > 0)
+        if meant_to_wait and not any(stores if on_ground and scenario.buffer.relay else own):
+            yield (
+                f"workload '{workload.name}' has no store to wait in, so data that is not done or "
+                "sent on at once is dropped; set buffer.size_gbit, or its shell's buffer_gbit"
+            )
 
 
 def _why_nothing_is_relayed(scenario: Scenario, layouts: Sequence[Layout]) -> str | None:

@@ -116,3 +116,8 @@ def test_results_show_as_tables_with_names_escaped():
     for result in found, found.runs[0], design:
         page = result._repr_html_()
         assert "Objective</t" in page and "&lt;img src=x&gt;" in page and MARKUP not in page
+
+
+def test_a_policy_named_without_its_file_gets_a_hint():
+    with pytest.raises(stnsim.InputError, match=r"your own as my_file\.py:shrink"):
+        stnsim.run(scenario(slots=1), policy="shrink")

@@ -32,4 +32,12 @@ def test_the_templates_commented_examples_are_valid():
     text = (ROOT / "data" / "template.toml").read_text("utf-8")
     text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)
     found = stnsim.load_scenario(write(Path("all.toml"), text))
-    assert found.all_workloads[0].shells == ("imagers",) and found.energy.enabled
+    assert found.workloads[0].name == "fires" and "imagers" in found.shell_names
+    assert found.energy.enabled
+
+
+def test_the_templates_workload_stands_on_its_own():
+    text = (ROOT / "data" / "template.toml").read_text("utf-8")
+    block = re.search(r"(?s)# \[\[workloads]].*?\n\n", text)[0]
+    text = text.replace(block, re.sub(r"(?m)^# ", "", block))
+    assert stnsim.load_scenario(write(Path("one.toml"), text)).workloads[0].name == "fires"

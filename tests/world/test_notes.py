@@ -1,9 +1,15 @@
 """Notes on workloads that cannot reach the ground, and on keys without effect."""
 
+from functools import partial
+
+import helpers
 import numpy as np
 import pytest
-from helpers import site, walker, world
+from helpers import scenario, site, walker
 
+import stnsim
+
+world = partial(helpers.world, buffer__size_gbit=1)
 DOWN = [{"name": "w", "done": "on-ground"}]
 EQUATORIAL = walker(12, 1, name="low", altitude_km=500, inclination_deg=0)
 GEO = walker(1, 1, altitude_km=35786, inclination_deg=0)
@@ -116,3 +122,51 @@ def test_keys_with_an_effect_are_not():
     assert (
         world(workloads=workloads, buffer__relay=True, shells__0__solar_w=9, energy={}).notes == []
     )
+
+
+TWO_SHELLS = [walker(1, 1, name="bare"), walker(1, 1, name="roomy", buffer_gbit=5)]
+ON_BARE = [DOWN[0] | {"shells": ["bare"]}]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "noted"),
+    [
+        ({"workloads": DOWN}, True),
+        ({"workloads": [{"name": "w", "max_age_s": 600}]}, True),
+        ({"workloads": [{"name": "w"}]}, False),
+        ({"workloads": DOWN, "shells": TWO_SHELLS}, False),
+        ({"workloads": ON_BARE, "shells": TWO_SHELLS}, True),
+        ({"workloads": ON_BARE, "shells": TWO_SHELLS, "buffer__relay": True}, False),
+    ],
+)
+def test_a_workload_that_should_wait_but_has_no_store(overrides, noted):
+    notes = world(buffer__size_gbit=0, **overrides).notes
+    assert any("'w' has no store" in note for note in notes) == noted
+
+
+def test_stores_whose_deadline_is_under_a_slot():
+    (note,) = world(buffer__max_age_s=59).notes
+    assert "59 s, is shorter than a slot of 60 s" in note
+    assert world(buffer__max_age_s=60).notes == []
+
+
+@pytest.mark.parametrize(("longitude_deg", "noted"), [(-100, False), (80, True)])
+def test_check_tells_of_a_run_too_short_for_a_pass(longitude_deg, noted):
+    """The satellite starts over 100.7° W."""
+    keys = {"shells": [walker(1, 1)], "ground__stations": [site(0, longitude_deg)]}
+    notes = stnsim.check(scenario(slots=2, workloads=DOWN, **keys))["notes"]
+    assert any("no ground link in the whole run" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("policies", "note"),
+    [
+        ({"greedy": {"horizon_slots": 3}}, "[policies.greedy]: 'greedy' takes no options"),
+        ({"lookahead": {"horizon": 3}}, "did you mean 'horizon_slots'?"),
+        ({"lookahed": {"horizon_slots": 3}}, "did you mean 'lookahead'?"),
+    ],
+)
+def test_check_tells_of_misplaced_policy_options(policies, note):
+    sound = {"clairvoyant": {"rounds": 1}, "mine": {"anything": 1}}
+    (found,) = stnsim.check(scenario(slots=1, policies=sound | policies))["notes"]
+    assert note in found
