@@ -49,10 +49,11 @@ def test_the_tutorial_prints_the_table_it_shows(cli):
     def figures(line):
         return [float(word.replace(",", "")) for word in re.findall(r"\d[\d,.]*", line)]
 
-    printed = next(follow("tutorial.md", cli)).splitlines()
+    out = next(out for out in follow("tutorial.md", cli) if "Gap to the best run" in out)
+    printed = out[: out.index("Workload survey")].splitlines()
     (shown,) = (block for kind, _, block in BLOCK.findall(text("tutorial.md")) if kind == "text")
     for line in shown.splitlines()[2:]:
-        (match,) = (one for one in printed if one.startswith(line.split("  ")[0] + "  "))
+        *_, match = (one for one in printed if one.startswith(line.split("  ")[0] + "  "))
         # Another HiGHS may serve other satellites' data first, which later slots then feel.
         assert figures(match) == pytest.approx(figures(line), rel=0.01, abs=0.3)
 
