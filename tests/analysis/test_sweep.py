@@ -15,6 +15,7 @@ from scipy import stats
 
 import stnsim
 from stnsim.analysis import workers
+from stnsim.engine import crew
 from stnsim.world.setup import prepare
 
 GRID = "sweep iridium --set time.slots=3 --vary demand.mean_gbps=5,20 --seeds 3 -o study"
@@ -157,7 +158,7 @@ def test_a_cluster_without_workers_is_named_and_then_waited_for(monkeypatch):
             said.append(message)
             cluster.scale(1)
 
-        monkeypatch.setattr(workers, "warnings", SimpleNamespace(warn=warn))
+        monkeypatch.setattr(crew, "warnings", SimpleNamespace(warn=warn))
         assert list(workers.on_cluster([job], cluster.scheduler_address)) == [(job, "")]
     assert len(said) == 1 and "has no workers" in said[0]
 
