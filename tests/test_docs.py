@@ -9,7 +9,7 @@ from helpers import ROOT, scenario
 from pydantic import BaseModel
 
 import stnsim
-from stnsim.analysis import paper
+from stnsim.api import studies
 from stnsim.scenario import schema
 from stnsim.store import layout
 
@@ -40,8 +40,8 @@ def follow(page, cli):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "\nstnsim " in text(page)])
 def test_commands_and_examples_run(page, cli, short_runs, monkeypatch):
-    experiments = paper.experiments
-    monkeypatch.setattr(paper, "experiments", lambda _, *rest: experiments(2, *rest))
+    experiments = studies.experiments
+    monkeypatch.setattr(studies, "experiments", lambda _, *rest: experiments(2, *rest))
     assert list(follow(page, cli))
 
 
