@@ -23,3 +23,12 @@ def freeze(record: object) -> None:
 def sums(index: Array, amounts: Array, size: int) -> Floats:
     """The total amount at each index."""
     return np.bincount(index, amounts, size).astype(np.float64, copy=False)
+
+
+def matches(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """The places of every pair of equal entries, one in each."""
+    order = np.argsort(second, kind="stable")
+    start, stop = (second[order].searchsorted(first, side) for side in ("left", "right"))
+    count = stop - start
+    left = np.repeat(np.arange(len(first)), count)
+    return left, order[np.arange(len(left)) + (start - (count.cumsum() - count))[left]]

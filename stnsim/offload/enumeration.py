@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stnsim.arrays import Ints
+from stnsim.arrays import Ints, matches
 from stnsim.errors import InputError
 from stnsim.offload.master import Master
 from stnsim.offload.program import EXIT, NONE, SOURCE, WAY, Layer, Program
@@ -46,13 +46,8 @@ def all_routes(program: Program) -> Ints:
 
 def _continuations(ends: Ints, starts_at: Ints, program: Program) -> tuple[Ints, Ints]:
     """Every pairing of a path with a link or an exit that starts at its end."""
-    degree = np.bincount(starts_at, minlength=program.nodes)
-    choices = degree[ends]
-    _refuse_above(5 * MAX_ROUTES, int(choices.sum()))
-    path = np.repeat(np.arange(len(ends)), choices)
-    choice = np.arange(len(path)) - (np.cumsum(choices) - choices)[path]
-    first = (np.cumsum(degree) - degree)[ends[path]]
-    return path, np.argsort(starts_at, kind="stable")[first + choice]
+    _refuse_above(5 * MAX_ROUTES, int(np.bincount(starts_at, minlength=program.nodes)[ends].sum()))
+    return matches(ends, starts_at)
 
 
 def _refuse_above(limit: int, count: int) -> None:

@@ -1,7 +1,9 @@
 """The certified optimum of a slot, with ties broken by rule."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,18 @@ from stnsim.offload.certificate import certify
 from stnsim.offload.column_generation import generate
 from stnsim.offload.flows import to_plan, with_statistics
 from stnsim.offload.formulation import formulate
-from stnsim.offload.master import Master
+from stnsim.offload.guided import reach
+from stnsim.offload.master import BOXED_NODES, Master
 from stnsim.offload.plan import MAX_GAP, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.offload.program import Program, objective_by_way
+from stnsim.offload.relaxation import relax
 from stnsim.offload.scale import widest
 from stnsim.offload.seeding import seed
 
+_STEPS = (1e3, 1e6, 1e9, 1e12)
+"""The widest route, in the LP's units. More are needed only when the volumes that count are
+dwarfed by those that do not."""
 CLOSE_GAP = 1e-7
 """Good enough to stop trying finer units."""
 _UNCERTIFIED = f"the optimum could not be certified to a gap of {MAX_GAP:g}"
@@ -37,12 +44,35 @@ class Attempt(NamedTuple):
 
 def optimum(problem: SlotProblem, backend: str = "linprog", start: Start | None = None) -> Plan:
     """Solve by column generation. Raises rather than miss MAX_GAP."""
-    program, start = formulate(problem), start or seed
+    program = formulate(problem)
     widest_gbit = widest(program)
     valued_gbit = widest_gbit[objective_by_way(program) > 0].max(initial=0.0)
     if 0 < valued_gbit < 1e-11 * widest_gbit.max():
-        return _at_two_scales(problem, program, valued_gbit, backend, start)
-    return _best_attempt(problem, program, widest_gbit, backend, start).plan
+        return _at_two_scales(problem, program, valued_gbit, backend, start or seed)
+    if not start and program.most_links > 1:  # One hop leaves few routes to choose from.
+        if plan := _from_relaxation(problem, program, widest_gbit, backend):
+            return plan
+        start = partial(seed, by_flow=program.nodes >= BOXED_NODES)
+    return _best_attempt(problem, program, widest_gbit, backend, start or seed).plan
+
+
+def _from_relaxation(
+    problem: SlotProblem, program: Program, widest_gbit: Floats, backend: str
+) -> Plan | None:
+    if not (relaxed := relax(problem, program)):
+        return None
+    master = Master(program, backend, widest_gbit.max() / _STEPS[0])
+    master.add(relaxed.paths.routes)
+    with suppress(RunError):
+        if plan := reach(problem, master, relaxed):
+            return plan
+        if (attempt := _solve(problem, master, _worth(program, widest_gbit))).gap <= CLOSE_GAP:
+            return attempt.plan
+    return None
+
+
+def _worth(program: Program, widest_gbit: Floats) -> Floats:
+    return np.where(widest_gbit > 0, objective_by_way(program), 0.0)  # An idle way sets no scale.
 
 
 def _at_two_scales(
@@ -72,14 +102,12 @@ def _at_two_scales(
 def _best_attempt(
     problem: SlotProblem, program: Program, widest_gbit: Floats, backend: str, start: Start
 ) -> Attempt:
-    worth = np.where(widest_gbit > 0, objective_by_way(program), 0.0)  # An idle way sets no scale.
     attempts, failure = [], "no attempt reached its bound"
-    # A finer unit is needed only when the volumes that count are dwarfed by those that do not.
-    for steps in (1e3, 1e6, 1e9, 1e12):
+    for steps in _STEPS:
         master = Master(program, backend, (widest_gbit.max() or 1.0) / steps)
         start(master)
         try:
-            attempts.append(_solve(problem, master, worth))
+            attempts.append(_solve(problem, master, _worth(program, widest_gbit)))
         except RunError as error:
             failure = str(error)
         if attempts and attempts[-1].gap <= CLOSE_GAP:

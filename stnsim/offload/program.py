@@ -168,8 +168,12 @@ class Program:
         return found
 
     @cached_property
+    def most_links(self) -> int:
+        return max(0, *(way.most_links for way in self.ways))
+
+    @property
     def width(self) -> int:
-        return 3 + max(0, *(way.most_links for way in self.ways))
+        return 3 + self.most_links
 
     @cached_property
     def _by_way(self) -> tuple[Ints, Ints, Floats]:

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask, sums
+from stnsim.offload.flooding import most_by_way
 from stnsim.offload.master import Master
 from stnsim.offload.pricing import Prices
 from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way
@@ -13,9 +14,12 @@ from stnsim.offload.walks import Walks
 ROUNDS = 6
 
 
-def seed(master: Master) -> None:
-    """Workload by workload, the dearest first: local work, then short ways round what is full."""
-    program, greedy = master.program, _Greedy(master.program)
+def seed(master: Master, by_flow: bool = False) -> None:
+    """Workload by workload, the dearest first: local work, then short ways round what is full.
+
+    With `by_flow`, each way gets the paths of a maximum flow instead, which are far fewer.
+    """
+    program, greedy = master.program, _Greedy(master.program, by_flow)
     workloads: dict[int, list[int]] = defaultdict(list)
     for index, way in enumerate(program.ways):
         if way.layer <= Layer.RESULT:
@@ -49,8 +53,8 @@ def _could_earn(program: Program) -> Mask:
 
 
 class _Greedy:
-    def __init__(self, program: Program) -> None:
-        self.program, self.left = program, program.limits.copy()
+    def __init__(self, program: Program, by_flow: bool) -> None:
+        self.program, self.left, self.by_flow = program, program.limits.copy(), by_flow
         self.found = [program.no_routes()]
 
     def _chosen(self, ways: list[int], layers: list[Layer]) -> list[int]:
@@ -64,6 +68,10 @@ class _Greedy:
             self.found.append(routes)
 
     def send(self, ways: list[int], layers: list[Layer], sources: Mask | None) -> None:
+        if self.by_flow:
+            for index in self._chosen(ways, layers):
+                self._flood(index, sources)
+            return
         nearly_full = np.minimum(0.05 * self.left, np.finfo(float).max)
         for _ in range(ROUNDS):
             routes = self._open_routes(self._chosen(ways, layers), nearly_full, sources)
@@ -71,6 +79,19 @@ class _Greedy:
                 break
             self._share_out(routes, nearly_full)
             self.found.append(routes)
+
+    def _flood(self, index: int, sources: Mask | None) -> None:
+        program, way = self.program, self.program.ways[index]
+        left = self.left if sources is None else np.where(sources, self.left, 0.0)
+        exit_gbit = program.exits.uses.room(self.left)[way.exits]
+        if sources is not None and way.gives != NONE:
+            exit_gbit = np.where(sources[program.rows_of(way.gives)], exit_gbit, 0.0)
+        link_gbit = program.links.room(self.left) / program.stocks[way.stock].size
+        routes, gbit = most_by_way(
+            program, index, left[program.rows_of(way.stock)], link_gbit, exit_gbit
+        )
+        self.left = np.maximum(self.left - program.columns(routes).net(gbit, len(left)), 0.0)
+        self.found.append(routes)
 
     def _open_routes(self, ways: list[int], nearly_full: Floats, sources: Mask | None) -> Ints:
         """The shortest routes that use no row that is nearly full, between rows of `sources`."""

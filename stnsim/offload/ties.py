@@ -55,12 +55,12 @@ def dosed(program: Program, objective: Floats, dose: Dose) -> tuple[Worth, list[
         least_size = min(stock.size for stock in program.stocks)
         second = min(second, max(least_size / 20, second / 40))
         third, proved = dose.margin / 3, 2
-    aims = np.cumsum(_aims(program, objective) * [[1.0], [second], [third]], axis=0)
-    whole = Worth.of(program, aims[-1] + dose.hair * _urgency(program), dose.hair)
-    return whole, [Worth.of(program, aim) for aim in aims[:proved]]
+    summed = np.cumsum(aims(program, objective) * [[1.0], [second], [third]], axis=0)
+    whole = Worth.of(program, summed[-1] + dose.hair * _urgency(program), dose.hair)
+    return whole, [Worth.of(program, aim) for aim in summed[:proved]]
 
 
-def _aims(program: Program, objective: Floats) -> Floats:
+def aims(program: Program, objective: Floats) -> Floats:
     """The rule's first three aims that say something new, as worths of the ways."""
     layer, served = np.array([way.layer for way in program.ways]), serving_ways(program)
     local, satellite = layer == Layer.LOCAL, layer == Layer.SATELLITE

@@ -12,9 +12,11 @@ import numpy as np
 
 from stnsim.errors import InputError
 from stnsim.offload.enumeration import add_all
+from stnsim.offload.master import BOXED_NODES
 from stnsim.offload.optimum import optimum
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
+from stnsim.offload.seeding import seed
 from stnsim.policies import heuristics
 from stnsim.policies.backpressure import Backpressure
 from stnsim.policies.clairvoyant import Clairvoyant, ClairvoyantOptions
@@ -24,6 +26,7 @@ from stnsim.policies.plugins import ENTRY_POINT_GROUP, PolicySpec, name_of, user
 from stnsim.scenario.schema import Section
 from stnsim.scenario.validation import validate
 from stnsim.store.shelf import Shelf
+from stnsim.world.rules import Rules
 
 SlotSolver = Callable[[SlotProblem, str], Plan]
 """Needs only a slot's problem and the name of a back end."""
@@ -53,6 +56,14 @@ def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
     return BuiltIn(make, solve=solve, exact=exact, alone=True)
 
 
+def _optimal(name: str, options: None, venue: Venue) -> Entrant:
+    # With stores, the choice among equal plans bears on later slots. Small fleets keep to greedy
+    # first routes there, so that their runs give the figures already published for them.
+    rules, backend = Rules(venue.setup), venue.setup.scenario.solver.backend
+    start = seed if rules.carries_over and rules.satellites < BOXED_NODES else None
+    return Entrant(name, lambda problem, _: optimum(problem, backend, start))
+
+
 def _enumerate(problem: SlotProblem, backend: str) -> Plan:
     return optimum(problem, backend, add_all)
 
@@ -80,7 +91,7 @@ def _clairvoyant(name: str, options: ClairvoyantOptions, venue: Venue) -> Entran
 
 
 BUILT_IN: dict[str, BuiltIn] = {
-    "optimal": _one_slot(optimum, exact=True),
+    "optimal": BuiltIn(_optimal, solve=optimum, exact=True, alone=True),
     "enumerate": _one_slot(_enumerate, exact=True),
     "dfs": _one_slot(lambda problem, _: heuristics.dfs(problem)),
     "greedy": _one_slot(lambda problem, _: heuristics.greedy(problem)),

@@ -9,13 +9,14 @@ from pytest import approx
 
 import stnsim
 from stnsim.analysis.paper import torus
-from stnsim.offload import backends, basis_file, master
+from stnsim.offload import backends, basis_file, master, optimum
 from stnsim.world.demand import lognormal
 
 
 @pytest.fixture
 def all_large(monkeypatch):
     monkeypatch.setattr(master, "BOXED_NODES", 0)
+    monkeypatch.setattr(optimum, "BOXED_NODES", 0)
 
 
 def large_slot():
@@ -40,6 +41,8 @@ def test_random_missions_keep_their_objective(all_large, backend):
 def test_a_large_slot_has_the_same_volumes_without_the_shortcuts(backend, monkeypatch):
     volumes = stnsim.solve(large_slot(), backend=backend).plan.volume_gbit
     monkeypatch.setattr(master, "BOXED_NODES", 10**9)
+    monkeypatch.setattr(optimum, "BOXED_NODES", 10**9)
+    monkeypatch.setattr(optimum, "relax", lambda *_: None)
     assert volumes == approx(stnsim.solve(large_slot(), backend="highspy").plan.volume_gbit)
 
 
