@@ -1,5 +1,6 @@
 """This checkout against the first release, which is taken from git."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,8 @@ def checked_out(commit: str = RELEASE) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for tree in (folder, CHECKOUT):  # As pip does, whatever PYTHONDONTWRITEBYTECODE says.
+            compileall.compile_dir(Path(tree, "stnsim"), quiet=1)
         yield Path(folder)
 
 

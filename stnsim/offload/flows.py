@@ -17,7 +17,7 @@ def to_plan(
 ) -> Plan:
     """Less rounding dust and whatever overflows. `first` is each route's `captured_from`."""
     chosen = np.flatnonzero(gbit > 0)
-    gbit = _fitted(program.limits, program.columns(routes[chosen]), gbit[chosen])
+    gbit = fitted(program.limits, program.columns(routes[chosen]), gbit[chosen])
     order = np.flatnonzero(gbit > 0)
     order = order[np.argsort(routes[chosen[order], SOURCE], kind="stable")]
     chosen = chosen[order]
@@ -29,7 +29,7 @@ def with_statistics(plan: Plan, master: Master) -> Plan:
     return replace(plan, columns=len(master.routes) - master.staying, iterations=master.iterations)
 
 
-def _fitted(limits: Floats, columns: Columns, gbit: Floats) -> Floats:
+def fitted(limits: Floats, columns: Columns, gbit: Floats) -> Floats:
     # Cutting back computing leaves fewer results to send, so those need a second look.
     makes_results = (columns.values < 0).any()
     for look in range(2 if makes_results else 1):

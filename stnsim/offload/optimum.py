@@ -13,7 +13,7 @@ from stnsim.errors import RunError
 from stnsim.offload import ties
 from stnsim.offload.certificate import certify
 from stnsim.offload.column_generation import generate
-from stnsim.offload.flows import to_plan, with_statistics
+from stnsim.offload.flows import fitted, to_plan, with_statistics
 from stnsim.offload.formulation import formulate
 from stnsim.offload.guided import reach
 from stnsim.offload.master import BOXED_NODES, Master
@@ -89,7 +89,9 @@ def _at_two_scales(
     rest = replace(program, limits=left, ways=[way._replace(worth=0.0) for way in program.ways])
     second = _best_attempt(problem, rest, widest(rest), backend, start)
     routes = np.concatenate([first.master.routes, second.master.routes])
-    plan = to_plan(problem, program, routes, np.append(first.gbit, second.gbit))
+    # The second LP's tolerance is as large as the first's volumes, and must not crowd them out.
+    rest_gbit = fitted(left, second.master.columns, second.gbit.clip(0))
+    plan = to_plan(problem, program, routes, np.append(first.gbit, rest_gbit))
     assert first.plan.certificate
     duals = np.where(small.limits < limits, 0.0, first.plan.certificate.duals / program.scale)
     reached = objective(problem, plan)

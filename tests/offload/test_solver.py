@@ -67,7 +67,7 @@ def test_the_answer_scales_with_the_volumes(factor, backend):
 
 
 def test_volumes_from_1e_minus_6_to_1e12_in_one_slot_are_certified(backend):
-    for seed in range(120):
+    for seed in (*range(120), 11768):  # The last has worthless volumes 1e12 times the others.
         problem = random_slot(seed, lambda rng: 10 ** rng.uniform(-6, 12))
         found = stnsim.solve(problem, backend=backend)  # Which also checks the certificate.
         assert found.objective >= found.upper_bound * (1 - 1e-6), seed
