@@ -24,7 +24,7 @@ def checked_out(commit: str = RELEASE) -> Iterator[Path]:
         yield Path(folder)
 
 
-def both(old: Path, *arguments: object, repeats: int = 3) -> tuple[Cost, Cost]:
+def both(old: Path, *arguments: object, repeats: int = 5) -> tuple[Cost, Cost]:
     """The best of a few turns of one command, in the old tree and in this one."""
     with tempfile.TemporaryDirectory() as folder:
         command = (

@@ -1,5 +1,7 @@
 """Arguments in, tables out. Commands import the simulator late, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -57,7 +59,12 @@ def _with_plot_default(arguments: list[str]) -> list[str]:
 def main(arguments: list[str] | None = None) -> None:
     # Nothing here is large enough for BLAS's threads, whose waiting would burn a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The process is ours. Searching the libraries' objects for garbage, while they load and
+        # again at the end, would take a tenth of a short run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Old consoles lack → and °.
