@@ -9,6 +9,7 @@ demo: .venv/installed
 	@$(BIN)/stnsim report results/demo.h5
 
 test: .venv/installed-dev
+	@$(BIN)/python -m compileall -q stnsim  # For the many tests that start a process.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8
 
 lint: .venv/installed-dev

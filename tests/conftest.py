@@ -1,4 +1,5 @@
 import json
+import math
 from typing import NamedTuple
 
 import pytest
@@ -7,6 +8,7 @@ from scripted import scripted_mission, scripted_policy
 
 import stnsim
 from stnsim.cli import main
+from stnsim.engine import crew
 from stnsim.scenario import loading
 
 
@@ -24,6 +26,12 @@ class Result(NamedTuple):
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def no_workers_unasked(monkeypatch):
+    """Whether a run hires them depends on the clock, and other tests have the cores."""
+    monkeypatch.setattr(crew, "REPAYS_S", math.inf)
 
 
 @pytest.fixture

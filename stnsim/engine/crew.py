@@ -137,7 +137,6 @@ class Crew:
         self._submit = lambda *given: threads.submit(call, *given)
         for _ in range(count):
             self._submit(_load).add_done_callback(ready)
-        self._hired = True
 
 
 def _load() -> None:

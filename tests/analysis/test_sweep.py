@@ -60,10 +60,10 @@ def test_the_summary_holds_means_intervals_and_paired_differences(cli):
 
 
 def test_a_rerun_skips_finished_runs(cli):
-    first = cli(GRID, "--json").json
+    first = cli(GRID, "--json", "--jobs=1").json
     stamps = {path: path.stat().st_mtime_ns for path in Path("study/runs").iterdir()}
     stamps.popitem()[0].unlink()
-    again = cli(GRID, "--json").json
+    again = cli(GRID, "--json", "--jobs=1").json
     assert (first["reused"], again["reused"]) == (0, 5) and again["summary"] == first["summary"]
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
 
@@ -126,7 +126,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, tmp_path):
         doomed.kill()
         assert sweep.wait(120) == 0
 
-    assert cli(grid, "-o", "local").code == 0
+    assert cli(grid, "-o", "local", "--jobs=1").code == 0
     for name in ("runs.csv", "summary.csv"):
         assert table(f"study/{name}") == table(f"local/{name}")
 

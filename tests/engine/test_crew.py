@@ -12,7 +12,7 @@ from helpers import COMMAND, assert_same, scenario, write
 
 import stnsim
 from stnsim.engine import solves
-from stnsim.engine.crew import Crew
+from stnsim.engine.crew import REPAYS_S, Crew
 from stnsim.store.checkpoints import Checkpoints
 
 CASES = {
@@ -46,6 +46,7 @@ def test_calls_go_to_other_processes_and_fail_as_they_would_here():
 
 def test_by_default_workers_are_hired_only_for_work_that_repays_them(monkeypatch):
     monkeypatch.setattr("stnsim.engine.crew.usable_cores", lambda: 2)
+    monkeypatch.setattr("stnsim.engine.crew.REPAYS_S", REPAYS_S)
     with Crew(None) as crew:
         crew.expect(1)
         assert crew.start(os.getpid)() == os.getpid()

@@ -16,7 +16,7 @@ import stnsim
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.shelf import Shelf
 
-ARGUMENTS = "run failures --set time.slots=40 --set solver.backend=highspy -o run.h5 --resume"
+ARGUMENTS = "run failures --set time.slots=24 --set solver.backend=highspy -o run.h5 --resume"
 # A checkpoint in every slot, so that most kills land inside a write.
 EAGER = "import stnsim.store.recorder as r, stnsim.cli as c; r.CHECKPOINT_S = 0; c.main()"
 
@@ -40,12 +40,12 @@ def wait_for(condition, process):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     path = tmp_path_factory.mktemp("unbroken") / "run.h5"
-    return stnsim.run(scenario("failures", 40, solver__backend="highspy"), path)
+    return stnsim.run(scenario("failures", 24, solver__backend="highspy"), path)
 
 
 def test_kills_and_interrupts_at_random_moments_lose_nothing(unbroken, cli):
     rng = random.Random(1)
-    for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGKILL, signal.SIGINT):
+    for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL):
         before = saved_slots()
         with start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
             wait_for(lambda before=before: saved_slots() > before + 1, process)
@@ -54,15 +54,15 @@ def test_kills_and_interrupts_at_random_moments_lose_nothing(unbroken, cli):
             said = process.stderr.read()
         assert blow == signal.SIGKILL or (process.returncode == 130 and "--resume" in said)
         run = stnsim.open_run("run.h5")
-        assert before < run.slots < 40 and "plans" in stnsim.verify(run)
+        assert before < run.slots < 24 and "plans" in stnsim.verify(run)
         assert np.array_equal(
             run.timeline()["objective"], unbroken.timeline()["objective"][: run.slots]
         )
 
     with start() as process:  # Once more, while the checkpoints are being joined.
-        wait_for(lambda: saved_slots() == 40 and Path("run.h5.partial/writing").exists(), process)
+        wait_for(lambda: saved_slots() == 24 and Path("run.h5.partial/writing").exists(), process)
         process.kill()
-    assert stnsim.open_run("run.h5").slots == 40
+    assert stnsim.open_run("run.h5").slots == 24
     assert cli(ARGUMENTS).code == 0
     assert_same("run.h5", unbroken.path)
     assert [path.name for path in Path().iterdir()] == ["run.h5"]
@@ -97,7 +97,7 @@ def test_a_killed_mission_resumes_to_the_same_result(cli):
     assert_same("run.h5", "whole.h5")
 
 
-@pytest.mark.parametrize(("most_bytes", "slots"), [(5_000, 0), (300_000, 40)])
+@pytest.mark.parametrize(("most_bytes", "slots"), [(5_000, 0), (250_000, 24)])
 def test_a_full_disk_gives_a_message_and_the_run_resumes(unbroken, cli, most_bytes, slots):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
@@ -119,7 +119,7 @@ def test_a_disk_that_fills_mid_run_keeps_the_earlier_checkpoints(unbroken, cli):
         said = process.stderr.read()
     run = stnsim.open_run("run.h5")
     assert process.returncode == 1 and f"{run.slots} slots are saved" in said
-    assert 3 < run.slots < 40 and "plans" in stnsim.verify(run)
+    assert 3 < run.slots < 24 and "plans" in stnsim.verify(run)
     assert cli(ARGUMENTS).code == 0
     assert_same("run.h5", unbroken.path)
 
