@@ -25,7 +25,9 @@ from stnsim.offload.plan import Plan, Routes, RunPrices, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.offload.run_bound import RunBound
 from stnsim.offload.schedule import Schedule
-from stnsim.offload.window import ROUGH, Leftovers, Window
+from stnsim.offload.window import ROUGH, Window
+from stnsim.offload.window_flow import flow_prices
+from stnsim.offload.window_prices import Leftovers
 from stnsim.store.layout import Record, under
 from stnsim.store.shelf import Shelf, packed, unpacked
 from stnsim.world.frame import Frame
@@ -182,7 +184,11 @@ class BestRun:
         frames = self.future.frames(self.windows.span(window))
         horizon = horizon_of(self.rules, frames, self._entering(turn, window))
         start = self.shelf.get(f"plans-{turn}-{window}", "basis")
-        solver = Window(horizon, self._backend, ends, start)
-        prices = solver.prices()[-len(self.windows.priced(window)) :]
-        record = under("prices", packed([one._asdict() for one in prices]))
-        return record | under("basis", solver.basis()) | under("ends", leftovers.encode(ends))
+        # If the first round leaves a gap, the hop limits may be its cause, and the LP knows them.
+        prices = flow_prices(horizon, ends) if self.windows.rough and not turn else None
+        if not prices:
+            solver = Window(horizon, self._backend, ends, start)
+            prices, start = solver.prices(), solver.basis()
+        kept = prices[-len(self.windows.priced(window)) :]
+        record = under("prices", packed([one._asdict() for one in kept]))
+        return record | under("basis", start) | under("ends", leftovers.encode(ends))

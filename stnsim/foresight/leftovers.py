@@ -3,7 +3,7 @@
 import numpy as np
 
 from stnsim.offload.run_bound import RunBound
-from stnsim.offload.window import Leftovers
+from stnsim.offload.window_prices import Leftovers
 from stnsim.store.layout import Record
 from stnsim.world.rules import Rules
 

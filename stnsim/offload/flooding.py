@@ -29,7 +29,7 @@ def most_by_way(
     ]
     tail, head, gbit = map(np.concatenate, zip(*arcs, strict=True))
     room = np.minimum(gbit, MOST_ROOM * unit_gbit) / unit_gbit
-    if not (found := best_flow(tail, head, room.astype(np.int64), 1.0 * (head == SINK))):
+    if not (found := best_flow(tail, head, room.astype(np.int64), 1.0 * (head == SINK), 2)):
         return program.no_routes(), np.empty(0)
     link_flow, flow = np.split(found[0], [len(link_gbit)])
     exit_flow = np.zeros(len(program.exits.node), np.int64)

@@ -13,15 +13,16 @@ from stnsim.arrays import Array, Floats, Ints
 SOURCE, SINK = 0, 1
 MOST_ROOM = 2**30
 """SciPy counts in 32 bits."""
-_MOST_TURNS = 20
 
 
-def best_flow(tail: Ints, head: Ints, room: Ints, gain: Floats) -> tuple[Ints, Floats] | None:
+def best_flow(
+    tail: Ints, head: Ints, room: Ints, gain: Floats, most_turns: int
+) -> tuple[Ints, Floats] | None:
     """Each arc's flow, and each node's potential. An arc is full if its gain exceeds the drop in
     potential along it, and empty if it falls short; that proves the flow the best.
 
-    Gains are whole numbers, and each path has at most one, within two arcs of the sink. None if
-    two arcs join the same nodes, or if it takes too many turns.
+    Gains are whole numbers, and no path has more than one. None if two arcs join the same nodes,
+    or if the turns run out.
     """
     nodes, kept = int(max(tail.max(), head.max())) + 1, np.flatnonzero(room)
     # Each arc is there twice: going back along it takes flow off.
@@ -39,11 +40,11 @@ def best_flow(tail: Ints, head: Ints, room: Ints, gain: Floats) -> tuple[Ints, F
         return csr_array(entries, (nodes, nodes))
 
     # Under these potentials, no arc that has room left has a negative reduced cost.
-    potential = np.zeros(nodes)
-    np.minimum.at(potential, head, -gain)
-    potential[SINK] = potential.min()
+    gaining = np.unique(np.append(head[gain > 0], SINK))
+    beyond = dijkstra(graph(np.flatnonzero(left), abs(cost)), indices=gaining, min_only=True)
+    potential = np.where(beyond < np.inf, -gain.max(), 0.0)
     reduced = cost + potential[start] - potential[end]
-    for _ in range(_MOST_TURNS):
+    for _ in range(most_turns):
         distance = dijkstra(graph(np.flatnonzero(left), reduced), indices=SOURCE)
         potential += np.minimum(distance, min(distance[SINK], -potential[SINK]))
         if potential[SINK] == 0:  # No path gains any more.

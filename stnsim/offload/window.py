@@ -1,13 +1,11 @@
 """Solve a horizon: for the flows of its slots, or for the prices that bound them."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints
 from stnsim.offload.backends import STEEPEST_EDGE, Highspy
-from stnsim.offload.certificate import priced_out
 from stnsim.offload.column_generation import generate, generate_roughly
 from stnsim.offload.first_order import FirstOrder
 from stnsim.offload.horizon import Horizon, join
@@ -18,20 +16,13 @@ from stnsim.offload.program import NONE, Layer, Program, Worth, objective_by_way
 from stnsim.offload.schedule import Schedule
 from stnsim.offload.seeding import seed
 from stnsim.offload.ties import duals_of_basis, prove
+from stnsim.offload.window_prices import Leftovers, by_slot, kept_worth
 
 ROUGH = "rough"
 """In place of a back end's name: solve by the first-order method."""
 _MARGIN, _COST_SCALE = 2e-8, 1e4
 _SOONER = 3e-7
 """What a slot's delay costs, against a largest worth of 1. It only settles ties."""
-
-
-class Leftovers(NamedTuple):
-    """What is earned by all that is kept past a horizon."""
-
-    per_gbit: Sequence[Floats]
-    """For each commodity, by life and satellite; the last row stands for all longer lives."""
-    per_wh: Floats | float = 0.0
 
 
 class Window:
@@ -130,36 +121,12 @@ class Window:
         worth.exits[:] = worth.exits * discount**slot + haste * (slots - slot)
         if self.leftovers:
             # A way that gives to a row draws -1 from it.
-            worth.rows[:] -= self._kept_worth(self.leftovers) * discount**slots / self.top_worth
+            kept = kept_worth(self.joined, self.leftovers)
+            worth.rows[:] -= kept * discount**slots / self.top_worth
         return worth
 
-    def _kept_worth(self, leftovers: Leftovers) -> Floats:
-        program, satellites = self.program, self.joined.horizon.slots[0].satellites
-        found = np.zeros(len(program.limits))
-        for stock, (commodity, life) in enumerate(self.joined.holdings):
-            by_life = leftovers.per_gbit[commodity]
-            row = -1 if life is None else min(life, len(by_life) - 1)
-            found[program.rows_of(stock)][-satellites:] = by_life[row]
-        if self.joined.problem.energy:
-            rows = self.joined.problem.rows.energy
-            found[rows][-satellites:] = leftovers.per_wh / program.scale[rows.start]
-        return found
-
     def _by_slot(self, duals: Floats) -> list[RunPrices]:
-        joined, slots = self.joined, self.joined.horizon.slots
-        duals = priced_out(self.program, duals * self.top_worth) * self.program.scale
-        shape = len(slots), slots[0].satellites
-        store = duals[joined.store_rows].reshape(shape)
-        young = np.zeros((len(slots), len(slots[0].workloads), shape[1]))
-        for workload, rows in joined.young_rows.items():
-            young[:, workload] = duals[rows].reshape(shape)
-        found, starts = [], np.array([rows.start for rows in joined.problem.rows[1:]])
-        for index, slot in enumerate(slots):
-            ends = starts + [rows.stop - rows.start for rows in slot.rows[1:]]
-            parts = [duals[start:end] for start, end in zip(starts, ends, strict=True)]
-            found.append(RunPrices(np.concatenate(parts), store[index], young[index]))
-            starts = ends
-        return found
+        return by_slot(self.joined, duals * self.top_worth)
 
 
 def _unit_gbit(program: Program) -> float:

@@ -14,7 +14,8 @@ from stnsim.foresight.best_run import BestRun, Effort
 from stnsim.offload.backends import BackendName
 from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
-from stnsim.offload.window import Leftovers, Window
+from stnsim.offload.window import Window
+from stnsim.offload.window_prices import Leftovers
 from stnsim.policies.context import Context
 from stnsim.policies.entrant import Venue
 from stnsim.scenario.schema import Section, Share, Whole

@@ -10,7 +10,15 @@ from pytest import approx
 from whole_run import BOUND, best_objective
 
 import stnsim
+from stnsim.foresight import leftovers
+from stnsim.foresight.best_run import horizon_of
 from stnsim.foresight.windows import Windows
+from stnsim.ledger.ledger import Ledger
+from stnsim.offload.run_bound import RunBound
+from stnsim.offload.window_flow import flow_prices
+from stnsim.world.rules import Rules
+from stnsim.world.setup import prepare
+from stnsim.world.world import World
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PRICES = "policies/clairvoyant/run_prices/price"
@@ -61,6 +69,22 @@ def test_the_first_order_method_comes_within_half_a_percent_with_scarce_charge()
     assert stnsim.run(settings, policy="greedy").totals()["objective"] < best * 0.97
     assert best * 0.995 < run.totals()["objective"] <= best <= run.read(BOUND) < best * 1.005
     assert "energy" in stnsim.verify(run)
+
+
+@pytest.mark.parametrize("charge", [0.4, 0.7])
+def test_a_flows_prices_prove_the_optimum_where_hops_are_ample(charge):
+    keys = {"shells": [walker(11, 1, raan_deg=280)], "failures__scheduled": []}
+    keys |= {"offloading__max_hops": {"satellite": 10, "ground": 11}, "time__slot_s": 120}
+    settings = scenario("failures", 30, energy__initial_charge=charge, energy__solar_w=450, **keys)
+    rules = Rules(setup := prepare(settings))
+    horizon = horizon_of(rules, list(World(setup).frames()), Ledger(rules))
+    prices = flow_prices(horizon, leftovers.flat(rules, 0, 0))
+    bound = RunBound(rules.workloads, 11, 30)
+    for k in reversed(range(30)):
+        bound.add_earlier(horizon.slots[k], horizon.store_gbit[k], horizon.battery_wh[k], prices[k])
+    best = stnsim.run(settings, policy="clairvoyant").totals()["objective"]
+    assert bound.total == approx(best, rel=1e-6)
+    assert any(one.resources[-11:].any() for one in prices)  # Charge is scarce.
 
 
 def test_a_loose_bound_is_told_and_planning_shows_progress(cli, monkeypatch):

@@ -17,7 +17,7 @@ from stnsim.offload import optimum
 from stnsim.offload.formulation import formulate
 from stnsim.offload.min_cost_flow import SINK, SOURCE, best_flow
 from stnsim.offload.problem import MaxHops, Weights
-from stnsim.offload.relaxation import _first_digit, _gains, relax
+from stnsim.offload.relaxation import _first_digit, relax, whole_worths
 from stnsim.offload.seeding import seed
 from stnsim.world.demand import lognormal
 
@@ -55,7 +55,7 @@ def test_the_best_flow_gains_what_networkx_finds():
         graph = nx.DiGraph([(SINK, SOURCE)])
         for pair, most, earns in zip(pairs, room.tolist(), gain.tolist(), strict=True):
             graph.add_edge(*pair, capacity=most, weight=-earns)
-        flow, potential = best_flow(tail, head, room, gain.astype(float))
+        flow, potential = best_flow(tail, head, room, gain.astype(float), 9)
         assert flow @ gain == -nx.min_cost_flow_cost(graph), draw
         assert (gain + potential[head] - potential[tail]).clip(0) @ room == flow @ gain, draw
 
@@ -70,8 +70,7 @@ def test_a_path_that_is_too_long_is_left_out_and_marked():
 
 
 def test_weights_that_tie_still_do_as_whole_numbers():
-    problem = slot([1, 1], [1, 1], [(0, 1, 1)], [(0, 0, 1)], weights=(0.9, 0.3, 0.1))
-    local, satellite, ground = _gains(formulate(problem))[0] // 65536
+    local, satellite, ground = whole_worths(np.array([0.9, 0.3, 0.1]) / 0.9)[0]
     assert local == 3 * satellite == 9 * ground
 
 

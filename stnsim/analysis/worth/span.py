@@ -13,7 +13,8 @@ from stnsim.analysis.worth import resources
 from stnsim.analysis.worth.resources import Stage
 from stnsim.arrays import Array, Floats, Ints
 from stnsim.offload.horizon import Horizon
-from stnsim.offload.window import Leftovers, Window
+from stnsim.offload.window import Window
+from stnsim.offload.window_prices import Leftovers
 from stnsim.world.rules import Rules, Slot
 
 HAIR = 1e-5

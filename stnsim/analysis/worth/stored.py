@@ -20,7 +20,7 @@ from stnsim.offload.checker import check_plan
 from stnsim.offload.horizon import Horizon
 from stnsim.offload.plan import RunPrices
 from stnsim.offload.run_bound import RunBound
-from stnsim.offload.window import Leftovers
+from stnsim.offload.window_prices import Leftovers
 from stnsim.store.reader import StoredRun
 from stnsim.world.rules import Slot
 

@@ -1,0 +1,135 @@
+"""A program with one kind of data, less its hop limits, as a network for `min_cost_flow`.
+
+A satellite is five nodes, which tell its own data from what has come over an ISL. Over several
+slots, stores are arcs forwards in time. Charge is a sixth node, counted in the Gbit that it can
+compute: what a processor takes flows on through it, backwards in time, to when it was gained.
+
+An arc keeps only the tightest of its rows, as if no other arc drew on that row.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim.arrays import Floats, Ints, Mask, sums
+from stnsim.offload.min_cost_flow import MOST_ROOM, SINK, SOURCE
+from stnsim.offload.paths import Paths, split_into_routes
+from stnsim.offload.problem import SlotProblem
+from stnsim.offload.program import NONE, Layer, Program, Uses
+
+
+class Arcs(NamedTuple):
+    tail: Ints
+    head: Ints
+    gbit: Floats
+    row: Ints
+    """The row behind each arc's limit, or NONE."""
+    rate: Floats
+    way: Ints
+    """The way whose exit it is, or NONE."""
+    exit: Ints
+    kept_row: Ints
+    """The row that it leaves data or charge in, past the last slot; or NONE."""
+
+
+class FlowNetwork:
+    def __init__(self, problem: SlotProblem, program: Program) -> None:
+        """Of several slots, `problem` has them side by side."""
+        self.problem, self.program, self._parts = problem, program, list[Arcs]()
+        size, rows, sgls = program.nodes, problem.rows, problem.sgls
+        data, arriving, leaving, processor, dish, charge = 2 + np.arange(6 * size).reshape(6, size)
+        station = 2 + 6 * size + np.arange(len(problem.station_gbit))
+        ends = leaving[program.link_source], arriving[program.link_target]
+        self._add(*ends, program.links)
+        self._add(SOURCE, data, Uses.of(size, (np.arange(size), 1.0)))
+        self._add(data, leaving)
+        self._add(arriving, leaving)
+        for index, way in enumerate(program.ways):
+            uses = Uses(program.exits.uses.rows[way.exits], program.exits.uses.rates[way.exits])
+            node, onward = program.exits.node[way.exits], program.exits.onward[way.exits]
+            if way.layer == Layer.LOCAL:
+                self._add(data, processor, way=index)
+                if len(program.stocks) == 1:
+                    self._add(processor, SINK, uses)
+                else:
+                    per_gbit = uses.rates[:, 1]
+                    self._add(processor, charge, Uses(uses.rows[:, :1], uses.rates[:, :1]))
+                    self._add(charge, SINK, Uses(uses.rows[:, 1:], uses.rates[:, 1:]))
+            elif way.layer == Layer.SATELLITE:
+                self._add(arriving, processor, way=index)
+            elif way.layer == Layer.GROUND:
+                on_board = self._shared(uses, size, rows.satellite_antenna)
+                self._add(leaving if way.most_links else data, dish, on_board)
+                self._add(dish[sgls.source], station[sgls.target], uses, index)
+                below = self._shared(uses, len(station), rows.station, rows.station_antenna)
+                self._add(station, SINK, below)
+            elif way.stock == 0:
+                self._add(data[node], data[onward], uses, index)
+                last = np.arange(len(node), size)
+                self._add(data[last], SINK, kept=(last, np.ones(len(last))))
+            else:
+                room = Uses(uses.rows, uses.rates * per_gbit[node, None])
+                self._add(charge[onward], charge[node], room)
+                last = np.arange(len(node), size)
+                self._add(SOURCE, charge[last], kept=(rows.energy.start + last, per_gbit[last]))
+        self.arcs = Arcs(*map(np.concatenate, zip(*self._parts, strict=True)))
+
+    def most_gbit(self) -> float:
+        """On an arc within a slot: all the data, or all that can leave or enter one place."""
+        problem = self.problem
+        isls, sgls, size = problem.isls, problem.sgls, problem.satellites
+        sent_gbit = sums(isls.source, isls.gbit, size) + sums(sgls.source, sgls.gbit, size)
+        leaving_gbit = (sent_gbit + problem.compute_gbit).max()
+        entering_gbit = sums(sgls.target, sgls.gbit, 1).max()
+        return float(min(max(leaving_gbit, entering_gbit), problem.demand_gbit.sum()))
+
+    def whole_numbers(self, most_gbit: float) -> tuple[Ints, float] | None:
+        """Each arc's room, and the Gbit of one unit: a power of two, so round limits stay exact."""
+        if not 1e-100 < most_gbit < 1e100:
+            return None
+        unit_gbit = 2.0 ** math.ceil(math.log2(1.01 * most_gbit / MOST_ROOM))
+        room = np.minimum(self.arcs.gbit, MOST_ROOM * unit_gbit) / unit_gbit
+        return room.astype(np.int64), unit_gbit
+
+    def duals(self, gain: Floats, potential: Floats, is_full: Mask) -> Floats:
+        """Of the program's rows, in the units of `gain`."""
+        arcs = self.arcs
+        price = (gain + potential[arcs.head] - potential[arcs.tail]).clip(0) / arcs.rate
+        priced = is_full & (arcs.row != NONE)
+        return sums(arcs.row[priced], price[priced], len(self.program.limits))
+
+    def paths(self, flow: Ints) -> Paths:
+        """Of the flow that leaves its satellite."""
+        program, arcs = self.program, self.arcs
+        sent = np.array([not way.in_place for way in program.ways] + [False])[arcs.way]
+        exit_flow = np.zeros(len(program.exits.node), np.int64)
+        exit_flow[arcs.exit[sent]] = flow[sent]
+        return split_into_routes(program, flow[: len(program.link_source)], exit_flow)
+
+    def _shared(self, uses: Uses, count: int, *kinds: slice) -> Uses:
+        """Each satellite's or station's rows of these kinds, at the least rate of its links."""
+        least = np.full(len(self.program.limits) + 1, np.inf)
+        np.minimum.at(least, uses.rows.ravel(), uses.rates.ravel())
+        least[least == np.inf] = 0.0
+        present = [kind for kind in kinds if kind.stop > kind.start]
+        return Uses.of(count, *((np.arange(k.start, k.stop), least[k]) for k in present))
+
+    def _add(
+        self,
+        tail: Ints | int,
+        head: Ints | int,
+        uses: Uses | None = None,
+        way: int = NONE,
+        kept: tuple[Ints, Floats] | None = None,
+    ) -> None:
+        tails, heads = np.broadcast_arrays(tail, head)
+        none = np.full(len(tails), NONE)
+        kept_row, rate = kept or (none, np.ones(len(tails)))
+        gbit, row = np.full(len(tails), np.inf), none.copy()
+        for rows, rates in zip(uses.rows.T, uses.rates.T, strict=True) if uses else ():
+            fits = Uses(rows[:, None], rates[:, None]).room(self.program.limits)
+            less = fits < gbit
+            gbit[less], row[less], rate[less] = fits[less], rows[less], rates[less]
+        exits = none if way == NONE else self.program.ways[way].exits.start + np.arange(len(tails))
+        self._parts.append(Arcs(tails, heads, gbit, row, rate, 0 * none + way, exits, kept_row))
