@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stnsim.arrays import Array
+from stnsim.arrays import Array, Floats, Mask, sums
 from stnsim.offload.lp import AT_BOUND, AT_ZERO, BASIC, Lp
 
 _MOST_TURNS = 60
@@ -12,37 +12,53 @@ def greedy_basis(lp: Lp) -> tuple[Array, Array]:
     """The status of each column and row.
 
     Columns take all they can in order of worth, and each fills a row or meets its bound. As no
-    later one can use that row, the basis is triangular. In each turn, every column that is first
-    in line at all its rows goes at once. What columns give to a row is not counted on.
+    later one can use that row, the basis is triangular. Those that give to a row go before the
+    others, which can then count on it.
     """
-    columns = np.full(len(lp.worth), AT_ZERO, np.int8)
-    rows = np.full(len(lp.limits), BASIC, np.int8)
-    order = np.argsort(-lp.worth, kind="stable")
-    place = np.empty(len(order), np.int64)
-    place[order] = np.arange(len(order))
-    counted = lp.rows[lp.columns.rows] & (lp.columns.values > 0)
-    column = np.repeat(np.arange(len(order)), np.diff(lp.columns.starts))[counted]
-    row, rate = lp.columns.rows[counted], lp.columns.values[counted]
-    left, waiting = lp.limits.copy(), lp.worth > 0
-    for _ in range(_MOST_TURNS):
-        waiting[column[left[row] <= 0]] = False
-        live = waiting[column]
-        column, row, rate = column[live], row[live], rate[live]
-        first = np.full(len(left), len(order))
-        np.minimum.at(first, row, place[column])
-        goes = waiting.copy()
-        goes[column[first[row] != place[column]]] = False
-        if not goes.any():
-            break
-        mine = goes[column]
-        own_column, own_row, own_rate = column[mine], row[mine], rate[mine]
-        fits, amount = left[own_row] / own_rate, lp.upper.copy()
-        np.minimum.at(amount, own_column, fits)
-        columns[goes] = np.where(amount[goes] < lp.upper[goes], BASIC, AT_BOUND)
-        fills = fits == amount[own_column]
-        left[own_row] = np.where(fills, 0.0, left[own_row] - own_rate * amount[own_column])
-        filled = np.full(len(order), -1)
-        filled[own_column[fills]] = own_row[fills]
-        rows[filled[goes & (columns == BASIC)]] = AT_BOUND
-        waiting &= ~goes
-    return columns, rows
+    greedy = _Greedy(lp)
+    gives = np.minimum.reduceat(lp.columns.values, lp.columns.starts[:-1]) < 0
+    if gives.any():
+        given = -lp.columns.values.clip(max=0) * lp.columns.spread(greedy.take(gives))
+        greedy.left += sums(lp.columns.rows, given, len(lp.limits)) * (greedy.rows == BASIC)
+    greedy.take(~gives)
+    return greedy.columns, greedy.rows
+
+
+class _Greedy:
+    def __init__(self, lp: Lp) -> None:
+        self.lp, self.left = lp, lp.limits.copy()
+        self.columns = np.full(len(lp.worth), AT_ZERO, np.int8)
+        self.rows = np.full(len(lp.limits), BASIC, np.int8)
+
+    def take(self, chosen: Mask) -> Floats:
+        """Their amounts. In each turn, every column that is first in line at all its rows goes."""
+        lp, left, count = self.lp, self.left, len(chosen)
+        place, taken = np.empty(count, np.int64), np.zeros(count)
+        place[np.argsort(-lp.worth, kind="stable")] = np.arange(count)
+        counted = lp.rows[lp.columns.rows] & (lp.columns.values > 0)
+        column = lp.columns.spread(np.arange(count))[counted]
+        row, rate = lp.columns.rows[counted], lp.columns.values[counted]
+        waiting = chosen & (lp.worth > 0)
+        for _ in range(_MOST_TURNS):
+            waiting[column[left[row] <= 0]] = False
+            live = waiting[column]
+            column, row, rate = column[live], row[live], rate[live]
+            first = np.full(len(left), count)
+            np.minimum.at(first, row, place[column])
+            goes = waiting.copy()
+            goes[column[first[row] != place[column]]] = False
+            if not goes.any():
+                break
+            mine = goes[column]
+            own_column, own_row, own_rate = column[mine], row[mine], rate[mine]
+            fits, amount = left[own_row] / own_rate, lp.upper.copy()
+            np.minimum.at(amount, own_column, fits)
+            self.columns[goes] = np.where(amount[goes] < lp.upper[goes], BASIC, AT_BOUND)
+            fills = fits == amount[own_column]
+            left[own_row] = np.where(fills, 0.0, left[own_row] - own_rate * amount[own_column])
+            filled = np.full(count, -1)
+            filled[own_column[fills]] = own_row[fills]
+            self.rows[filled[goes & (self.columns == BASIC)]] = AT_BOUND
+            taken[goes] = amount[goes]
+            waiting &= ~goes
+        return taken
