@@ -35,7 +35,7 @@ class Windows(NamedTuple):
         length = length or min(max(nodes // satellites, 10), 400 if rough else 100)
         if length >= slots:
             return cls(slots, slots, slots, rough)
-        return cls(slots, length, max(1, int((0.8 if rough else 0.7) * length)), rough)
+        return cls(slots, length, max(1, int(0.7 * length)), rough)
 
     @property
     def exact(self) -> bool:
