@@ -14,23 +14,42 @@ def has_run_prices(run: StoredRun, policy: str) -> bool:
     return run.complete and run.holds(f"{run.group(policy)}/run_prices/price")
 
 
+def forwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
+    """Each slot with its prices, read a block at a time."""
+    for slots, lowest_wh in _blocks(run):
+        yield from _read(run, policy, slots, lowest_wh)
+
+
 def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
-    """Each slot with its prices, from the last to the first, read a block at a time."""
+    """The same, from the last to the first."""
+    for slots, lowest_wh in reversed(_blocks(run)):
+        yield from reversed(_read(run, policy, slots, lowest_wh))
+
+
+def _blocks(run: StoredRun) -> list[tuple[range, Floats | None]]:
+    """Each with the lowest charge that it can be entered with."""
     rules, size = run.rules, run.block_slots
+    blocks = [range(first, min(first + size, run.slots)) for first in range(0, run.slots, size)]
+    if (before_wh := rules.equipment.initial_wh) is None:
+        return [(slots, None) for slots in blocks]
     lowest_wh: list[Floats | None] = []
-    before_wh = rules.equipment.initial_wh
-    for frame in run.frames() if before_wh is not None else ():
+    for frame in run.frames():
         if frame.slot % size == 0:
             lowest_wh.append(before_wh)
         before_wh = rules.lowest_wh(frame, before_wh)
-    for first in reversed(range(0, run.slots, size)):
-        slots = range(first, min(first + size, run.slots))
-        parts = rules.over_time(run.frames(slots), lowest_wh.pop() if lowest_wh else None)
-        records = run.records(f"{run.group(policy)}/run_prices", slots)
-        prices = [
-            decode_prices(one["price"], len(rules.workloads), rules.satellites) for one in records
-        ]
-        yield from reversed(list(zip(slots, parts, prices, strict=True)))
+    return list(zip(blocks, lowest_wh, strict=True))
+
+
+def _read(
+    run: StoredRun, policy: str, slots: range, lowest_wh: Floats | None
+) -> list[tuple[int, Slot, RunPrices]]:
+    rules = run.rules
+    parts = rules.over_time(run.frames(slots), lowest_wh)
+    records = run.records(f"{run.group(policy)}/run_prices", slots)
+    prices = [
+        decode_prices(one["price"], len(rules.workloads), rules.satellites) for one in records
+    ]
+    return list(zip(slots, parts, prices, strict=True))
 
 
 def proven_bound(run: StoredRun, policy: str) -> float:

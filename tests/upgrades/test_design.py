@@ -119,6 +119,18 @@ def test_stations_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_cu
     assert max(truth.values()) <= best_run(offer.ideal().scenario) * (1 + 1e-7)
 
 
+def test_a_station_claims_nothing_of_data_that_is_down_before_it_could_help():
+    rows = (f"0,{k},0.1" for k in range(12))
+    trace = write(Path("once.csv").resolve(), "time_s,satellite_index,gbit", *rows)
+    urgent = MISSION[0] | {"demand": {"model": "trace", "file": str(trace)}}
+    home_closes = [{"station": "home", "start_s": 120}]
+    settings = small(workloads=[urgent], failures__scheduled=home_closes)
+    offer, _ = stations_from(prepare(settings), candidates(), 2, None, [])
+    found = evaluate(offer.built(()), offer, Prospects.of(offer))
+    assert found.objective == pytest.approx(12 * 0.1 * 5)
+    assert found.cut.profits == pytest.approx(0, abs=1e-9)
+
+
 @pytest.mark.parametrize("world", list(WORLDS)[:3])
 def test_processors_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_cuts):
     keys = WORLDS[world] | {"shells": [walker(5, 1, altitude_km=2500)]}
