@@ -114,6 +114,12 @@ def test_antennas_and_the_time_that_a_faster_link_saves(tmp_path, policy):
     assert found == approx({("satellite antenna", "s0-0-0"): 0.2, **links})
 
 
+def test_an_unconfirmed_downlink_counts_no_more_links_than_antennas(tmp_path):
+    run = stnsim.run(overhead(tmp_path, 3, 1, antennas=2))
+    found = find_bottlenecks(run.stored, confirm=False)
+    assert [one["worth"] for one in found if one["kind"] == "downlink"] == approx([0.2])
+
+
 def fleet(**more):
     """Eight satellites and three stations; `more` has the keys that differ, by name."""
     shells = [

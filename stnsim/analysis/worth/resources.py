@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Array, Floats, Ints
+from stnsim.arrays import Array, Floats, Ints, sums
 from stnsim.offload.plan import RunPrices
-from stnsim.offload.problem import SlotProblem
+from stnsim.offload.problem import Antennas, Links, SlotProblem
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules, Slot
 
@@ -146,20 +146,32 @@ def worth(
 ) -> tuple[Ints, Floats]:
     """The resources of a kind that have a price in this slot, and what one more unit is worth.
 
-    A faster ground link saves antenna time on what it sends. Without `sent_gbit` every link is
-    taken to be full, since another optimal plan might fill it.
+    A faster ground link saves antenna time on what it sends. Without `sent_gbit` it is taken to
+    send all that it can, since another optimal plan might.
     """
     problem, way = stage.part.problem, direction(stage, kind)
     price = prices[way.rows]
     if kind == "downlink" and problem.antennas:
         rows, sgls = problem.rows, problem.sgls
-        antennas = prices[rows.satellite_antenna][sgls.source]
-        antennas = antennas + prices[rows.station_antenna][sgls.target]
-        sent_gbit = sgls.gbit if sent_gbit is None else sent_gbit
+        stations = prices[rows.station_antenna]
+        if sent_gbit is None:
+            sent_gbit, stations = sgls.gbit, stations * _served_share(sgls, problem.antennas)
+        antennas = prices[rows.satellite_antenna][sgls.source] + stations[sgls.target]
         antennas = antennas * sgls.share
         price = price + antennas * sent_gbit / np.where(sgls.gbit > 0, sgls.gbit, 1.0) ** 2
     found = price * way.rates
     return way.keys[found != 0], found[found != 0]
+
+
+def _served_share(sgls: Links, antennas: Antennas) -> Floats:
+    """By station: the most time that its antennas could save, over what all its links would."""
+    per_gbit = 1 / np.where(sgls.gbit > 0, sgls.whole_gbit, np.inf)
+    slowest, count = np.zeros(len(antennas.station)), len(antennas.station)
+    np.maximum.at(slowest, sgls.target, per_gbit)
+    in_view = sums(sgls.target, sgls.share * per_gbit, count) / np.where(slowest > 0, slowest, 1)
+    return np.divide(
+        antennas.station, in_view, out=np.ones(count), where=in_view > antennas.station
+    )
 
 
 def units_per_gbit(rules: Rules, kind: str, link_gbit: float) -> float:
