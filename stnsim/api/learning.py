@@ -18,7 +18,7 @@ def _extra_learn() -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise ImportError(
-            f'the environments need {error.name}: install the extra, pip install ".[learn]"'
+            f'the environments need {error.name}: install the extra, pip install "stnsim[learn]"'
         ) from error
 
 

@@ -44,7 +44,7 @@ def dask_client(scheduler: str) -> Any:
         distributed: Any = import_module("distributed")
     except ImportError:
         raise InputError(
-            '--scheduler needs Dask: install the extra, pip install ".[cluster]"'
+            '--scheduler needs Dask: install the extra, pip install "stnsim[cluster]"'
         ) from None
     try:
         return distributed.Client(scheduler, timeout=10, set_as_default=False)

@@ -43,6 +43,7 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     use = _share(check_plan(problem, plan), problem.limits)
     position, sites = frame.position_km, station_km(run.setup.stations).T
     scale = float(np.clip((66 / problem.satellites) ** 0.3, 0.2, 1))
+    opacity = min(1.0, 2.2 * scale)  # The land must show through the links of a large fleet.
     figure = Figure(figsize=(7.2, 4.05))
     panel: Any = figure.subplots()
     key = backdrop(panel, run.scenario)
@@ -52,7 +53,7 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     ) -> None:
         arcs = _around(geography.arcs_deg(start_km, end_km))
         panel.add_collection(
-            LineCollection(arcs, colors=colour, linewidths=width, zorder=layer, linestyles=dashes)
+            LineCollection(arcs, colors=colour, lw=width, zorder=layer, ls=dashes, alpha=opacity)
         )
 
     isls, isl_use = problem.isls, use[problem.rows.isl]
@@ -63,11 +64,12 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
         (full, VERMILION, 1.3, "full"),
     ]:
         draw(position[isls.source[which]], position[isls.target[which]], colour, width * scale, 2)
-        key.append(Line2D([], [], color=colour, linewidth=width * 1.3, label=label))
+        if len(isls):
+            key.append(Line2D([], [], color=colour, linewidth=width * 1.3, label=label))
     routes, nodes = plan.routes, np.vstack([position, sites])
     raw_down = ~routes.result & (routes.station >= 0)
     ends = np.unique([routes.last[raw_down], routes.station[raw_down]], axis=1)
-    draw(position[ends[0]], sites[ends[1]], GREEN, 1.3 * scale**0.5, 3)
+    draw(position[ends[0]], sites[ends[1]], GREEN, 1.3 * scale**0.5 * opacity, 3)
     has_results = any(workload.on_ground for workload in problem.workloads)
     key.append(Line2D([], [], color=GREEN, label="Raw downlink" if has_results else "Downlink"))
     for which, kind, dashes in (
@@ -92,6 +94,7 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
         zorder=4,
     )
     stations = geography.lon_lat_deg(sites).T
+    panel.scatter(*stations, 24, "white", marker="^", lw=2, zorder=5)  # Apart from its downlinks.
     key.append(
         panel.scatter(
             *stations, 24, GREEN, marker="^", edgecolors=ink, lw=0.4, zorder=5, label="Station"

@@ -118,6 +118,8 @@ def totals_table(title: str, policies: Mapping[str, Metrics], mission: bool) -> 
         discards = any(row["discarded_gbit"] for row in policies.values())
         lines = [line for line in _PLAIN if discards or line[1] != "discarded_gbit"]
         caption = "Waiting, hops and propagation cover delivered data only."
+    if any(row["backlog_gbit"] and row.get("slot_gap", 0) > 0 for row in policies.values()):
+        caption += " In the gap to each slot's optimum, data that waits counts in every slot."
     known = [row for row in _rows(lines, policies) if set(row[1:]) != {"–"}]
     return Table(title, ["", *policies], known, caption)
 

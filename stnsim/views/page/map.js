@@ -121,7 +121,8 @@ class WorldMap {
       const radius = Math.min(km / KM_PER_DEGREE, 179.9);
       this.paint(d3.geoCircle().center([longitude, latitude]).radius(radius)(), REGION);
     }
-    pen.globalAlpha = state.satellite < 0 ? 1 : 0.3;
+    // The land must show through the links of a large fleet.
+    pen.globalAlpha = state.satellite < 0 ? Math.min(1, (1.5 * scale) / zoom) : 0.3;
     this.drawLinks(slot, scale);
     pen.globalAlpha = 1;
     const own = slot.moves.filter(({ path }) => path[0] === state.satellite);
@@ -181,6 +182,7 @@ class WorldMap {
         [[0, -1.1], [1, 0.7], [-1, 0.7]].forEach(([right, down]) => pen.lineTo(x + right * size, y + down * size));
         pen.closePath();
       };
+      this.paint(triangle, null, "white", 3.5); // Apart from its downlinks.
       this.paint(triangle, run.colours.ground, run.colours.ink, 0.7);
     }
   }
@@ -192,11 +194,10 @@ class WorldMap {
       store: "Store, 0 to 100% full",
       backlog: `Backlog, 0 to ${amount(this.fullestGbit)} Gbit`,
     }[state.colour];
+    const isls = [["ISL, idle", colours.idle], ["in use", colours.satellite], ["full", colours.dropped]];
     byId("map-key").replaceChildren(
       keyItem(scale, `linear-gradient(to right, ${run.ramp})`, "ramp"),
-      keyItem("ISL, idle", colours.idle, "line"),
-      keyItem("in use", colours.satellite, "line"),
-      keyItem("full", colours.dropped, "line"),
+      ...(this.slot.isls.length ? isls.map(([label, colour]) => keyItem(label, colour, "line")) : []),
       keyItem(HAS_RESULTS ? "Raw downlink" : "Downlink", colours.ground, "line"),
       HAS_RESULTS ? keyItem("Result", colours.result, "line dashed") : "",
       HAS_RESULTS && run.relay ? keyItem("Relay to a store", colours.relay, "line") : "",
