@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class Comparison(Shown):
     runs: list[Run]
     rows: dict[str, dict[str, Any]]
     """Each policy's figures for the whole run; for a mission, with its `workloads`."""
-    timelines: dict[str, dict[str, Floats]]
+    timelines: dict[str, dict[str, Floats]] = field(repr=False)
     same_world: bool
     notes: list[str]
     workloads: dict[str, dict[str, Metrics]]

@@ -33,4 +33,4 @@ def histogram(run: StoredRun, group: str, workload: int | None = None) -> Histog
         moment += float(values @ gbit)
         levels, level = np.unique(np.append(levels, values.round(decimals)), return_inverse=True)
         volume = sums(level, np.append(volume, gbit), len(levels))
-    return Histogram(levels, volume, moment / volume.sum() if len(volume) else math.nan)
+    return Histogram(levels, volume, moment / float(volume.sum()) if len(volume) else math.nan)

@@ -1,12 +1,13 @@
-"""The terminal's tables as HTML, for a notebook. Importing this has results show that way."""
+"""The terminal's tables in a notebook and in `print`. Importing this has results show that way."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 from html import escape
 
 from stnsim.analysis.comparison import Comparison
 from stnsim.analysis.metrics import metrics
 from stnsim.analysis.run import Run
-from stnsim.analysis.shown import as_html
+from stnsim.analysis.shown import Shown, as_html, as_text
 from stnsim.analysis.sweep import Study
 from stnsim.upgrades.result import Design
 from stnsim.views.cells import Table
@@ -14,33 +15,52 @@ from stnsim.views.design_tables import design_tables
 from stnsim.views.study_tables import sweep_tables
 from stnsim.views.tables import comparison_tables, heading, result_tables
 
+Contents = tuple[Sequence[Table], Sequence[str]]
+"""Tables, and notes below them."""
 
-@as_html.register
-def _run(run: Run) -> str:
+
+@singledispatch
+def _contents(run: Run) -> Contents:
     rows = {name: metrics(run.stored, name) for name in run.policies}
     workloads = {name: run.workloads(name) for name in run.policies}
     tables = result_tables(heading(run.stored), rows, workloads, bool(run.scenario.workloads))
-    return _page(tables, run.stored.caveats())
+    return tables, run.stored.caveats()
 
 
-@as_html.register
-def _comparison(found: Comparison) -> str:
-    return _page(comparison_tables(found), found.notes)
+@_contents.register
+def _comparison(found: Comparison) -> Contents:
+    return comparison_tables(found), found.notes
 
 
-@as_html.register
-def _design(found: Design) -> str:
+@_contents.register
+def _design(found: Design) -> Contents:
     notes = ["Interrupted; this is the best choice so far."] if found.interrupted else []
-    return _page(design_tables(found), notes)
+    return design_tables(found), notes
+
+
+@_contents.register
+def _study(study: Study) -> Contents:
+    tables = sweep_tables(study.summary, study.varied) if study.runs else []
+    return tables, [f"Failed: {failure}" for failure in study.failures] + study.notes
+
+
+@as_text.register
+def _text(result: Comparison | Design | Study) -> str:
+    tables, notes = _contents(result)
+    return "\n\n".join([*map(_aligned, tables), *notes])
+
+
+def _aligned(table: Table) -> str:
+    rows = [table.header] * any(table.header) + table.rows
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<" if k < table.text_columns else ">" for k in range(len(widths))]
+    lines = ("  ".join(map("{:{}{}}".format, row, sides, widths)).rstrip() for row in rows)
+    return "\n".join(filter(None, [table.title, *lines, table.caption]))
 
 
 @as_html.register
-def _study(study: Study) -> str:
-    tables = sweep_tables(study.summary, study.varied) if study.runs else []
-    return _page(tables, [f"Failed: {failure}" for failure in study.failures] + study.notes)
-
-
-def _page(tables: Sequence[Table], notes: Sequence[str]) -> str:
+def _page(result: Shown) -> str:
+    tables, notes = _contents(result)
     parts = [*map(_table, tables), *(f"<p>{escape(note)}</p>" for note in notes)]
     # The classes keep a notebook from typesetting what stands between two dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

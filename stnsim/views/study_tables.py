@@ -84,7 +84,7 @@ def paper_tables(
 ) -> list[Table]:
     header = ["Hops", "Routes", "Published", "Activated, mean", "Most", "Published"]
     gains = [
-        [claim, f"{published:+}%", f"{measured:+.1f}%", f"{low:+.0f}% to {high:+.0f}%"]
+        [claim, f"{published:+}%", f"{measured:+.1f}%", f"{low:+.1f}% to {high:+.1f}%"]
         for claim, published, measured, low, high in (row.values() for row in claims)
     ]
     return [

@@ -13,6 +13,7 @@ import stnsim
 from stnsim import bundled
 from stnsim.scenario.loading import load_scenario
 from stnsim.scenario.writing import to_toml
+from stnsim.views.cells import amount
 
 MARKUP = "<img src=x>"
 
@@ -116,6 +117,9 @@ def test_results_show_as_tables_with_names_escaped():
     for result in found, found.runs[0], design:
         page = result._repr_html_()
         assert "Objective</t" in page and "&lt;img src=x&gt;" in page and MARKUP not in page
+    for result, objective in (found, found.rows["idle"]["objective"]), (design, design.objective):
+        assert MARKUP in str(result) and f" {amount(objective)}" in str(result)
+        assert len(str(result).splitlines()) < 60 and "array(" not in repr(result)
 
 
 def test_a_policy_named_without_its_file_gets_a_hint():
