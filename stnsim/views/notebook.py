@@ -20,7 +20,12 @@ Contents = tuple[Sequence[Table], Sequence[str]]
 
 
 @singledispatch
-def _contents(run: Run) -> Contents:
+def _contents(result: Shown) -> Contents:
+    return [], [repr(result)]
+
+
+@_contents.register
+def _run(run: Run) -> Contents:
     rows = {name: metrics(run.stored, name) for name in run.policies}
     workloads = {name: run.workloads(name) for name in run.policies}
     tables = result_tables(heading(run.stored), rows, workloads, bool(run.scenario.workloads))
