@@ -44,7 +44,8 @@ def two_cores() -> None:
     detail = f"{after.seconds:.1f} s against {before.seconds:.1f} s"
     report("starlink", before.seconds / after.seconds, "≥", 3, detail)
     command = STNSIM, "compare", "wildfire", "--policies=fifo,greedy,dfs,optimal"
-    alone, shared = process_cost(*command, "--jobs=1"), process_cost(*command)
+    turns = [(process_cost(*command, "--jobs=1"), process_cost(*command)) for _ in range(3)]
+    alone, shared = map(min, zip(*turns, strict=True))
     detail = f"{shared.seconds:.1f} s against {alone.seconds:.1f} s"
     report("wildfire", alone.seconds / shared.seconds, "≥", 1.6, detail)
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 from scipy.optimize import OptimizeWarning, linprog
-from scipy.sparse import csc_array
+from scipy.sparse import coo_array, csc_array
 
 from stnsim.arrays import Array, Floats, Ints, Mask
 from stnsim.errors import RunError
@@ -74,7 +74,9 @@ class Linprog(Backend):
         used[lp.columns.rows] = True
         used &= lp.rows
         starts, rows, values = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
-        matrix = csc_array((values, rows, starts), (used.sum(), len(lp.worth)))
+        # `linprog` converts any other form to this one, which counts in a small LP.
+        places = rows, np.arange(len(lp.worth)).repeat(np.diff(starts))
+        matrix = coo_array((values, places), (used.sum(), len(lp.worth)))
         bounds = np.column_stack([np.zeros(len(lp.upper)), lp.upper])
         attempt = partial(linprog, -lp.worth, matrix, lp.limits[used], bounds=bounds)
         result = None

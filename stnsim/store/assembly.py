@@ -14,7 +14,7 @@ from stnsim.store import layout
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.codec import decode_header
 from stnsim.store.disk import CHUNK_BYTES
-from stnsim.store.layout import ENTRY, Variable, sibling
+from stnsim.store.layout import ENTRY, Record, Variable, sibling
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _INPUT_DIMS = {
@@ -36,8 +36,13 @@ _INPUT_UNITS = {
 
 
 def assemble(
-    file: Any, checkpoints: Checkpoints, parts: list[Path], stop_if_needed: Callable[[], None]
+    file: Any,
+    checkpoints: Checkpoints,
+    parts: list[Path],
+    stop_if_needed: Callable[[], None],
+    last: tuple[Record, Record] | None = None,
 ) -> None:
+    """`last` is what one more part would hold: its slots, and the state after them."""
     attributes, inputs = checkpoints.read_head()
     header = decode_header(attributes, inputs)
     setup, policies = header.setup, list(header.policies)
@@ -63,9 +68,8 @@ def assemble(
             path, Variable((_INPUT_DIMS[path.split("/")[1]],), units, array.dtype.str), array
         )
 
-    for part in parts:
+    def append(slots: Record) -> None:
         first = columns["time"].size
-        slots = checkpoints.read_slots(part, first)
         slots["time"] = (first + np.arange(len(slots["world/digest"]))) * setup.scenario.time.slot_s
         for path in growing:
             if path.endswith("/offset"):
@@ -73,7 +77,12 @@ def assemble(
                 slots[path] = columns[sibling(path, "count")].total + np.cumsum(counts) - counts
             columns[path].append(slots[path])
         stop_if_needed()
-    state = checkpoints.read(parts[-1], "state")
+
+    for part in parts:
+        append(checkpoints.read_slots(part, columns["time"].size))
+    if last:
+        append(last[0])
+    state = last[1] if last else checkpoints.read(parts[-1], "state")
     for name in policies:
         for path, variable in layout.under(f"policies/{name}", layout.CLOSING).items():
             write_once(path, variable, state[path])

@@ -84,10 +84,7 @@ class Recorder:
         self._pending_bytes = 0
         self._state = None
 
-    def _checkpoint(self) -> None:
-        if not self._pending:
-            return
-        assert self._state
+    def _pending_block(self) -> Record:
         block: Record = {}
         slots = [first | self._arrays(rest()) for first, rest in self._pending]
         for path, variable in self._variables.items():
@@ -97,12 +94,27 @@ class Recorder:
                 block[sibling(path, "count")] = np.array([len(array) for array in arrays])
             else:
                 block[path] = np.array(arrays)
+        return block
+
+    def _checkpoint(self) -> None:
+        if not self._state:
+            return
+        block = self._pending_block()
         with interrupts_held(), self._disk_faults():
             state = self._state()
             self._state_bytes = sum(array.nbytes for array in state.values())
             self.checkpoints.write_part(self.slots, block, state)
             self._clear_pending()
             self._saved_at = time.monotonic()
+
+    @contextmanager
+    def saving_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            with suppress(RunError):
+                self._checkpoint()
+            raise
 
     @contextmanager
     def _disk_faults(self) -> Iterator[None]:
@@ -188,13 +200,15 @@ class Recorder:
             )
 
     def _finish(self) -> None:
-        self._checkpoint()
+        """The last slots go straight into the file, and into a checkpoint only if that fails."""
         checkpoints = self.checkpoints
         try:
-            if checkpoints.saved_slots() != self.slots:
+            if checkpoints.saved_slots() + len(self._pending) != self.slots:
                 raise BrokenPart(f"a checkpoint in {checkpoints.folder} is missing")
-            with self._disk_faults(), atomic_hdf5(self.path, checkpoints.scratch) as (file, stop):
-                assemble(file, checkpoints, checkpoints.parts(), stop)
+            with self._disk_faults(), self.saving_on_failure():
+                last = (self._pending_block(), self._state()) if self._state else None
+                with atomic_hdf5(self.path, checkpoints.scratch) as (file, stop):
+                    assemble(file, checkpoints, checkpoints.parts(), stop, last)
         except BrokenPart as error:
             raise RunError(f"{error}; add --resume to redo the run from there") from error
         checkpoints.clear()
@@ -210,12 +224,8 @@ def recording(path: Path, header: codec.Header, resume: bool, force: bool) -> It
     with _sole_writer(path):
         recorder = Recorder(path, header)
         recorder._begin(resume, force)
-        try:
+        with recorder.saving_on_failure():
             yield recorder
-        except BaseException:
-            with suppress(RunError):
-                recorder._checkpoint()
-            raise
         if not recorder.finished:
             recorder._finish()
 

@@ -215,3 +215,15 @@ def test_clairvoyant_killed_while_planning_goes_on_from_its_last_window(cli, mon
     assert redone and not kept & set(redone)
     assert_same("run.h5", whole.path)
     assert not Path("run.h5.partial").exists()
+
+
+def test_an_interrupt_while_the_file_is_joined_keeps_every_slot(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("stnsim.store.recorder.assemble", interrupt)
+        stnsim.run(scenario(slots=4), "run.h5")
+    assert saved_slots() == 4
+    stnsim.run(scenario(slots=4), "run.h5", resume=True)
+    assert_same("run.h5", stnsim.run(scenario(slots=4), "whole.h5").path)
