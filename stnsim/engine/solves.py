@@ -20,8 +20,8 @@ from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
 _QUEUED_PER_WORKER = 3
-_SLOW_S = 300.0
-"""Of solving, of which `highspy` would save about half."""
+_SLOW_S = 600.0
+"""Of solving, of which `highspy` would save a fifth to two fifths."""
 
 
 def _decide(who: str, solver: str, problem: SlotProblem, backend: str) -> Decision:
@@ -96,6 +96,6 @@ class Solves:
             self._told_of_highspy = True
             warnings.warn(
                 f"solving will take about {left_s / 60:,.0f} more minutes; "
-                "--set solver.backend=highspy would save about half of that",
+                "--set solver.backend=highspy would save about a third of that",
                 stacklevel=1,
             )

@@ -1,6 +1,9 @@
 """An unfinished run: a folder of small HDF5 files, each written once and never touched again."""
 
 import hashlib
+import io
+import json
+import math
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,11 +15,12 @@ import numpy as np
 
 from stnsim.errors import InputError
 from stnsim.store.disk import atomic_hdf5
-from stnsim.store.layout import Record, attributes_checksum, content, under
+from stnsim.store.layout import Record, attributes_checksum, content
 from stnsim.store.locks import open_hdf5
 
 DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError)
 """What reading a damaged HDF5 file can raise."""
+_BUNDLE, _SMALL_BYTES = "bundle", 20_000
 
 
 def datasets(group: Any) -> dict[str, Any]:
@@ -42,8 +46,26 @@ def _checksum(record: Record, attributes: Mapping[str, Any]) -> str:
     return digest.hexdigest()
 
 
+def _bundled(record: Record) -> Record:
+    """With the small arrays as one, since HDF5 takes far longer over a dataset than its bytes."""
+    small = {path: array for path, array in record.items() if array.nbytes <= _SMALL_BYTES}
+    index = json.dumps([(path, one.dtype.str, one.shape) for path, one in small.items()])
+    bundle = b"".join([index.encode(), b"\n", *map(content, small.values())])
+    large = {path: array for path, array in record.items() if path not in small}
+    return large | {_BUNDLE: np.frombuffer(bundle, np.uint8)}
+
+
+def _unbundled(record: Record) -> Record:
+    if _BUNDLE in record:
+        bundle = io.BytesIO(record.pop(_BUNDLE).tobytes())
+        for path, dtype, shape in json.loads(bundle.readline()):
+            size = np.dtype(dtype).itemsize * math.prod(shape)
+            record[path] = np.frombuffer(bundle.read(size), dtype).reshape(shape).copy()
+    return record
+
+
 def _read_checked(group: Any) -> tuple[dict[str, Any], Record]:
-    attributes, record = dict(group.attrs), read_all(group)
+    attributes, record = dict(group.attrs), _unbundled(read_all(group))
     stored = attributes.pop("checksum", None)  # Format 1 kept none in its checkpoints.
     if stored and stored != _checksum(record, attributes):
         raise ValueError(f"{Path(group.file.filename).name} does not match its checksum")
@@ -96,12 +118,13 @@ class Checkpoints:
 
     def write_part(self, end_slot: int, slots: Record, state: Record) -> None:
         with atomic_hdf5(self.folder / f"until-{end_slot:09}.h5", self.scratch) as (file, _):
-            for path, array in (under("slots", slots) | under("state", state)).items():
-                # Only h5py reads LZF, but it is several times faster than gzip.
-                packed = {"compression": "lzf", "shuffle": True} if array.nbytes > 20_000 else {}
-                file.create_dataset(path, data=array, **packed)
-            for group, record in (("slots", slots), ("state", state)):
-                file[group].attrs["checksum"] = _checksum(record, {})
+            for name, record in (("slots", slots), ("state", state)):
+                group = file.create_group(name)
+                for path, array in _bundled(record).items():
+                    # Only h5py reads LZF, but it is several times faster than gzip.
+                    packed = {} if path == _BUNDLE else {"compression": "lzf", "shuffle": True}
+                    group.create_dataset(path, data=array, **packed)
+                group.attrs["checksum"] = _checksum(record, {})
 
     def read(self, part: Path, group: Literal["slots", "state"]) -> Record:
         try:
