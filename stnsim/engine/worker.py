@@ -1,5 +1,6 @@
 """A worker process: calls come in on stdin, and their outcomes go out on stdout."""
 
+import gc
 import os
 import pickle
 import queue
@@ -9,6 +10,7 @@ from typing import Any
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # As for the command line.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A library's print must not garble them.
     calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
