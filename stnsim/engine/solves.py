@@ -21,7 +21,7 @@ from stnsim.world.rules import Rules
 
 _QUEUED_PER_WORKER = 3
 _SLOW_S = 600.0
-"""Of solving, of which `highspy` would save a fifth to two fifths."""
+"""Of solving, of which `highspy` would save a fifth to a half."""
 
 
 def _decide(who: str, solver: str, problem: SlotProblem, backend: str) -> Decision:
