@@ -19,7 +19,7 @@ from stnsim.world.world import World
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
-REAL_DATA = Path(os.environ.get("STNSIM_REAL_DATA") or ROOT.parent / "shared" / "data")).resolve()
+REAL_DATA = Path(os.environ.get("STNSIM_REAL_DATA") or ROOT.parent / "shared" / "data").resolve()
 COMMAND = [sys.executable, "-m", "stnsim"]
 
 needs_real_data = pytest.mark.skipif(
