@@ -15,41 +15,34 @@ def has_run_prices(run: StoredRun, policy: str) -> bool:
 
 
 def forwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
-    """Each slot with its prices, read a block at a time."""
-    for slots, lowest_wh in _blocks(run):
-        yield from _read(run, policy, slots, lowest_wh)
+    """Each slot with its prices."""
+    return _read(run, policy, range(run.slots), run.rules.equipment.initial_wh)
 
 
 def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
-    """The same, from the last to the first."""
-    for slots, lowest_wh in reversed(_blocks(run)):
-        yield from reversed(_read(run, policy, slots, lowest_wh))
-
-
-def _blocks(run: StoredRun) -> list[tuple[range, Floats | None]]:
-    """Each with the lowest charge that it can be entered with."""
+    """The same from the last to the first, read a block at a time."""
     rules, size = run.rules, run.block_slots
-    blocks = [range(first, min(first + size, run.slots)) for first in range(0, run.slots, size)]
-    if (before_wh := rules.equipment.initial_wh) is None:
-        return [(slots, None) for slots in blocks]
     lowest_wh: list[Floats | None] = []
-    for frame in run.frames():
+    before_wh = rules.equipment.initial_wh
+    for frame in run.frames() if before_wh is not None else ():
         if frame.slot % size == 0:
             lowest_wh.append(before_wh)
         before_wh = rules.lowest_wh(frame, before_wh)
-    return list(zip(blocks, lowest_wh, strict=True))
+    for first in reversed(range(0, run.slots, size)):
+        slots = range(first, min(first + size, run.slots))
+        yield from reversed([*_read(run, policy, slots, lowest_wh.pop() if lowest_wh else None)])
 
 
 def _read(
     run: StoredRun, policy: str, slots: range, lowest_wh: Floats | None
-) -> list[tuple[int, Slot, RunPrices]]:
+) -> Iterator[tuple[int, Slot, RunPrices]]:
     rules = run.rules
     parts = rules.over_time(run.frames(slots), lowest_wh)
     records = run.records(f"{run.group(policy)}/run_prices", slots)
-    prices = [
+    prices = (
         decode_prices(one["price"], len(rules.workloads), rules.satellites) for one in records
-    ]
-    return list(zip(slots, parts, prices, strict=True))
+    )
+    return zip(slots, parts, prices, strict=True)
 
 
 def proven_bound(run: StoredRun, policy: str) -> float:

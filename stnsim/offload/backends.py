@@ -73,10 +73,10 @@ class Linprog(Backend):
         used = np.zeros(len(lp.limits), bool)
         used[lp.columns.rows] = True
         used &= lp.rows
-        starts, rows, values = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
+        entries = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
         # `linprog` converts any other form to this one, which counts in a small LP.
-        places = rows, np.arange(len(lp.worth)).repeat(np.diff(starts))
-        matrix = coo_array((values, places), (used.sum(), len(lp.worth)))
+        places = entries.rows, entries.spread(np.arange(len(lp.worth)))
+        matrix = coo_array((entries.values, places), (used.sum(), len(lp.worth)))
         bounds = np.column_stack([np.zeros(len(lp.upper)), lp.upper])
         attempt = partial(linprog, -lp.worth, matrix, lp.limits[used], bounds=bounds)
         result = None

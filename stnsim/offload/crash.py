@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stnsim.arrays import Array, Floats, Mask, sums
+from stnsim.arrays import Array, Floats, Mask
 from stnsim.offload.lp import AT_BOUND, AT_ZERO, BASIC, Lp
 
 _MOST_TURNS = 60
@@ -18,8 +18,8 @@ def greedy_basis(lp: Lp) -> tuple[Array, Array]:
     greedy = _Greedy(lp)
     gives = np.minimum.reduceat(lp.columns.values, lp.columns.starts[:-1]) < 0
     if gives.any():
-        given = -lp.columns.values.clip(max=0) * lp.columns.spread(greedy.take(gives))
-        greedy.left += sums(lp.columns.rows, given, len(lp.limits)) * (greedy.rows == BASIC)
+        given = lp.columns.given(greedy.take(gives), len(lp.limits))
+        greedy.left += given * (greedy.rows == BASIC)
     greedy.take(~gives)
     return greedy.columns, greedy.rows
 

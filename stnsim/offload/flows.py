@@ -35,7 +35,7 @@ def fitted(limits: Floats, columns: Columns, gbit: Floats) -> Floats:
     for look in range(2 if makes_results else 1):
         used, room = columns.drawn(gbit, len(limits)), limits
         if makes_results:
-            room = limits + columns._replace(values=-columns.values).drawn(gbit, len(limits))
+            room = limits + columns.given(gbit, len(limits))
         fit = np.divide(room, used, out=np.ones(len(limits)), where=used > room)
         gbit = gbit * columns.least(fit[columns.rows])
         if look == 0:

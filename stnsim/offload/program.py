@@ -135,6 +135,9 @@ class Columns(NamedTuple):
     def drawn(self, amounts: Floats, size: int) -> Floats:
         return sums(self.rows, self.spread(amounts) * np.maximum(self.values, 0), size)
 
+    def given(self, amounts: Floats, size: int) -> Floats:
+        return self._replace(values=-self.values).drawn(amounts, size)
+
     def net(self, amounts: Floats, size: int) -> Floats:
         """What is drawn from each row, less what is given to it."""
         return sums(self.rows, self.spread(amounts) * self.values, size)

@@ -74,11 +74,10 @@ def _at_cost(run: StoredRun, bound: RunBound, prospects: Prospects) -> Iterator[
     That is never less, so the cut is tighter. Data that is about to miss its deadline is worth
     nothing, and stations would else claim all of it, though the run never lets it get so old.
     """
-    workloads = run.rules.workloads
-    when_new = [
-        [price[-1].copy() for price in market.per_gbit[: len(workloads)]]
-        for market in _at_worth(run, bound, prospects)
-    ]
+    workloads, when_new = run.rules.workloads, []
+    for _, part, prices in backwards(run, run.policies[0]):
+        bound.add_earlier(*part, prices)
+        when_new.append([price[-1].copy() for price in bound.per_gbit[: len(workloads)]])
     owners = [workloads[commodity.workload] for commodity in run.rules.commodities]
     # At its workload's priority no buyer gains, so that is the price of what cannot be there.
     costs = [np.full_like(k, one.priority) for k, one in zip(bound.per_gbit, owners, strict=True)]

@@ -78,7 +78,7 @@ def best_run(source):
     return stnsim.run(source, policy="clairvoyant").totals()["objective"]
 
 
-def best_objective(settings):
+def planned_objective(settings):
     """The same, without the time it takes to store a run."""
     setup = prepare(settings)
     best = BestRun(Rules(setup), Shelf(Path(mkdtemp(dir="."))), Effort(), lambda *_: None)
@@ -103,7 +103,7 @@ def by_cuts(monkeypatch):
 @pytest.mark.parametrize("world", WORLDS)
 def test_stations_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_cuts):
     keys, choices = WORLDS[world], list(combinations(range(5), 2))
-    truth = {pair: best_objective(small([SITES[k] for k in pair], **keys)) for pair in choices}
+    truth = {pair: planned_objective(small([SITES[k] for k in pair], **keys)) for pair in choices}
     found = stnsim.design(small(**keys), stations=candidates(), add=2)
     assert found.objective == pytest.approx(max(truth.values()))
     assert found.objective == pytest.approx(truth[tuple(sorted(found.order))])
@@ -136,7 +136,7 @@ def test_processors_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_
     keys = WORLDS[world] | {"shells": [walker(5, 1, altitude_km=2500)]}
     keys["compute__cycles_per_s"] = 0 if world == "paper" else 2e7
     truth = {
-        pair: best_objective(small(**keys, compute__satellites={str(k): 1e8 for k in pair}))
+        pair: planned_objective(small(**keys, compute__satellites={str(k): 1e8 for k in pair}))
         for pair in combinations(range(5), 2)
     }
     found = stnsim.design(small(**keys), "out.toml", processors=2, cycles_per_s=1e8)
@@ -188,7 +188,7 @@ def test_a_budget_buys_the_best_that_it_can(few, monkeypatch):
         for choice in combinations(range(5), size)
         if sum(COSTS[k] for k in choice) <= 5
     ]
-    best = max(affordable, key=lambda sites: best_objective(small(sites)))
+    best = max(affordable, key=lambda sites: planned_objective(small(sites)))
     found = stnsim.design(small(), stations=candidates(), budget=5)
     assert set(found.stations) == names(best)
     assert found.upper_bound == pytest.approx(best_run(small(best)), rel=1e-5)
@@ -206,7 +206,7 @@ def test_the_fewest_runs_avoid_a_twin_and_still_bound_every_choice():
     found = stnsim.design(small(**keys), stations=candidates(sites), add=2, runs=3)
     assert len({"north", "near north", "twin"} & set(found.stations)) == 1
     assert found.upper_bound >= max(
-        best_objective(small(p, **keys)) for p in combinations(sites, 2)
+        planned_objective(small(p, **keys)) for p in combinations(sites, 2)
     )
 
 
