@@ -22,17 +22,22 @@ def _hot_starlink() -> list[str]:
 def _measure(arguments: list[str], most_gap_percent: float, most_time: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "run.h5")
-        command = STNSIM, "run", *arguments, "--jobs=1", "--force", "-o", file
-        each_slot = process_cost(*command)
+        command = STNSIM, "run", *arguments, "--force", "-o", file
+        each_slot = process_cost(*command, "--jobs=1")
         optimal = stnsim.open_run(file).totals()["objective"]
-        whole = process_cost(*command, "--policy=clairvoyant")
+        shared = process_cost(*command, "--policy=clairvoyant")
+        shared_objective = stnsim.open_run(file).totals()["objective"]
+        whole = process_cost(*command, "--policy=clairvoyant", "--jobs=1")
         run = stnsim.open_run(file)
+        assert run.totals()["objective"] == shared_objective
         bound = float(run.read("policies/clairvoyant/whole_run/upper_bound"))
         gap_percent = 100 * (1 - run.totals()["objective"] / bound)
     detail = f"{whole.seconds:.0f} s against {each_slot.seconds:.0f} s; {whole.peak_mb:.0f} MB"
     report(f"{arguments[0]}, time", whole.seconds / each_slot.seconds, "≤", most_time, detail)
     detail = f"optimal is {100 * (1 - optimal / bound):.2f}% below the bound"
     report(f"{arguments[0]}, gap", gap_percent, "≤", most_gap_percent, detail, "%", digits=4)
+    detail = f"{shared.seconds:.0f} s; {shared.peak_mb:.0f} MB"
+    print(f"  {'  on all cores':24} {whole.seconds / shared.seconds:7.2f}× faster; {detail}")
 
 
 def clairvoyant() -> None:

@@ -8,7 +8,7 @@ from scripted import scripted_mission, scripted_policy
 
 import stnsim
 from stnsim.cli import main
-from stnsim.engine import crew
+from stnsim.parallel import crew
 from stnsim.scenario import loading
 
 

@@ -19,12 +19,12 @@ from stnsim.api.arguments import (
     stored_run,
     world_of,
 )
-from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Progress, execute
 from stnsim.engine.single_slot import Solution, solve_slot
 from stnsim.errors import InputError
 from stnsim.inputs.slot_json import parse_problem, read_problem
 from stnsim.offload.problem import SlotProblem
+from stnsim.parallel.crew import Crew
 from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import named
 from stnsim.scenario.loading import Source

@@ -23,9 +23,9 @@ from stnsim.api.arguments import (
     require_free,
     world_of,
 )
-from stnsim.engine.crew import Crew, check_jobs
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
+from stnsim.parallel.crew import Crew, check_jobs
 from stnsim.scenario.loading import Source, plain
 from stnsim.scenario.writing import to_toml
 from stnsim.store.disk import atomic_file

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from stnsim.engine.crew import Crew
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, suggestion
 from stnsim.foresight.best_run import Phase
+from stnsim.parallel.crew import Crew
 from stnsim.policies.context import Outlook
 from stnsim.policies.entrant import Entrant, Venue
 from stnsim.policies.plugins import PolicySpec
@@ -55,9 +55,8 @@ def execute(
     if path is None:
         scratch = _Scratch()
         path = Path(scratch.name) / "run.h5"
-    venue = Venue(
-        setup, frames, world.forecast, Checkpoints(path).shelves, _phases(progress, setup)
-    )
+    crew, shelves = crew or Crew(), Checkpoints(path).shelves
+    venue = Venue(setup, frames, world.forecast, shelves, _phases(progress, setup), crew)
     entrants = [enter(name, spec, venue) for name, spec in policies.items()]
     header = Header(
         setup,
@@ -68,11 +67,11 @@ def execute(
     )
     # The crew outlasts the recording, whose last checkpoint may wait for it.
     with (
-        crew or Crew() as hired,
+        crew,
         recording(path, header, destination.resume, destination.force) as recorder,
     ):
         if not recorder.finished:
-            _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None), hired)
+            _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None), crew)
     return StoredRun(path, scratch)
 
 

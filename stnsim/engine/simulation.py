@@ -11,7 +11,6 @@ import numpy as np
 from stnsim.arrays import Floats
 from stnsim.engine.checks import Decision, checked
 from stnsim.engine.clock import Clock, Process, Stage
-from stnsim.engine.crew import Crew
 from stnsim.engine.journeys import journeys
 from stnsim.engine.solves import Solves, who
 from stnsim.errors import RunError
@@ -19,6 +18,7 @@ from stnsim.ledger.ledger import Ledger
 from stnsim.network.ground import station_km
 from stnsim.offload.plan import Certificate, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
+from stnsim.parallel.crew import Crew
 from stnsim.policies.context import Context, Outlook
 from stnsim.policies.entrant import Entrant
 from stnsim.store.codec import encode_certificate, encode_frame, encode_plan, encode_prices

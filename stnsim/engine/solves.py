@@ -10,10 +10,10 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
 from stnsim.engine.checks import Decision, certify, checked
-from stnsim.engine.crew import Crew
 from stnsim.offload.master import BOXED_NODES
 from stnsim.offload.plan import Certificate
 from stnsim.offload.problem import SlotProblem
+from stnsim.parallel.crew import Crew
 from stnsim.policies.entrant import Entrant
 from stnsim.policies.registry import EXACT, ONE_SLOT
 from stnsim.world.frame import Frame

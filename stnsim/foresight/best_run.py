@@ -16,18 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.foresight import leftovers
+from stnsim.foresight.forwards import Forwards
 from stnsim.foresight.future import Future
+from stnsim.foresight.planning import horizon_of
 from stnsim.foresight.windows import Windows
 from stnsim.ledger.ledger import Ledger
-from stnsim.offload.checker import check_plan
-from stnsim.offload.horizon import Horizon
-from stnsim.offload.plan import Plan, Routes, RunPrices, objective, relative_gap
+from stnsim.offload.plan import Plan, Routes, RunPrices, relative_gap
 from stnsim.offload.problem import SlotProblem
 from stnsim.offload.run_bound import RunBound
-from stnsim.offload.schedule import Schedule
 from stnsim.offload.window import ROUGH, Window
 from stnsim.offload.window_flow import flow_prices
 from stnsim.offload.window_prices import Leftovers
+from stnsim.parallel.crew import Crew
 from stnsim.store.layout import Record, under
 from stnsim.store.shelf import Shelf, packed, unpacked
 from stnsim.world.frame import Frame
@@ -52,18 +52,14 @@ class Outcome(NamedTuple):
     upper_bound: float
 
 
-def horizon_of(rules: Rules, frames: list[Frame], ledger: Ledger) -> Horizon:
-    """These frames, entered in the ledger's state."""
-    queued_gbit = ledger.view(frames[0].slot).by_life(len(frames), with_new=False)
-    return rules.horizon(frames, queued_gbit, ledger.battery_wh)
-
-
 class BestRun:
     """Call `solve` first."""
 
-    def __init__(self, rules: Rules, shelf: Shelf, effort: Effort, phase: Phase) -> None:
+    def __init__(
+        self, rules: Rules, shelf: Shelf, effort: Effort, phase: Phase, crew: Crew | None = None
+    ) -> None:
         self.rules, self.shelf, self.effort, self._phase = rules, shelf, effort, phase
-        self.slots = rules.scenario.time.slots
+        self.slots, self.crew = rules.scenario.time.slots, crew or Crew()
         self.future = Future(rules, shelf)
         self._records = lru_cache(4)(lambda name, group: unpacked(shelf.get(name, group)))
 
@@ -74,6 +70,7 @@ class BestRun:
             self.rules, self.future.has_isls, effort.window_slots, effort.exact
         )
         self._backend = ROUGH if self.windows.rough else effort.backend
+        self._passes: list[Forwards] = []
         objectives: list[float] = []
         bounds: list[float] = []
         gap = math.inf
@@ -84,12 +81,12 @@ class BestRun:
             last_gap, gap = gap, relative_gap(max(objectives), min(bounds))
             if self.windows.exact or gap <= self.effort.gap or gap > 0.8 * last_gap:
                 break
-        self._plan_turn, self._price_turn = int(np.argmax(objectives)), int(np.argmin(bounds))
+        self._best, self._price_turn = self._passes[np.argmax(objectives)], int(np.argmin(bounds))
         return Outcome(max(objectives), min(bounds))
 
     def plan(self, slot: int, problem: SlotProblem) -> Plan:
         window = self.windows.planning(slot)
-        name, first = f"plans-{self._plan_turn}-{window}", self.windows.planned(window).start
+        name, first = self._best.name(window), self.windows.planned(window).start
         record = dict(self._records(name, "plans")[slot - first])
         statistics = int(record.pop("columns")), int(record.pop("iterations"))
         plan = Plan.of(problem, Routes(**record))
@@ -100,7 +97,7 @@ class BestRun:
 
     def _prices(self, turn: int, slot: int) -> RunPrices:
         window = self.windows.pricing(slot)
-        name = f"{'plans' if self.windows.exact else 'prices'}-{turn}-{window}"
+        name = self._passes[turn].name(window) if self.windows.exact else f"prices-{turn}-{window}"
         return RunPrices(**self._records(name, "prices")[slot - self.windows.priced(window).start])
 
     def worths(self, lives: int) -> Iterable[tuple[int, Leftovers]]:
@@ -113,59 +110,9 @@ class BestRun:
                 yield slot, leftovers.exact(bound, lives)
 
     def _forwards(self, turn: int) -> float:
-        total, label = 0.0, "planning" + (f", round {turn + 1}" if turn else "")
-        for window in range(self.windows.total):
-            self._phase(label, self.windows.span(window).start, self.slots)
-            if (name := f"plans-{turn}-{window}") not in self.shelf:
-                self.shelf.put(name, self._plan_window(turn, window))
-            total += float(self.shelf.get(name, "total")["objective"])
-        return total
-
-    def _plan_window(self, turn: int, window: int) -> Record:
-        ledger = self._entering(turn, window)
-        frames = self.future.frames(self.windows.span(window))
-        horizon = horizon_of(self.rules, frames, ledger)
-        if self.windows.exact:
-            schedule, prices = Window(horizon, self._backend).exact()
-            record = under("prices", packed([one._asdict() for one in prices]))
-        else:
-            ends, start = leftovers.flat(self.rules), None
-            if turn:
-                earlier = f"prices-{turn - 1}-{window}"
-                ends = leftovers.hedged(
-                    leftovers.decode(self.shelf.get(earlier, "ends")), self.rules
-                )
-                start = self.shelf.get(earlier, "basis")
-            elif window:  # Charge is likely to be worth what it just was.
-                per_wh = self.shelf.get(f"plans-0-{window - 1}", "total")["per_wh"]
-                ends = ends._replace(
-                    per_wh=leftovers.hedged(ends._replace(per_wh=per_wh), self.rules).per_wh
-                )
-            is_last = window == self.windows.total - 1
-            solver = Window(horizon, self._backend, None if is_last else ends, start)
-            schedule = solver.schedule()
-            record = under("basis", solver.basis()) | {"total/per_wh": solver.mean_per_wh()}
-        kept = frames[: len(self.windows.planned(window))]
-        return record | self._carry_out(schedule, kept, ledger) | under("state", ledger.state())
-
-    def _entering(self, turn: int, window: int) -> Ledger:
-        ledger = Ledger(self.rules)
-        if window:
-            ledger.restore(self.shelf.get(f"plans-{turn}-{window - 1}", "state"))
-        return ledger
-
-    def _carry_out(self, schedule: Schedule, frames: list[Frame], ledger: Ledger) -> Record:
-        plans, earned = [], 0.0
-        for frame in frames:
-            for workload, gbit in enumerate(frame.captured_gbit):
-                ledger.stage(workload, gbit)
-            problem = self.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
-            plan = schedule.plan(frame.slot, problem, ledger.view(frame.slot).by_life)
-            ledger.settle(frame, problem, plan, check_plan(problem, plan))
-            earned += objective(problem, plan)
-            moves = {name: getattr(plan.everything, name) for name in Routes.__dataclass_fields__}
-            plans.append(moves | {"columns": plan.columns, "iterations": plan.iterations})
-        return under("plans", packed(plans)) | {"total/objective": np.array(earned)}
+        self._passes.append(Forwards(self.future, self.windows, self._backend, turn))
+        label = "planning" + (f", round {turn + 1}" if turn else "")
+        return self._passes[turn].plan(self.crew, lambda slot: self._phase(label, slot, self.slots))
 
     def _backwards(self, turn: int) -> float:
         bound = RunBound(self.rules.workloads, self.rules.satellites, self.slots)
@@ -181,13 +128,14 @@ class BestRun:
         return bound.total
 
     def _price_window(self, turn: int, window: int, ends: Leftovers) -> Record:
-        frames = self.future.frames(self.windows.span(window))
-        horizon = horizon_of(self.rules, frames, self._entering(turn, window))
-        start = self.shelf.get(f"plans-{turn}-{window}", "basis")
+        forwards, ledger = self._passes[turn], Ledger(self.rules)
+        ledger.restore(forwards.entering(window))
+        horizon = horizon_of(self.rules, self.future.frames(self.windows.span(window)), ledger)
+        start = self.shelf.get(forwards.name(window), "basis")
         # If the first round leaves a gap, the hop limits may be its cause, and the LP knows them.
         prices = flow_prices(horizon, ends) if self.windows.rough and not turn else None
         if not prices:
-            solver = Window(horizon, self._backend, ends, start)
+            solver = Window(horizon, self._backend, ends, start, self.crew.threads)
             prices, start = solver.prices(), solver.basis()
         kept = prices[-len(self.windows.priced(window)) :]
         record = under("prices", packed([one._asdict() for one in kept]))

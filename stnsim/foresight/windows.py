@@ -8,6 +8,8 @@ EXACT_NODES = 20_000
 """Up to so many satellites × slots, a run is one window."""
 EXACT_NODES_BY_AGE = 3000
 """The same where data moves under a deadline, which multiplies the LP's rows."""
+LEG_WINDOWS = 7
+"""Shorter legs share out better, but more of their drafts begin in a wrong state."""
 
 
 class Windows(NamedTuple):
@@ -44,6 +46,14 @@ class Windows(NamedTuple):
     @property
     def total(self) -> int:
         return 1 + -(-(self.slots - self.length) // self.stride)
+
+    @property
+    def legs(self) -> list[range]:
+        """The windows, in stretches that can be drafted side by side. The first-order method
+        gains too little from a draft, and shares its steps among threads instead."""
+        count = 1 if self.rough else max(1, round(self.total / LEG_WINDOWS))
+        ends = [leg * self.total // count for leg in range(count + 1)]
+        return list(map(range, ends, ends[1:]))
 
     def span(self, window: int) -> range:
         return range(window * self.stride, min(window * self.stride + self.length, self.slots))

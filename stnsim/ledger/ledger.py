@@ -251,6 +251,12 @@ class Ledger:
         }
 
 
+def same_holdings(state: Record, other: Record) -> bool:
+    """Whether two ledgers' states hold exactly the same data and charge, whatever their past."""
+    paths = (path for path in state if not path.startswith("whole_run/"))
+    return all(np.array_equal(state[path], other[path]) for path in paths)
+
+
 def _aged(queue: Queue, satellites: int, place: int) -> Iterator[tuple[int, int, float]]:
     return ((key // satellites, place, gbit) for key, gbit in queue.parts())
 

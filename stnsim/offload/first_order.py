@@ -6,8 +6,11 @@ amounts are trimmed to a legal plan and any duals prove a bound, so its error sh
 HiGHS has a method of this kind, but cannot start it from the last round's answer.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from stnsim.arrays import Array, Floats
 from stnsim.offload.lp import Backend, Lp
@@ -15,11 +18,14 @@ from stnsim.offload.lp import Backend, Lp
 RESTARTS, STEPS = 4, 100
 MOST_BALANCE = 12
 """Against the duals' size over the amounts'. Once those settle, more only makes the duals noisy."""
+THREAD_ENTRIES = 300_000
+"""So many of the matrix repay another thread."""
 _SINGLE = np.float32
 
 
 class FirstOrder(Backend):
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
         self.amounts: Floats = np.empty(0)
         self.duals: Floats = np.empty(0)
         self.balance = 0.0
@@ -37,8 +43,9 @@ class FirstOrder(Backend):
         entries = values, rows.astype(np.int32), starts.astype(np.int32)
         matrix = csc_array(entries, (used.sum(), len(lp.worth)))
         row_scale, column_scale = (np.maximum(abs(matrix).sum(k), 1e-9) ** -0.5 for k in (1, 0))
-        matrix = (matrix * row_scale[:, None] * column_scale).astype(_SINGLE)
-        forward, back = matrix.tocsr(), matrix.T.tocsr()
+        matrix.sum_duplicates()
+        matrix.data *= row_scale[matrix.indices]
+        matrix.data *= column_scale.repeat(np.diff(matrix.indptr))
         worth, limits, upper, x, y = (
             np.minimum(vector, 1e30).astype(_SINGLE)
             for vector in (
@@ -50,18 +57,10 @@ class FirstOrder(Backend):
             )
         )
         self.balance = self.balance or MOST_BALANCE * _ratio(y, x) or _ratio(worth, limits) or 1.0
+        stepper = _Stepper(matrix.astype(_SINGLE), worth, limits, upper, self.threads)
         for _ in range(RESTARTS):
             first_x, first_y = x, y
-            x_step, y_step = _SINGLE(0.99 / self.balance), _SINGLE(0.99 * self.balance)
-            for step in range(STEPS):
-                next_x = np.minimum(np.maximum(x + x_step * (worth - back @ y), 0), upper)
-                beyond_x = 2 * next_x - x
-                next_y = np.maximum(y + y_step * (forward @ beyond_x - limits), 0)
-                pull = _SINGLE(1 / (step + 2))
-                x = beyond_x + pull * (first_x - beyond_x)
-                y = 2 * next_y - y
-                y += pull * (first_y - y)
-            x, y = next_x, next_y
+            x, y = stepper.walk(x, y, self.balance)
             moved = _ratio(y - first_y, x - first_x) or self.balance
             most = MOST_BALANCE * _ratio(y, x) or self.balance
             self.balance = min((self.balance * moved) ** 0.5, most)
@@ -69,6 +68,51 @@ class FirstOrder(Backend):
         self.duals = np.zeros(len(used))
         self.duals[used] = y * row_scale
         return self.amounts, self.duals
+
+
+class _Stepper:
+    """Threads share each half step, by blocks of columns or rows. Every sum is made by one of them,
+    in the same order, so their number changes no digit."""
+
+    def __init__(
+        self, matrix: csc_array, worth: Array, limits: Array, upper: Array, threads: int
+    ) -> None:
+        self.worth, self.limits, self.upper = worth, limits, upper
+        self.threads = min(threads, 1 + matrix.nnz // THREAD_ENTRIES)
+        self.columns, self.rows = (_blocks(one.tocsr(), self.threads) for one in (matrix.T, matrix))
+
+    def walk(self, first_x: Array, first_y: Array, balance: float) -> tuple[Array, Array]:
+        """The amounts and duals after the steps of one restart."""
+        x_step, y_step = _SINGLE(0.99 / balance), _SINGLE(0.99 * balance)
+        x, next_x, beyond_x, y, next_y = map(np.copy, (first_x,) * 3 + (first_y,) * 2)
+
+        def move_amounts(own: slice, block: csr_array, pull: Array) -> None:
+            moved = x[own] + x_step * (self.worth[own] - block @ y)
+            np.minimum(np.maximum(moved, 0), self.upper[own], out=next_x[own])
+            beyond = np.subtract(2 * next_x[own], x[own], out=beyond_x[own])
+            np.add(beyond, pull * (first_x[own] - beyond), out=x[own])
+
+        def move_duals(own: slice, block: csr_array, pull: Array) -> None:
+            np.maximum(y[own] + y_step * (block @ beyond_x - self.limits[own]), 0, out=next_y[own])
+            beyond = 2 * next_y[own] - y[own]
+            np.add(beyond, pull * (first_y[own] - beyond), out=y[own])
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            for step in range(STEPS):
+                pull: Any = _SINGLE(1 / (step + 2))
+                for move, blocks in (move_amounts, self.columns), (move_duals, self.rows):
+                    others = [pool.submit(move, *block, pull) for block in blocks[1:]]
+                    move(*blocks[0], pull)
+                    for other in others:
+                        other.result()
+        return next_x, next_y
+
+
+def _blocks(matrix: csr_array, count: int) -> list[tuple[slice, csr_array]]:
+    """Its rows, in parts that take about equally long: a row costs as much as four entries."""
+    work = matrix.indptr + 4 * np.arange(len(matrix.indptr))
+    ends = work.searchsorted(np.linspace(0, work[-1], count + 1)).tolist()
+    return [(own, matrix[own]) for own in map(slice, ends, ends[1:])]
 
 
 def _padded(vector: Floats, size: int) -> Floats:

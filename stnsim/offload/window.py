@@ -32,13 +32,14 @@ class Window:
         backend: str,
         leftovers: Leftovers | None = None,
         start: Mapping[str, Array] | None = None,
+        threads: int = 1,
     ) -> None:
         """`start` is the `basis` of a window over the same slots."""
         self.joined, self.leftovers = join(horizon), leftovers
         self.program = program = self.joined.program
         self.top_worth = objective_by_way(program).max(initial=0.0) or 1.0
         self.rough = backend == ROUGH
-        solver: str | Backend = FirstOrder() if self.rough else backend
+        solver: str | Backend = FirstOrder(threads) if self.rough else backend
         if backend == "highspy" and len(program.link_source) and len(program.stocks) > 1:
             solver = Highspy(STEEPEST_EDGE)
         self.master = Master(program, solver, _unit_gbit(program))

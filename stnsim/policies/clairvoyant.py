@@ -33,7 +33,7 @@ class Clairvoyant:
 
     def __init__(self, options: ClairvoyantOptions, venue: Venue, shelf: Shelf) -> None:
         self.frames = venue.frames
-        self.best = BestRun(Rules(venue.setup), shelf, options.effort, venue.phase)
+        self.best = BestRun(Rules(venue.setup), shelf, options.effort, venue.phase, venue.crew)
 
     @cached_property
     def outcome(self) -> Outcome:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from stnsim.foresight.best_run import Phase
 from stnsim.offload.plan import RunPrices
+from stnsim.parallel.crew import Crew
 from stnsim.policies.context import Policy
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
@@ -25,6 +26,7 @@ class Venue(NamedTuple):
     folder: Path
     """For shelves, which last until the run is finished."""
     phase: Phase
+    crew: Crew | None = None
 
 
 class RunProof(NamedTuple):

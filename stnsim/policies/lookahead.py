@@ -76,7 +76,7 @@ class Lookahead:
 
     def _price_forecast(self) -> None:
         effort = Effort(self.options.backend, exact=False, rounds=1)
-        best = BestRun(self.rules, self.shelf, effort, self.venue.phase)
+        best = BestRun(self.rules, self.shelf, effort, self.venue.phase, self.venue.crew)
         best.solve(self.venue.forecast)
         worths = best.worths(self.horizon_slots)
         for block, found in groupby(worths, lambda pair: pair[0] // _BLOCK_SLOTS):

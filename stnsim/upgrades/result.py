@@ -9,9 +9,9 @@ import numpy as np
 
 from stnsim.analysis.metrics import Metrics
 from stnsim.analysis.shown import Shown
-from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
+from stnsim.parallel.crew import Crew
 from stnsim.scenario.schema import Scenario
 from stnsim.upgrades.candidates import Allowance, Candidates, Stations
 from stnsim.upgrades.search import FEWEST_RUNS, Search, default_runs

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
-from stnsim.engine.crew import Crew
 from stnsim.engine.runner import Progress
+from stnsim.parallel.crew import Crew
 from stnsim.upgrades.candidates import Allowance, Candidates, Choice
 from stnsim.upgrades.estimate import Estimate
 from stnsim.upgrades.evaluation import Evaluation, evaluate

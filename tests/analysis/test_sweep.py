@@ -15,7 +15,7 @@ from scipy import stats
 
 import stnsim
 from stnsim.analysis import workers
-from stnsim.engine import crew
+from stnsim.parallel import crew
 from stnsim.world.setup import prepare
 
 GRID = "sweep iridium --set time.slots=3 --vary demand.mean_gbps=5,20 --seeds 3 -o study"

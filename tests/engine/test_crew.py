@@ -12,7 +12,7 @@ from helpers import COMMAND, assert_same, scenario, write
 
 import stnsim
 from stnsim.engine import solves
-from stnsim.engine.crew import REPAYS_S, Crew
+from stnsim.parallel.crew import REPAYS_S, Crew
 from stnsim.store.checkpoints import Checkpoints
 
 CASES = {
@@ -45,8 +45,8 @@ def test_calls_go_to_other_processes_and_fail_as_they_would_here():
 
 
 def test_by_default_workers_are_hired_only_for_work_that_repays_them(monkeypatch):
-    monkeypatch.setattr("stnsim.engine.crew.usable_cores", lambda: 2)
-    monkeypatch.setattr("stnsim.engine.crew.REPAYS_S", REPAYS_S)
+    monkeypatch.setattr("stnsim.parallel.crew.usable_cores", lambda: 2)
+    monkeypatch.setattr("stnsim.parallel.crew.REPAYS_S", REPAYS_S)
     with Crew(None) as crew:
         crew.expect(1)
         assert crew.start(os.getpid)() == os.getpid()
@@ -101,6 +101,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(blow, cli):
 def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run():
     distributed = pytest.importorskip("distributed")
     settings = scenario(slots=24)
+    long = scenario("hotspots", 28, policies={"clairvoyant": {"window_slots": 3, "rounds": 1}})
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
 
@@ -109,7 +110,17 @@ def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run():
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
 
         stnsim.run(settings, "far.h5", scheduler=cluster.scheduler_address, progress=progress)
-        assert cluster.scheduler.n_tasks >= 24
+        assert (slot_tasks := cluster.scheduler.n_tasks) >= 24
+
+        def phase(label, done, _):
+            if (label, done) == ("planning", 4):
+                os.kill(cluster.workers[1].pid, signal.SIGKILL)
+
+        (planning := lambda *_: None).phase = phase
+        address = cluster.scheduler_address
+        stnsim.run(long, "best.h5", policy="clairvoyant", scheduler=address, progress=planning)
+        assert cluster.scheduler.n_tasks >= slot_tasks + 14
+    assert_same("best.h5", stnsim.run(long, "own.h5", policy="clairvoyant", jobs=1).path)
     assert_same("far.h5", stnsim.run(settings, "near.h5", jobs=1).path)
 
 

@@ -11,11 +11,13 @@ from whole_run import BOUND, best_objective
 
 import stnsim
 from stnsim.foresight import leftovers
-from stnsim.foresight.best_run import horizon_of
+from stnsim.foresight.planning import horizon_of
 from stnsim.foresight.windows import Windows
 from stnsim.ledger.ledger import Ledger
 from stnsim.offload.run_bound import RunBound
+from stnsim.offload.window import ROUGH, Window
 from stnsim.offload.window_flow import flow_prices
+from stnsim.store.shelf import Shelf
 from stnsim.world.rules import Rules
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -37,10 +39,12 @@ def test_windows_plan_and_price_each_slot_once():
         for part, owner in ((windows.planned, windows.planning), (windows.priced, windows.pricing)):
             listed = [(slot, k) for k in range(windows.total) for slot in part(k)]
             assert listed == [(slot, owner(slot)) for slot in range(slots)]
+        assert [k for leg in windows.legs for k in leg] == list(range(windows.total))
 
 
 @pytest.mark.parametrize("seed", range(20, 32))
-def test_the_optimum_lies_between_plan_and_bound_however_short_the_windows(seed):
+def test_the_optimum_lies_between_plan_and_bound_however_short_the_windows(seed, monkeypatch):
+    monkeypatch.setattr("stnsim.foresight.windows.LEG_WINDOWS", 1 + seed % 3)
     settings = random_mission(seed)
     run = in_windows(settings, 2 + seed % 2)
     assert "the run's bound" in stnsim.verify(run)
@@ -59,6 +63,25 @@ def test_windows_come_within_a_tenth_of_a_percent_on_hotspots():
     settings = scenario("hotspots", 70)
     best, run = stnsim.run(settings, policy="clairvoyant").read(BOUND), in_windows(settings, 40)
     assert best * 0.999 < run.totals()["objective"] <= best <= run.read(BOUND) < best * 1.001
+
+
+def test_drafts_stand_only_if_their_guess_was_right_and_cost_the_plan_nothing(monkeypatch):
+    settings, put, names = scenario("hotspots", 28), Shelf.put, set()
+    monkeypatch.setattr(Shelf, "put", lambda *given: (names.add(given[1]), put(*given)))
+    drafted = in_windows(settings, 3, rounds=1)
+    assert {"drafts-6", "drafts-7", "plans-0-7"} <= names and "plans-0-6" not in names
+    monkeypatch.setattr("stnsim.foresight.windows.LEG_WINDOWS", 99)
+    in_turn = in_windows(settings, 3, rounds=1)
+    assert drafted.totals()["objective"] == approx(in_turn.totals()["objective"], rel=1e-4)
+
+
+def test_threads_change_no_digit_of_the_first_order_method(monkeypatch):
+    monkeypatch.setattr("stnsim.offload.first_order.THREAD_ENTRIES", 1)
+    monkeypatch.setattr("stnsim.offload.column_generation.ROUGH_ROUNDS", 2)
+    rules = Rules(setup := prepare(scenario("failures", 4, energy__initial_charge=0.45)))
+    horizon = horizon_of(rules, list(World(setup).frames()), Ledger(rules))
+    one, three = (Window(horizon, ROUGH, threads=k).schedule().gbit for k in (1, 3))
+    assert one.any() and np.array_equal(one, three)
 
 
 def test_the_first_order_method_comes_within_half_a_percent_with_scarce_charge():

@@ -198,15 +198,15 @@ def test_a_forced_run_that_fails_leaves_the_old_one():
 
 
 def test_clairvoyant_killed_while_planning_goes_on_from_its_last_window(cli, monkeypatch):
-    keys = {"policies": {"clairvoyant": {"window_slots": 10}}}
-    whole = stnsim.run(scenario("hotspots", 60, **keys), "whole.h5", policy="clairvoyant")
-    line = "run hotspots --set time.slots=60 --set policies.clairvoyant.window_slots=10"
+    keys = {"policies": {"clairvoyant": {"window_slots": 5, "rounds": 1}}}
+    whole = stnsim.run(scenario("hotspots", 40, **keys), "whole.h5", policy="clairvoyant")
+    line = "run hotspots --set time.slots=40 --set policies.clairvoyant={window_slots=5,rounds=1}"
     line += " --policy clairvoyant -o run.h5"
     shelf = Path("run.h5.partial/shelves/clairvoyant")
-    with start(line) as process:
-        wait_for((shelf / "plans-0-2.npz").exists, process)
+    with start(f"{line} --jobs 2") as process:
+        wait_for((shelf / "drafts-7.npz").exists, process)
         process.kill()
-    kept = {path.stem for path in shelf.glob("p*.npz")}
+    kept = {path.stem for path in shelf.glob("*.npz")}
     assert saved_slots() == 0 and "unfinished" in cli(line).err
 
     put, redone = Shelf.put, []

@@ -13,7 +13,7 @@ from stnsim.analysis.worth.resources import Stage
 from stnsim.analysis.worth.span import Span
 from stnsim.arrays import Floats
 from stnsim.foresight import leftovers
-from stnsim.foresight.best_run import horizon_of
+from stnsim.foresight.planning import horizon_of
 from stnsim.foresight.windows import Windows
 from stnsim.ledger.ledger import Ledger
 from stnsim.offload.checker import check_plan

@@ -87,6 +87,11 @@ class Crew:
     def __exit__(self, *_: object) -> None:
         self._leaving.close()
 
+    @property
+    def threads(self) -> int:
+        """How many this process may use, for work that cannot go to workers."""
+        return min(self._jobs or limits.JOBS, usable_cores())
+
     def expect(self, work_s: float, wait: bool = False) -> None:
         """So many seconds of work that could be shared lie ahead. With `wait`, calls go to the
         workers from now on, and not only once they have started up."""
@@ -96,9 +101,18 @@ class Crew:
                 self.size = count * wait
             self._hired = True
 
-    def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-        """Returns what waits for the result. With no worker ready, that makes the call itself."""
+    def start(
+        self, function: Callable[..., T], *arguments: Any, ready: Callable[[], None] = lambda: None
+    ) -> Callable[[], T]:
+        """Returns what waits for the result. With no worker at hand, that makes the call itself.
+
+        `ready` is called, on any thread, once no worker need be waited for.
+        """
         future = self._submit(function, *arguments) if self._submit and self.size else None
+        if future is None:
+            ready()
+        else:
+            future.add_done_callback(lambda _: ready())
 
         @cache
         def result() -> T:
@@ -150,7 +164,7 @@ class Worker:
     def __init__(self, scratch: str, heard: bool = False) -> None:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "stnsim.engine.worker"],
+            [sys.executable, "-P", "-m", "stnsim.parallel.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if heard else subprocess.DEVNULL,
