@@ -13,7 +13,7 @@ from stnsim.analysis.run import Run
 from stnsim.analysis.same_world import same_world
 from stnsim.analysis.shown import Shown
 from stnsim.arrays import Floats
-from stnsim.engine.checks import certify
+from stnsim.engine.bound import certify
 from stnsim.errors import InputError, listing
 from stnsim.offload.plan import MAX_GAP, relative_gap
 from stnsim.store.reader import StoredRun

@@ -1,4 +1,4 @@
-"""No plan is carried out, and no bound is used, before the checker has passed it."""
+"""No plan is carried out before the checker has passed it."""
 
 import time
 from collections.abc import Callable
@@ -7,8 +7,7 @@ from typing import NamedTuple
 from stnsim.arrays import Floats
 from stnsim.errors import InputError, RunError
 from stnsim.offload.checker import check_plan
-from stnsim.offload.optimum import optimum
-from stnsim.offload.plan import Certificate, Plan
+from stnsim.offload.plan import Plan
 from stnsim.offload.problem import SlotProblem
 from stnsim.offload.proof import check_certificate
 from stnsim.policies.plugins import describe
@@ -35,11 +34,3 @@ def checked(who: str, problem: SlotProblem, decide: Callable[[], Plan]) -> Decis
     except (Exception, SystemExit) as error:
         raise RunError(f"{who}: {describe(error)}") from error
     return Decision(plan, used, decision_s)
-
-
-def certify(problem: SlotProblem, backend: str) -> Certificate:
-    """The bound that any plan for this problem can be held against."""
-    certificate = optimum(problem, backend).certificate
-    assert certificate
-    check_certificate(problem, certificate)
-    return certificate

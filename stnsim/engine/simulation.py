@@ -108,7 +108,7 @@ class Simulation:
             raise RunError(f"the simulation ended with slot {self.slots.stop - 1}")
         self._clock.run_through(self.next_slot, Stage.BOUND)
         # Nothing in `state` has changed yet. From here on, it changes in step with the recording.
-        with self._recorder.closing_slot() if self._recorder else nullcontext():
+        with self._recorder.closing_slot(self._solves.lag) if self._recorder else nullcontext():
             self._clock.run_through(self.next_slot, Stage.RECORD)
             self.next_slot += 1
         return self._slot.record | ({} if self._recorder else _late_part(self._slot.late))

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stnsim.engine.checks import certify, checked
+from stnsim.engine.bound import certify
+from stnsim.engine.checks import checked
 from stnsim.errors import InputError, suggestion
 from stnsim.offload.backends import BACKENDS
 from stnsim.offload.plan import Plan, objective, relative_gap

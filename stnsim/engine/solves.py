@@ -9,7 +9,8 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
-from stnsim.engine.checks import Decision, certify, checked
+from stnsim.engine.bound import certify
+from stnsim.engine.checks import Decision, checked
 from stnsim.offload.master import BOXED_NODES
 from stnsim.offload.plan import Certificate
 from stnsim.offload.problem import SlotProblem
@@ -45,6 +46,11 @@ class Solves:
         self._behind: deque[Callable[[], Certificate]] = deque()
         self._sharable_s = self._lp_s = 0.0
         self._slots_done, self._told_of_highspy = 0, False
+
+    @property
+    def lag(self) -> bool:
+        """Whether workers may still be at the bounds of slots that are over."""
+        return bool(self._behind)
 
     def ahead_of(self, frames: Iterator[Frame], slots: range) -> Iterator[Frame]:
         """These slots' frames. With a crew at work, they are read and set solving early."""

@@ -155,7 +155,7 @@ class Crew:
 
 def _load() -> None:
     """Naming this to a worker has it import the solver."""
-    import_module("stnsim.engine.solves")
+    import_module("stnsim.offload.optimum")
 
 
 class Worker:

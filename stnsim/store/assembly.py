@@ -17,6 +17,8 @@ from stnsim.store.disk import CHUNK_BYTES
 from stnsim.store.layout import ENTRY, Record, Variable, sibling
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+_BATCH_BYTES = 30_000
+"""Smaller blocks are joined first, as each write costs as much as packing so many bytes."""
 _INPUT_DIMS = {
     "later_sets": ENTRY,
     "satellites": "satellite",
@@ -82,6 +84,8 @@ def assemble(
         append(checkpoints.read_slots(part, columns["time"].size))
     if last:
         append(last[0])
+    for column in columns.values():
+        column.flush()
     state = last[1] if last else checkpoints.read(parts[-1], "state")
     for name in policies:
         for path, variable in layout.under(f"policies/{name}", layout.CLOSING).items():
@@ -104,6 +108,7 @@ class _Column:
     ) -> None:
         self.variable, self.size, self.total = variable, 0, 0
         self.checksum, self.counts = hashlib.sha256(), path.endswith("/count")
+        self._unwritten: list[Array] = []
         dtype = np.dtype(variable.dtype)
         stored = h5py.string_dtype() if dtype.kind == "O" else dtype
         if whole is not None:
@@ -125,11 +130,18 @@ class _Column:
 
     def append(self, rows: Array) -> None:
         rows = rows.astype(self.variable.dtype, copy=False)
-        self.dataset.resize(self.size + len(rows), axis=0)
-        self.dataset[self.size :] = rows
+        self._unwritten.append(rows)
         self.checksum.update(layout.content(rows))
         self.size += len(rows)
         self.total += int(rows.sum()) if self.counts else 0
+        if sum(part.nbytes for part in self._unwritten) > _BATCH_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._unwritten:
+            rows, self._unwritten = np.concatenate(self._unwritten), []
+            self.dataset.resize(self.size, axis=0)
+            self.dataset[self.size - len(rows) :] = rows
 
 
 def _label(file: Any, columns: dict[str, _Column], sizes: dict[str, int]) -> None:

@@ -46,12 +46,17 @@ class Recorder:
         self._state_bytes = 0
 
     @contextmanager
-    def closing_slot(self) -> Iterator[None]:
+    def closing_slot(self, lag: bool = False) -> Iterator[None]:
         """The block in which the engine changes its state and adds the slot, as one step.
 
         Ctrl-C waits for its end. An exception may leave a state that belongs to no slot, so the
         run then falls back on its last checkpoint.
+
+        A checkpoint that is due follows the block. With `lag` it has to wait for other processes,
+        so it goes before the next one, when they have that slot's work to go on with.
         """
+        if lag:
+            self._checkpoint_if_due()
         with interrupts_held():
             try:
                 yield
@@ -59,6 +64,10 @@ class Recorder:
                 self.slots -= len(self._pending)
                 self._clear_pending()
                 raise
+        if not lag:
+            self._checkpoint_if_due()
+
+    def _checkpoint_if_due(self) -> None:
         # Long queues make a large state. Writing it less often keeps its share of the time fixed.
         patience = max(1.0, 2 * self._state_bytes / CHECKPOINT_BYTES)
         overdue = time.monotonic() > self._saved_at + patience * CHECKPOINT_S
