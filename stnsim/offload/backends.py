@@ -13,11 +13,12 @@ import numpy as np
 from scipy.optimize import OptimizeWarning, linprog
 from scipy.sparse import coo_array, csc_array
 
-from stnsim.arrays import Array, Floats, Ints, Mask
+from stnsim.arrays import Array, Floats, Ints, Mask, sums
 from stnsim.errors import RunError
 from stnsim.offload import basis_file
 from stnsim.offload.crash import greedy_basis
 from stnsim.offload.lp import BASIC, Backend, Lp
+from stnsim.offload.program import Columns
 
 BackendName = Literal["linprog", "highspy"]
 
@@ -47,6 +48,7 @@ _CAREFUL: _Options = {
 }
 _SECOND_TRIES = [_CAREFUL, _CAREFUL | {"solver": "ipm"}]
 """The LP always has an optimum, but tiny results beside raw data can make HiGHS lose its way."""
+_DENSE_ENTRIES = 16_000
 
 
 class Linprog(Backend):
@@ -74,9 +76,7 @@ class Linprog(Backend):
         used[lp.columns.rows] = True
         used &= lp.rows
         entries = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
-        # `linprog` converts any other form to this one, which counts in a small LP.
-        places = entries.rows, entries.spread(np.arange(len(lp.worth)))
-        matrix = coo_array((entries.values, places), (used.sum(), len(lp.worth)))
+        matrix = _matrix(entries, int(used.sum()))
         bounds = np.column_stack([np.zeros(len(lp.upper)), lp.upper])
         attempt = partial(linprog, -lp.worth, matrix, lp.limits[used], bounds=bounds)
         result = None
@@ -113,6 +113,16 @@ class Linprog(Backend):
                 row_status[used] = found[1]
                 self._basis = found[0], row_status
             return result
+
+
+def _matrix(entries: Columns, rows: int) -> Floats | coo_array:
+    """In the form that `linprog` converts soonest, which counts in a small LP."""
+    columns = len(entries.starts) - 1
+    column = entries.spread(np.arange(columns))
+    if rows * columns > _DENSE_ENTRIES:
+        return coo_array((entries.values, (entries.rows, column)), (rows, columns))
+    flat = sums(entries.rows * columns + column, entries.values, rows * columns)
+    return flat.reshape(rows, columns)
 
 
 class Highspy(Backend):

@@ -37,21 +37,22 @@ class FlowNetwork:
     def __init__(self, problem: SlotProblem, program: Program) -> None:
         """Of several slots, `problem` has them side by side."""
         self.problem, self.program, self._parts = problem, program, list[Arcs]()
+        self._count, self._limits = 0, np.append(program.limits, np.inf)
         size, rows, sgls = program.nodes, problem.rows, problem.sgls
         data, arriving, leaving, processor, dish, charge = 2 + np.arange(6 * size).reshape(6, size)
         station = 2 + 6 * size + np.arange(len(problem.station_gbit))
         ends = leaving[program.link_source], arriving[program.link_target]
         self._add(*ends, program.links)
-        self._add(SOURCE, data, Uses.of(size, (np.arange(size), 1.0)))
+        self._local = [self._add(SOURCE, data, Uses.of(size, (np.arange(size), 1.0)))]
         self._add(data, leaving)
         self._add(arriving, leaving)
         for index, way in enumerate(program.ways):
             uses = Uses(program.exits.uses.rows[way.exits], program.exits.uses.rates[way.exits])
             node, onward = program.exits.node[way.exits], program.exits.onward[way.exits]
             if way.layer == Layer.LOCAL:
-                self._add(data, processor, way=index)
+                self._local.append(self._add(data, processor, way=index))
                 if len(program.stocks) == 1:
-                    self._add(processor, SINK, uses)
+                    self._local.append(self._add(processor, SINK, uses))
                 else:
                     per_gbit = uses.rates[:, 1]
                     self._add(processor, charge, Uses(uses.rows[:, :1], uses.rates[:, :1]))
@@ -92,6 +93,14 @@ class FlowNetwork:
         room = np.minimum(self.arcs.gbit, MOST_ROOM * unit_gbit) / unit_gbit
         return room.astype(np.int64), unit_gbit
 
+    def local_flow(self, room: Ints, gain: Floats) -> Ints:
+        """Of one slot: all that can be computed in place, if nothing gains more; else no flow."""
+        flow, (supply, computing, processor) = np.zeros_like(room), self._local
+        if gain[computing.start] == gain.max():
+            most = np.minimum(room[supply], room[processor])
+            flow[supply] = flow[computing] = flow[processor] = most
+        return flow
+
     def duals(self, gain: Floats, potential: Floats, is_full: Mask) -> Floats:
         """Of the program's rows, in the units of `gain`."""
         arcs = self.arcs
@@ -122,14 +131,21 @@ class FlowNetwork:
         uses: Uses | None = None,
         way: int = NONE,
         kept: tuple[Ints, Floats] | None = None,
-    ) -> None:
-        tails, heads = np.broadcast_arrays(tail, head)
-        none = np.full(len(tails), NONE)
-        kept_row, rate = kept or (none, np.ones(len(tails)))
-        gbit, row = np.full(len(tails), np.inf), none.copy()
+    ) -> slice:
+        """Returns the new arcs' places."""
+        count, first = len(head if isinstance(tail, int) else tail), self._count
+        ends, numbers = np.empty((6, count), np.int64), np.empty((2, count))
+        ends[2:] = NONE
+        (tails, heads, row, ways, exits, kept_row), (gbit, rate) = ends, numbers
+        tails[:], heads[:], gbit[:], rate[:] = tail, head, np.inf, 1.0
+        if kept:
+            kept_row[:], rate[:] = kept
+        if way != NONE:
+            ways[:], exits[:] = way, self.program.ways[way].exits.start + np.arange(count)
         for rows, rates in zip(uses.rows.T, uses.rates.T, strict=True) if uses else ():
-            fits = Uses(rows[:, None], rates[:, None]).room(self.program.limits)
+            fits = self._limits[rows] / np.where(rates > 0, rates, 1.0)
             less = fits < gbit
             gbit[less], row[less], rate[less] = fits[less], rows[less], rates[less]
-        exits = none if way == NONE else self.program.ways[way].exits.start + np.arange(len(tails))
-        self._parts.append(Arcs(tails, heads, gbit, row, rate, 0 * none + way, exits, kept_row))
+        self._parts.append(Arcs(tails, heads, gbit, row, rate, ways, exits, kept_row))
+        self._count += count
+        return slice(first, self._count)

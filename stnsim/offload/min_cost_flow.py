@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra, maximum_flow
 
-from stnsim.arrays import Array, Floats, Ints
+from stnsim.arrays import Floats, Ints, Mask
 
 SOURCE, SINK = 0, 1
 MOST_ROOM = 2**30
@@ -16,36 +16,33 @@ MOST_ROOM = 2**30
 
 
 def best_flow(
-    tail: Ints, head: Ints, room: Ints, gain: Floats, most_turns: int
+    tail: Ints, head: Ints, room: Ints, gain: Floats, most_turns: int, first: Ints | None = None
 ) -> tuple[Ints, Floats] | None:
     """Each arc's flow, and each node's potential. An arc is full if its gain exceeds the drop in
     potential along it, and empty if it falls short; that proves the flow the best.
 
-    Gains are whole numbers, and no path has more than one. None if two arcs join the same nodes,
-    or if the turns run out.
+    Gains are whole numbers, and no path has more than one. `first` is a flow to start from, all of
+    it on paths with the largest gain. None if two arcs join the same nodes, or the turns run out.
     """
     nodes, kept = int(max(tail.max(), head.max())) + 1, np.flatnonzero(room)
+    # Under these potentials, no arc that has room left has a negative reduced cost.
+    potential = np.where(_reached(tail[kept], head[kept], head[gain > 0], nodes), -gain.max(), 0.0)
     # Each arc is there twice: going back along it takes flow off.
-    start, end = np.append(tail[kept], head[kept]), np.append(head[kept], tail[kept])
+    start, end = np.concatenate([tail[kept], head[kept]]), np.concatenate([head[kept], tail[kept]])
     order = np.argsort(start * nodes + end)
     start, end = start[order], end[order]
     if ((start[1:] == start[:-1]) & (end[1:] == end[:-1])).any():
         return None
-    cost = np.append(-gain[kept], gain[kept])[order]
-    left = np.append(room[kept], np.zeros(len(kept))).astype(np.int32)[order]
+    cost = np.concatenate([-gain[kept], gain[kept]])[order]
+    taken = np.zeros_like(kept) if first is None else first[kept]
+    left = np.concatenate([room[kept] - taken, taken]).astype(np.int32)[order]
+    firsts, end_32 = start.searchsorted(np.arange(nodes + 1)), end.astype(np.int32)
 
-    def graph(chosen: Ints, values: Array) -> csr_array:
-        firsts = np.append(0, np.bincount(start[chosen], minlength=nodes).cumsum())
-        entries = values[chosen], end[chosen].astype(np.int32), firsts.astype(np.int32)
-        return csr_array(entries, (nodes, nodes))
-
-    # Under these potentials, no arc that has room left has a negative reduced cost.
-    gaining = np.unique(np.append(head[gain > 0], SINK))
-    beyond = dijkstra(graph(np.flatnonzero(left), abs(cost)), indices=gaining, min_only=True)
-    potential = np.where(beyond < np.inf, -gain.max(), 0.0)
     reduced = cost + potential[start] - potential[end]
+    lengths = csr_array((reduced, end_32, firsts.astype(np.int32)), (nodes, nodes))
     for _ in range(most_turns):
-        distance = dijkstra(graph(np.flatnonzero(left), reduced), indices=SOURCE)
+        lengths.data = np.where(left, reduced, np.inf)
+        distance = dijkstra(lengths, indices=SOURCE)
         potential += np.minimum(distance, min(distance[SINK], -potential[SINK]))
         if potential[SINK] == 0:  # No path gains any more.
             flow, back = np.zeros(len(room), np.int64), order >= len(kept)
@@ -53,6 +50,16 @@ def best_flow(
             return flow, potential
         reduced, near = cost + potential[start] - potential[end], distance <= distance[SINK]
         even = np.flatnonzero((reduced == 0) & near[start] & near[end])
+        rooms = left[even], end_32[even], even.searchsorted(firsts).astype(np.int32)
         # With both directions of every arc given, the answer has the same layout.
-        left[even] -= maximum_flow(graph(even, left), SOURCE, SINK).flow.data
+        left[even] -= maximum_flow(csr_array(rooms, (nodes, nodes)), SOURCE, SINK).flow.data
     return None
+
+
+def _reached(tail: Ints, head: Ints, origins: Ints, nodes: int) -> Mask:
+    """The nodes that arcs lead to from these, with the sink."""
+    found = np.zeros(nodes, bool)
+    found[origins] = found[SINK] = True
+    while len(further := head[found[tail] & ~found[head]]):
+        found[further] = True
+    return found

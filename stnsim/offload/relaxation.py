@@ -7,6 +7,7 @@ the many rounds that the LP's own marginals take to settle. This needs a single 
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ def relax(problem: SlotProblem, program: Program) -> Relaxed | None:
     first, second, third = ties.aims(program, worth)
     first, top = whole_worths(first)
     gain = np.append((first * _DIGIT + second) * _DIGIT + third, 0.0)[arcs.way]
-    if not (found := best_flow(arcs.tail, arcs.head, room, gain, _MOST_TURNS)):
+    local = network.local_flow(room, gain)
+    if not (found := best_flow(arcs.tail, arcs.head, room, gain, _MOST_TURNS, local)):
         return None
     flow, potential = found[0], _first_digit(found[1])
     earning, full = arcs.way != NONE, (flow == room) & (arcs.row != NONE)
@@ -67,9 +69,14 @@ def whole_worths(worth: Floats) -> tuple[Floats, int]:
 
     Those that tie, such as 0.9 and 3 × 0.3, still do.
     """
-    common = math.lcm(*(Fraction(one).limit_denominator(10**4).denominator for one in worth))
+    common = math.lcm(*map(_denominator, worth.tolist()))
     top = common * (10**9 // common)
     return np.round(worth * top), top
+
+
+@lru_cache(64)
+def _denominator(worth: float) -> int:
+    return Fraction(worth).limit_denominator(10**4).denominator
 
 
 def _first_digit(potential: Floats) -> Floats | None:
