@@ -16,7 +16,7 @@ from stnsim.offload.program import LINKS, Columns, Program, Worth
 UNLIMITED = 1e20
 """HiGHS takes this for infinity, which `linprog` itself refuses."""
 BOXED_NODES = 200
-"""On a smaller LP, bounds save less time than they take."""
+"""On a smaller LP that grows over several rounds, bounds save less time than they take."""
 
 
 class Solution(NamedTuple):
@@ -30,8 +30,12 @@ class Solution(NamedTuple):
 class Master:
     """It starts with the routes that never leave their node: local work, and holding data."""
 
-    def __init__(self, program: Program, backend: str | Backend, unit_gbit: float) -> None:
-        boxed = program.nodes >= BOXED_NODES
+    def __init__(
+        self, program: Program, backend: str | Backend, unit_gbit: float, likely: Ints | None = None
+    ) -> None:
+        """`likely` are routes that will probably be all it needs."""
+        self._large = program.nodes >= BOXED_NODES
+        boxed = self._large or likely is not None
         self.program, self.unit_gbit = program, unit_gbit
         self.limits = np.minimum(program.limits / unit_gbit, UNLIMITED)
         self.backend = BACKENDS[backend]() if isinstance(backend, str) else backend
@@ -52,7 +56,8 @@ class Master:
                     program.exits.node[way.exits]
                 ]
                 staying.append(program.direct(index, np.flatnonzero(usable[way.exits] & has_data)))
-        self.staying = self.add(np.concatenate(staying))
+        self.staying = sum(map(len, staying))
+        self.add(np.concatenate(staying if likely is None else [*staying, likely]))
 
     def add(self, routes: Ints) -> int:
         """Add the routes not held yet, and count them."""
@@ -107,7 +112,7 @@ class Master:
     def _lp(self, worth: Floats) -> Lp:
         if self.boxes:
             rows = self.boxes.needed_rows
-            return Lp(self.columns, worth, self.boxes.upper, self.limits, rows, large=True)
+            return Lp(self.columns, worth, self.boxes.upper, self.limits, rows, self._large)
         rows = np.ones(len(self.limits), bool)
         for index, stock in enumerate(self.program.stocks):
             rows[self.program.rows_of(index)] = not stock.lazy

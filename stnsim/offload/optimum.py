@@ -61,8 +61,7 @@ def _from_relaxation(
 ) -> Plan | None:
     if not (relaxed := relax(problem, program)):
         return None
-    master = Master(program, backend, widest_gbit.max() / _STEPS[0])
-    master.add(relaxed.paths.routes)
+    master = Master(program, backend, widest_gbit.max() / _STEPS[0], relaxed.paths.routes)
     with suppress(RunError):
         if plan := reach(problem, master, relaxed):
             return plan

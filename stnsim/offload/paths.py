@@ -36,18 +36,18 @@ def split_into_routes(program: Program, link_flow: Ints, exit_flow: Ints) -> Pat
     for hop in range(program.most_links + 1):
         parcel, link, end, units = lines.lay(visited, units)
         routes, visited, on = routes[parcel], visited[parcel], link != NONE
-        routes[:, WAY], routes[:, EXIT] = way_of[end], end
-        in_reach = ~on & (fewest[way_of[end]] <= hop) & (hop <= most[way_of[end]])
+        routes[:, WAY], routes[:, EXIT] = (way := way_of[end]), end
+        in_reach = ~on & ((fewest <= hop) & (hop <= most))[way]
         legal = in_reach & _simple(visited)
-        found.append((routes[legal], units[legal]))
+        ended = _Parcels(routes[legal], visited[legal])
+        found.append((ended.routes, units[legal]))
         if (loops := in_reach & ~legal).any():
             offered = _with_ends_swapped(_Parcels(routes[loops], visited[loops]), shorter)
             found.append((offered, np.zeros(len(offered), np.int64)))
-        troubled[visited[~on & ~legal]] = True
-        shorter = _Parcels(routes[legal], visited[legal])
-        routes, units = routes[on], units[on]
-        routes[:, SOURCE + 1 + hop] = link[on]
-        visited = np.column_stack([visited[on], program.link_target[link[on]]])
+        troubled[visited[~(on | legal)]] = True
+        shorter, routes, units, link = ended, routes[on], units[on], link[on]
+        routes[:, SOURCE + 1 + hop] = link
+        visited = np.concatenate([visited[on], program.link_target[link, None]], axis=1)
         if not len(routes):
             break
     troubled[visited] = True
@@ -61,7 +61,8 @@ class _Parcels(NamedTuple):
 
 
 def _simple(visited: Ints) -> Mask:
-    return np.asarray(np.diff(np.sort(visited)).all(axis=1))
+    ranked = np.sort(visited)
+    return np.asarray((ranked[:, 1:] != ranked[:, :-1]).all(axis=1))
 
 
 def _with_ends_swapped(loops: _Parcels, shorter: _Parcels) -> Ints:
@@ -88,23 +89,24 @@ class _Lines:
         leaving = sums(node, flow, self.nodes).astype(np.int64)
         self.own = leaving - sums(target, link_flow[links], self.nodes).astype(np.int64)
         hops_to_go = np.append(np.ones(len(links)), -fewest[exits] / 2)  # Own data needs a link.
+        whole = np.maximum(leaving, 1)
         for _ in range(program.width):
-            mean = sums(node, flow * hops_to_go, self.nodes) / np.maximum(leaving, 1)
+            mean = sums(node, flow * hops_to_go, self.nodes) / whole
             hops_to_go[: len(links)] = 1 + mean[target]
         order = np.lexsort((-hops_to_go, node))
-        self.link = np.append(links, np.full(len(exits), NONE))[order]
-        self.exit = np.append(np.full(len(links), NONE), exits)[order]
+        outlet, is_link = np.concatenate([links, exits])[order], order < len(links)
+        self.link, self.exit = np.where(is_link, outlet, NONE), np.where(is_link, NONE, outlet)
         self.ends, self.taken = flow[order].cumsum(), leaving.cumsum() - leaving
-        pairs = np.append(node[: len(links)] * self.nodes + target, np.full(len(exits), NONE))[
-            order
-        ]
+        self.starts = self.ends - flow[order]
+        pairs = np.full(len(order), NONE)
+        pairs[is_link] = (node[: len(links)] * self.nodes + target)[order[is_link]]
         self._by_pair = np.argsort(pairs)
         self._pairs = pairs[self._by_pair]
 
     def _way_back(self, visited: Ints) -> Ints:
         """The outlet that leads to each parcel's last node but one; if none, past the last."""
         pair = visited[:, -1] * self.nodes + visited[:, -2:][:, 0]
-        place = self._pairs.searchsorted(pair).clip(max=len(self._pairs) - 1)
+        place = np.minimum(self._pairs.searchsorted(pair), len(self._pairs) - 1)
         return np.where(self._pairs[place] == pair, self._by_pair[place], len(self._pairs))
 
     def lay(self, visited: Ints, units: Ints) -> tuple[Ints, Ints, Ints, Ints]:
@@ -118,8 +120,8 @@ class _Lines:
         np.maximum.at(self.taken, node, stop)
         first = self.ends.searchsorted(start, "right")
         count = self.ends.searchsorted(stop) - first + 1
-        parcel = np.repeat(np.arange(len(node)), count)
+        parcel = np.arange(len(node)).repeat(count)
         outlet = np.arange(len(parcel)) + (first - (count.cumsum() - count))[parcel]
-        begins = np.maximum(start[parcel], np.append(0, self.ends)[outlet])
+        begins = np.maximum(start[parcel], self.starts[outlet])
         units = np.minimum(stop[parcel], self.ends[outlet]) - begins
         return order[parcel], self.link[outlet], self.exit[outlet], units

@@ -21,8 +21,8 @@ from stnsim.arrays import Array, Floats, Ints, Mask, sums
 NONE = -1
 WAY, SOURCE, LINKS, EXIT = 0, 1, slice(2, -1), -1
 """The places in a route."""
-_ZERO = np.zeros(1)
-"""Put after a vector, it is what NONE finds there."""
+_ZERO, _ENDLESS = np.zeros(1), np.full(1, np.inf)
+"""Put after a vector, each is what NONE finds there."""
 
 
 class Uses(NamedTuple):
@@ -48,7 +48,9 @@ class Uses(NamedTuple):
 
     def room(self, per_row: Floats) -> Floats:
         """How many units of each item fit."""
-        fits = np.append(per_row, np.inf)[self.rows] / np.where(self.rates > 0, self.rates, 1.0)
+        fits = np.concatenate((per_row, _ENDLESS))[self.rows] / np.where(
+            self.rates > 0, self.rates, 1
+        )
         return np.asarray(fits.min(axis=1, initial=np.inf))
 
 
