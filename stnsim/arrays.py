@@ -16,7 +16,7 @@ def freeze(record: object) -> None:
     for name, value in vars(record).items():
         if isinstance(value, np.ndarray):
             view = value.view()
-            view.flags.writeable = False
+            view.setflags(write=False)
             object.__setattr__(record, name, view)
 
 

@@ -75,9 +75,9 @@ class Linprog(Backend):
         used = np.zeros(len(lp.limits), bool)
         used[lp.columns.rows] = True
         used &= lp.rows
-        entries = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
+        entries = lp.entries(np.where(used, used.cumsum() - 1, -1))
         matrix = _matrix(entries, int(used.sum()))
-        bounds = np.column_stack([np.zeros(len(lp.upper)), lp.upper])
+        bounds = np.array([np.zeros(len(lp.upper)), lp.upper]).T
         attempt = partial(linprog, -lp.worth, matrix, lp.limits[used], bounds=bounds)
         result = None
         if lp.large and self._can_start_warm:

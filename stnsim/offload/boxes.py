@@ -44,7 +44,7 @@ class Boxes:
 
     def with_bounds(self, duals: Floats, profit: Floats) -> Floats:
         """The duals of all rows: what a route still gains at its bound is its tightest row's."""
-        gains = np.where(self.upper < np.inf, profit.clip(0), 0.0) / self._rate
+        gains = np.where(self.upper < np.inf, np.maximum(profit, 0.0), 0.0) / self._rate
         extra = np.zeros(len(duals))
         np.maximum.at(extra, self.tightest, gains)
         return duals + extra

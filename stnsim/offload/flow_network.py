@@ -104,7 +104,7 @@ class FlowNetwork:
     def duals(self, gain: Floats, potential: Floats, is_full: Mask) -> Floats:
         """Of the program's rows, in the units of `gain`."""
         arcs = self.arcs
-        price = (gain + potential[arcs.head] - potential[arcs.tail]).clip(0) / arcs.rate
+        price = np.maximum(gain + potential[arcs.head] - potential[arcs.tail], 0.0) / arcs.rate
         priced = is_full & (arcs.row != NONE)
         return sums(arcs.row[priced], price[priced], len(self.program.limits))
 
@@ -116,12 +116,13 @@ class FlowNetwork:
         exit_flow[arcs.exit[sent]] = flow[sent]
         return split_into_routes(program, flow[: len(program.link_source)], exit_flow)
 
-    def _shared(self, uses: Uses, count: int, *kinds: slice) -> Uses:
+    def _shared(self, uses: Uses, count: int, *kinds: slice) -> Uses | None:
         """Each satellite's or station's rows of these kinds, at the least rate of its links."""
+        if not (present := [kind for kind in kinds if kind.stop > kind.start]):
+            return None
         least = np.full(len(self.program.limits) + 1, np.inf)
         np.minimum.at(least, uses.rows.ravel(), uses.rates.ravel())
         least[least == np.inf] = 0.0
-        present = [kind for kind in kinds if kind.stop > kind.start]
         return Uses.of(count, *((np.arange(k.start, k.stop), least[k]) for k in present))
 
     def _add(
@@ -133,10 +134,9 @@ class FlowNetwork:
         kept: tuple[Ints, Floats] | None = None,
     ) -> slice:
         """Returns the new arcs' places."""
-        count, first = len(head if isinstance(tail, int) else tail), self._count
-        ends, numbers = np.empty((6, count), np.int64), np.empty((2, count))
-        ends[2:] = NONE
-        (tails, heads, row, ways, exits, kept_row), (gbit, rate) = ends, numbers
+        count, first = np.broadcast(tail, head).size, self._count
+        tails, heads, row, ways, exits, kept_row = np.full((6, count), NONE)
+        gbit, rate = np.empty((2, count))
         tails[:], heads[:], gbit[:], rate[:] = tail, head, np.inf, 1.0
         if kept:
             kept_row[:], rate[:] = kept

@@ -18,11 +18,15 @@ def to_plan(
     """Less rounding dust and whatever overflows. `first` is each route's `captured_from`."""
     chosen = np.flatnonzero(gbit > 0)
     gbit = fitted(program.limits, program.columns(routes[chosen]), gbit[chosen])
-    order = np.flatnonzero(gbit > 0)
-    order = order[np.argsort(routes[chosen[order], SOURCE], kind="stable")]
-    chosen = chosen[order]
-    moves = _moves(problem, program, routes[chosen], gbit[order])
-    return Plan.of(problem, moves if first is None else replace(moves, captured_from=first[chosen]))
+    first = None if first is None else first[chosen]
+    return Plan.of(problem, _moves(problem, program, routes[chosen], gbit, first))
+
+
+def plan_of(problem: SlotProblem, master: Master, gbit: Floats) -> Plan:
+    """The same for a master's routes, with its statistics."""
+    gbit = fitted(master.program.limits, master.columns, np.maximum(gbit, 0.0))
+    moves = _moves(problem, master.program, master.routes, gbit)
+    return with_statistics(Plan.of(problem, moves), master)
 
 
 def with_statistics(plan: Plan, master: Master) -> Plan:
@@ -44,23 +48,33 @@ def fitted(limits: Floats, columns: Columns, gbit: Floats) -> Floats:
     return gbit
 
 
-def _moves(problem: SlotProblem, program: Program, routes: Ints, gbit: Floats) -> Routes:
+def _moves(
+    problem: SlotProblem, program: Program, routes: Ints, gbit: Floats, first: Ints | None = None
+) -> Routes:
+    """Those that carry anything, by source."""
+    order = np.flatnonzero(gbit > 0)
+    order = order[routes[order, SOURCE].argsort(kind="stable")]
+    routes = routes[order]
     of_way = [
-        (*problem.commodities[stock_of(problem, way.stock)][:2], way.layer, way.exits.start)
+        (
+            *problem.commodities[stock_of(problem, way.stock)][:2],
+            way.layer in (Layer.GROUND, Layer.RESULT),
+            RELAY if way.layer == Layer.RELAY else SERVE,
+            way.exits.start,
+        )
         for way in program.ways
     ]
-    workload, result, layer, first_exit = np.array(of_way)[routes[:, WAY]].T
-    reached = np.append(problem.isls.target, NONE)[routes[:, LINKS]]
-    nodes = np.column_stack([routes[:, SOURCE], reached])
-    visited, down = nodes != NONE, (layer == Layer.GROUND) | (layer == Layer.RESULT)
-    sgl = np.where(down, routes[:, EXIT] - first_exit, NONE)
+    workload, result, down, action, first_exit = np.array(of_way)[routes[:, WAY]].T
+    nodes = routes[:, SOURCE:EXIT].copy()
+    nodes[:, 1:] = np.append(problem.isls.target, NONE)[routes[:, LINKS]]
+    visited, sgl = nodes != NONE, np.where(down, routes[:, EXIT] - first_exit, NONE)
     return Routes(
         nodes[visited],
         visited.sum(axis=1),
         np.append(problem.sgls.target, NONE)[sgl],
-        gbit,
+        gbit[order],
         workload,
         result.astype(bool),
-        np.where(layer == Layer.RELAY, RELAY, SERVE),
-        np.zeros(len(gbit), np.int64),
+        action,
+        np.zeros(len(order), np.int64) if first is None else first[order],
     )

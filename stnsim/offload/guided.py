@@ -7,7 +7,7 @@ import numpy as np
 from stnsim.arrays import Mask, sums
 from stnsim.offload import ties
 from stnsim.offload.certificate import certify
-from stnsim.offload.flows import to_plan, with_statistics
+from stnsim.offload.flows import plan_of
 from stnsim.offload.master import Master
 from stnsim.offload.plan import Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
@@ -28,7 +28,7 @@ def reach(problem: SlotProblem, master: Master, relaxed: Relaxed) -> Plan | None
     program, dose = master.program, ties.DOSES[0]
     worth = ties.dosed(program, objective_by_way(program), dose)[0]
     near = relaxed.paths.troubled
-    if near.mean() > _MOST_TROUBLED:
+    if np.count_nonzero(near) > _MOST_TROUBLED * len(near):
         return None
     for _ in range(_ROUNDS):
         solution = master.solve(worth, dose.cost_scale)
@@ -37,12 +37,12 @@ def reach(problem: SlotProblem, master: Master, relaxed: Relaxed) -> Plan | None
         if off_gbit > 2 * relaxed.lost_gbit:  # A row binds that the relaxation cannot hold.
             break
         if off_gbit <= 0:
-            plan = to_plan(problem, program, master.routes, solution.gbit)
+            plan = plan_of(problem, master, solution.gbit)
             reached = objective(problem, plan)
             certificate = certify(program, relaxed.duals, reached)
             if relative_gap(reached, certificate.upper_bound) > _GAP:
                 return None
-            return with_statistics(replace(plan, certificate=certificate), master)
+            return replace(plan, certificate=certificate)
         near = _wider(program, near)
         routes = master.paying_routes(worth, solution.duals, dose.margin)
         if not master.add(routes[near[routes[:, SOURCE]]]):

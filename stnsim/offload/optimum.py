@@ -13,13 +13,13 @@ from stnsim.errors import RunError
 from stnsim.offload import ties
 from stnsim.offload.certificate import certify
 from stnsim.offload.column_generation import generate
-from stnsim.offload.flows import fitted, to_plan, with_statistics
+from stnsim.offload.flows import fitted, plan_of, to_plan, with_statistics
 from stnsim.offload.formulation import formulate
 from stnsim.offload.guided import reach
 from stnsim.offload.master import BOXED_NODES, Master
 from stnsim.offload.plan import MAX_GAP, Plan, objective, relative_gap
 from stnsim.offload.problem import SlotProblem
-from stnsim.offload.program import Program, objective_by_way
+from stnsim.offload.program import Program, Worth, objective_by_way
 from stnsim.offload.relaxation import relax
 from stnsim.offload.scale import widest
 from stnsim.offload.seeding import seed
@@ -123,16 +123,16 @@ def _solve(problem: SlotProblem, master: Master, worth: Floats) -> Attempt:
     """Solve with the largest doses that prove harmless."""
     program = master.program
     for dose in ties.DOSES:
-        whole, aims = ties.dosed(program, worth, dose)
+        whole, by_way = ties.dosed(program, worth, dose)
+        aims = [Worth.of(program, aim) for aim in by_way]
         solution = generate(master, whole, dose.margin, dose.cost_scale)
         duals = ties.prove(master, whole, solution, aims) if dose.prove else solution.duals
         if duals is None:
             continue
-        plan = to_plan(problem, program, master.routes, solution.gbit)
+        plan = plan_of(problem, master, solution.gbit)
         reached = objective(problem, plan)
         certificate = certify(program, duals * worth.max(), reached)
         gap = relative_gap(reached, certificate.upper_bound)
         if dose.prove or gap <= MAX_GAP:
             break
-    plan = with_statistics(replace(plan, certificate=certificate), master)
-    return Attempt(gap, plan, master, solution.gbit)
+    return Attempt(gap, replace(plan, certificate=certificate), master, solution.gbit)

@@ -71,7 +71,7 @@ def whole_worths(worth: Floats) -> tuple[Floats, int]:
     """
     common = math.lcm(*map(_denominator, worth.tolist()))
     top = common * (10**9 // common)
-    return np.round(worth * top), top
+    return np.rint(worth * top), top
 
 
 @lru_cache(64)
@@ -82,7 +82,7 @@ def _denominator(worth: float) -> int:
 def _first_digit(potential: Floats) -> Floats | None:
     """None if a later aim has grown so large that it may have outweighed an earlier one."""
     for _ in range(2):
-        higher = np.round(potential / _DIGIT)
+        higher = np.rint(potential / _DIGIT)
         if np.abs(potential - higher * _DIGIT).max() > _DIGIT / 4:
             return None
         potential = higher

@@ -18,7 +18,10 @@ def widest(program: Program) -> Floats:
         np.maximum.at(ends, program.exits.node[way.exits], exit_gbit[way.exits])
         carried = link_gbit / program.stocks[way.stock].size
         for _ in range(way.most_links):
-            np.maximum.at(reach, source, np.minimum(carried, np.maximum(reach, ends)[target]))
+            through = np.minimum(carried, np.maximum(reach, ends)[target])
+            if not (through > reach[source]).any():
+                break
+            np.maximum.at(reach, source, through)
         if way.fewest_links == 0:
             reach = np.maximum(reach, ends)
         supply = np.maximum(program.limits[program.rows_of(way.stock)], made_gbit[way.stock])

@@ -46,8 +46,8 @@ DOSES = [
 ]
 
 
-def dosed(program: Program, objective: Floats, dose: Dose) -> tuple[Worth, list[Worth]]:
-    """What the LP is given; and the aims to prove, each with the doses of those before it."""
+def dosed(program: Program, objective: Floats, dose: Dose) -> tuple[Worth, Floats]:
+    """What the LP is given; and by way, the aims to prove, each with the doses before it."""
     second, third, proved = dose.second, dose.third, 3
     if not program.one_for_one:
         # A result of 0.003 makes trades worth only that much, which a dose must not outweigh. The
@@ -55,15 +55,16 @@ def dosed(program: Program, objective: Floats, dose: Dose) -> tuple[Worth, list[
         least_size = min(stock.size for stock in program.stocks)
         second = min(second, max(least_size / 20, second / 40))
         third, proved = dose.margin / 3, 2
-    summed = np.cumsum(aims(program, objective) * [[1.0], [second], [third]], axis=0)
+    summed = (aims(program, objective) * [[1.0], [second], [third]]).cumsum(axis=0)
     whole = Worth.of(program, summed[-1] + dose.hair * _urgency(program), dose.hair)
-    return whole, [Worth.of(program, aim) for aim in summed[:proved]]
+    return whole, summed[:proved]
 
 
 def aims(program: Program, objective: Floats) -> Floats:
     """The rule's first three aims that say something new, as worths of the ways."""
-    layer, served = np.array([way.layer for way in program.ways]), serving_ways(program)
-    local, satellite = layer == Layer.LOCAL, layer == Layer.SATELLITE
+    local = np.array([way.layer == Layer.LOCAL for way in program.ways])
+    satellite = np.array([way.layer == Layer.SATELLITE for way in program.ways])
+    served = serving_ways(program)
     if len(set(objective[served].tolist())) == 1:
         return np.array([served, local, satellite], np.float64)
     settles_local = len(set(zip(objective[served].tolist(), local[served], strict=True))) == 2

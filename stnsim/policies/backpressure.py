@@ -3,7 +3,7 @@
 import numpy as np
 
 from stnsim.offload.column_generation import generate
-from stnsim.offload.flows import to_plan, with_statistics
+from stnsim.offload.flows import plan_of
 from stnsim.offload.formulation import formulate
 from stnsim.offload.master import Master
 from stnsim.offload.plan import Plan
@@ -35,4 +35,4 @@ class Backpressure(Section):
         master = Master(program, backend, (widest(program).max() or 1) / 1e3)
         seed(master)
         gbit = generate(master, worth, 2e-7, 1e4).gbit
-        return with_statistics(to_plan(problem, program, master.routes, gbit), master)
+        return plan_of(problem, master, gbit)
