@@ -11,16 +11,16 @@ STNSIM = Path(sys.executable).with_name("stnsim")
 
 def satellites() -> None:
     """a slot of `starlink` with 1,000 and 10,000 satellites, less the cost of a tiny run"""
-    slots, costs = 10, []
+    slots, commands = 10, []
     with tempfile.TemporaryDirectory() as folder:
         for count, planes in ((100, 2), (1000, 40), (10_000, 125)):
             shell = {"satellites": count, "planes": planes, "phasing": 1}
             settings = [f"--set=shells.0.{key}={value}" for key, value in shell.items()]
-            settings += [f"--set=time.slots={slots if count > 100 else 1}", "--jobs=1"]
-            costs.append(
-                process_cost(STNSIM, "run", "starlink", *settings, "-o", f"{folder}/{count}.h5")
-            )
-    start, *runs = costs
+            settings += [f"--set=time.slots={slots if count > 100 else 1}", "--jobs=1", "--force"]
+            commands.append([STNSIM, "run", "starlink", *settings, "-o", f"{folder}/{count}.h5"])
+        # The best of several, as start-up varies by about as much as the smaller fleet takes.
+        turns = [[process_cost(*command) for command in commands] for _ in range(5)]
+    start, *runs = map(min, zip(*turns, strict=True))
     net = [Cost((r.seconds - start.seconds) / slots, r.peak_mb - start.peak_mb) for r in runs]
     report_growth("10× satellites", *net, 14, 12)
     print(f"  whole processes peak at {runs[0].peak_mb:.0f} MB and {runs[1].peak_mb:.0f} MB")
