@@ -12,6 +12,7 @@ from helpers import COMMAND, assert_same, scenario, write
 
 import stnsim
 from stnsim.engine import solves
+from stnsim.foresight import planning
 from stnsim.parallel.crew import REPAYS_S, Crew
 from stnsim.store.checkpoints import Checkpoints
 
@@ -98,7 +99,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(blow, cli):
     assert_same("run.h5", "whole.h5")
 
 
-def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run():
+def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run(monkeypatch):
     distributed = pytest.importorskip("distributed")
     settings = scenario(slots=24)
     long = scenario("hotspots", 28, policies={"clairvoyant": {"window_slots": 3, "rounds": 1}})
@@ -110,16 +111,18 @@ def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run():
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
 
         stnsim.run(settings, "far.h5", scheduler=cluster.scheduler_address, progress=progress)
-        assert (slot_tasks := cluster.scheduler.n_tasks) >= 24
+        assert cluster.scheduler.n_tasks >= 24
 
         def phase(label, done, _):
             if (label, done) == ("planning", 4):
                 os.kill(cluster.workers[1].pid, signal.SIGKILL)
 
-        (planning := lambda *_: None).phase = phase
+        (watcher := lambda *_: None).phase = phase
+        here, window = [], planning.Window
+        monkeypatch.setattr(planning, "Window", lambda *given: here.append(1) or window(*given))
         address = cluster.scheduler_address
-        stnsim.run(long, "best.h5", policy="clairvoyant", scheduler=address, progress=planning)
-        assert cluster.scheduler.n_tasks >= slot_tasks + 14
+        stnsim.run(long, "best.h5", policy="clairvoyant", scheduler=address, progress=watcher)
+        assert len(here) <= 7  # Of 14 drafts, only the second leg's may need solving again.
     assert_same("best.h5", stnsim.run(long, "own.h5", policy="clairvoyant", jobs=1).path)
     assert_same("far.h5", stnsim.run(settings, "near.h5", jobs=1).path)
 
