@@ -36,14 +36,13 @@ def best_flow(
     cost = np.concatenate([-gain[kept], gain[kept]])[order]
     taken = np.zeros_like(kept) if first is None else first[kept]
     left = np.concatenate([room[kept] - taken, taken]).astype(np.int32)[order]
-    firsts, end_32 = start.searchsorted(np.arange(nodes + 1)).astype(np.int32), end.astype(np.int32)
+    firsts, end_32 = start.searchsorted(np.arange(nodes + 1)), end.astype(np.int32)
 
     reduced = cost + potential[start] - potential[end]
-    # One array is refilled, as making one takes longer than a search of a small graph.
-    graph = csr_array((reduced, end_32, firsts), (nodes, nodes))
+    lengths = csr_array((reduced, end_32, firsts.astype(np.int32)), (nodes, nodes))
     for _ in range(most_turns):
-        graph.data, graph.indices, graph.indptr = np.where(left, reduced, np.inf), end_32, firsts
-        distance = dijkstra(graph, indices=SOURCE)
+        lengths.data = np.where(left, reduced, np.inf)
+        distance = dijkstra(lengths, indices=SOURCE)
         potential += np.minimum(distance, min(distance[SINK], -potential[SINK]))
         if potential[SINK] == 0:  # No path gains any more.
             flow, back = np.zeros(len(room), np.int64), order >= len(kept)
@@ -51,10 +50,9 @@ def best_flow(
             return flow, potential
         reduced, near = cost + potential[start] - potential[end], distance <= distance[SINK]
         even = np.flatnonzero((reduced == 0) & near[start] & near[end])
-        graph.data, graph.indices = left[even], end_32[even]
-        graph.indptr = even.searchsorted(firsts).astype(np.int32)
+        rooms = left[even], end_32[even], even.searchsorted(firsts).astype(np.int32)
         # With both directions of every arc given, the answer has the same layout.
-        left[even] -= maximum_flow(graph, SOURCE, SINK).flow.data
+        left[even] -= maximum_flow(csr_array(rooms, (nodes, nodes)), SOURCE, SINK).flow.data
     return None
 
 
