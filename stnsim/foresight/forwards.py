@@ -53,11 +53,13 @@ class Forwards:
         return self.shelf.get(name, "state") if name else Ledger(self.rules).state()
 
     def _settle(self, window: int, drafts: Drafts | None, threads: int) -> None:
+        followed = self._followed(window)
         if drafts:
             drafts.wait_for(window)
-            if same_holdings(self.entering(window), self._state_after(drafts.followed(window))):
+            guessed = drafts.followed(window)
+            if guessed == followed or same_holdings(*map(self._state_after, (followed, guessed))):
                 return
-        brief = self._brief(window, self._followed(window))
+        brief = self._brief(window, followed)
         if drafts:
             brief = brief._replace(start=self.shelf.get(draft_name(window), "basis"))
         self.shelf.put(self._solved(window), plan_window(brief, threads))

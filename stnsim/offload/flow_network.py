@@ -37,7 +37,6 @@ class FlowNetwork:
     def __init__(self, problem: SlotProblem, program: Program) -> None:
         """Of several slots, `problem` has them side by side."""
         self.problem, self.program, self._parts = problem, program, list[Arcs]()
-        self._count, self._limits = 0, np.append(program.limits, np.inf)
         size, rows, sgls = program.nodes, problem.rows, problem.sgls
         data, arriving, leaving, processor, dish, charge = 2 + np.arange(6 * size).reshape(6, size)
         station = 2 + 6 * size + np.arange(len(problem.station_gbit))
@@ -134,7 +133,7 @@ class FlowNetwork:
         kept: tuple[Ints, Floats] | None = None,
     ) -> slice:
         """Returns the new arcs' places."""
-        count, first = np.broadcast(tail, head).size, self._count
+        count, first = np.broadcast(tail, head).size, sum(len(part.tail) for part in self._parts)
         tails, heads, row, ways, exits, kept_row = np.full((6, count), NONE)
         gbit, rate = np.empty((2, count))
         tails[:], heads[:], gbit[:], rate[:] = tail, head, np.inf, 1.0
@@ -142,10 +141,9 @@ class FlowNetwork:
             kept_row[:], rate[:] = kept
         if way != NONE:
             ways[:], exits[:] = way, self.program.ways[way].exits.start + np.arange(count)
-        for rows, rates in zip(uses.rows.T, uses.rates.T, strict=True) if uses else ():
-            fits = self._limits[rows] / np.where(rates > 0, rates, 1.0)
+        by_row = (uses.rows.T, uses.rates.T, uses.fits(self.program.limits).T) if uses else ()
+        for rows, rates, fits in zip(*by_row, strict=True):
             less = fits < gbit
             gbit[less], row[less], rate[less] = fits[less], rows[less], rates[less]
         self._parts.append(Arcs(tails, heads, gbit, row, rate, ways, exits, kept_row))
-        self._count += count
-        return slice(first, self._count)
+        return slice(first, first + count)

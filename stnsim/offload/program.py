@@ -46,12 +46,14 @@ class Uses(NamedTuple):
             found += padded[rows] * rates
         return found
 
+    def fits(self, per_row: Floats) -> Floats:
+        """How many units of each item each of its rows would hold."""
+        padded = np.concatenate((per_row, _ENDLESS))
+        return np.asarray(padded[self.rows] / np.where(self.rates > 0, self.rates, 1.0))
+
     def room(self, per_row: Floats) -> Floats:
         """How many units of each item fit."""
-        fits = np.concatenate((per_row, _ENDLESS))[self.rows] / np.where(
-            self.rates > 0, self.rates, 1
-        )
-        return np.asarray(fits.min(axis=1, initial=np.inf))
+        return np.asarray(self.fits(per_row).min(axis=1, initial=np.inf))
 
 
 class Exits(NamedTuple):

@@ -1,1 +1,1 @@
-"""Other processes to make pure calls in. Knows nothing of what they compute."""
+"""Other processes to make pure calls in."""

@@ -109,6 +109,7 @@ class _Column:
         self.variable, self.size, self.total = variable, 0, 0
         self.checksum, self.counts = hashlib.sha256(), path.endswith("/count")
         self._unwritten: list[Array] = []
+        self._unwritten_bytes = 0
         dtype = np.dtype(variable.dtype)
         stored = h5py.string_dtype() if dtype.kind == "O" else dtype
         if whole is not None:
@@ -131,15 +132,17 @@ class _Column:
     def append(self, rows: Array) -> None:
         rows = rows.astype(self.variable.dtype, copy=False)
         self._unwritten.append(rows)
+        self._unwritten_bytes += rows.nbytes
         self.checksum.update(layout.content(rows))
         self.size += len(rows)
         self.total += int(rows.sum()) if self.counts else 0
-        if sum(part.nbytes for part in self._unwritten) > _BATCH_BYTES:
+        if self._unwritten_bytes > _BATCH_BYTES:
             self.flush()
 
     def flush(self) -> None:
         if self._unwritten:
-            rows, self._unwritten = np.concatenate(self._unwritten), []
+            rows = np.concatenate(self._unwritten)
+            self._unwritten, self._unwritten_bytes = [], 0
             self.dataset.resize(self.size, axis=0)
             self.dataset[self.size - len(rows) :] = rows
 
