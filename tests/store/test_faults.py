@@ -204,7 +204,7 @@ def test_clairvoyant_killed_while_planning_goes_on_from_its_last_window(cli, mon
     line += " --policy clairvoyant -o run.h5"
     shelf = Path("run.h5.partial/shelves/clairvoyant")
     with start(f"{line} --jobs 2") as process:
-        wait_for((shelf / "drafts-7.npz").exists, process)
+        wait_for((shelf / "plans-0-6.npz").exists, process)  # The first that is solved again.
         process.kill()
     kept = {path.stem for path in shelf.glob("*.npz")}
     assert saved_slots() == 0 and "unfinished" in cli(line).err
