@@ -12,7 +12,7 @@ import numpy as np
 
 import stnsim
 from benchmarks.measure import report
-from stnsim.upgrades.prospects import Prospects
+from stnsim.upgrades.full_instance import FullInstance
 from stnsim.world.land import is_land
 
 CANDIDATES, PICKS, ANTENNAS = 100, 8, 2
@@ -31,7 +31,7 @@ def write_candidates(path: Path) -> None:
 
 def _by_contact_time(candidates) -> stnsim.Scenario:
     """The candidates that see satellites for the most slots."""
-    targets = np.concatenate([links.target for links in Prospects.of(candidates).sgls])
+    targets = np.concatenate([links.target for links in FullInstance.of(candidates).sgls])
     contacts = np.bincount(targets)[len(candidates.setup.stations) :]
     return candidates.built(tuple(sorted(np.argsort(-contacts)[:PICKS].tolist()))).scenario
 

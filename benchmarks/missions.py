@@ -8,7 +8,7 @@ from statistics import geometric_mean
 import stnsim
 from benchmarks.measure import fastest_s, process_cost, report, report_growth
 from benchmarks.scaling import STNSIM
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.registry import ONE_SLOT
 from stnsim.world.rules import Rules
 from stnsim.world.setup import prepare

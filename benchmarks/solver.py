@@ -10,8 +10,8 @@ from scipy.sparse import block_array, coo_array, eye_array
 
 from benchmarks.measure import fastest_s, report
 from stnsim.analysis.paper import paper_slot, torus
-from stnsim.offload.plan import objective
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import objective
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.registry import ONE_SLOT
 from stnsim.world.demand import lognormal
 

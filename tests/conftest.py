@@ -8,7 +8,7 @@ from scripted import scripted_mission, scripted_policy
 
 import stnsim
 from stnsim.cli import main
-from stnsim.parallel import crew
+from stnsim.parallel import pool
 from stnsim.scenario import loading
 
 
@@ -31,7 +31,7 @@ def in_own_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def no_workers_unasked(monkeypatch):
     """Whether a run hires them depends on the clock, and other tests have the cores."""
-    monkeypatch.setattr(crew, "REPAYS_S", math.inf)
+    monkeypatch.setattr(pool, "REPAYS_S", math.inf)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from oracle import links, random_slot
 
 import stnsim
 from stnsim.engine.runner import Destination, execute
-from stnsim.offload.problem import Antennas, Energy, Workload, commodities
+from stnsim.model.problem import Antennas, Energy, Workload, commodities
 from stnsim.policies.registry import named
 from stnsim.world.setup import prepare
 from stnsim.world.world import World

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import linprog
 
-from stnsim.offload.problem import Links, MaxHops, SlotProblem, Weights
+from stnsim.model.problem import Links, MaxHops, SlotProblem, Weights
 
 WEIGHTS = [
     (0.6, 0.3, 0.1),

@@ -7,7 +7,7 @@ from arc_flow import best_run
 from missions import antennas, energy, mission
 from oracle import slot
 
-from stnsim.offload.problem import Workload
+from stnsim.model.problem import Workload
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 

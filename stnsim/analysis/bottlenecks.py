@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.run_proof import has_run_prices
-from stnsim.analysis.worth import stored
-from stnsim.analysis.worth.ranking import ESTIMATE, UPPER_BOUND, Ranking
-from stnsim.analysis.worth.resources import AT_STATIONS, RATE, UNITS, Stage
-from stnsim.analysis.worth.span import Span
+from stnsim.analysis.sensitivity import stored
+from stnsim.analysis.sensitivity.ranking import ESTIMATE, UPPER_BOUND, Ranking
+from stnsim.analysis.sensitivity.resources import AT_STATIONS, RATE, UNITS, Stage
+from stnsim.analysis.sensitivity.span import Span
 from stnsim.arrays import Floats
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError

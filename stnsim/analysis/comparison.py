@@ -15,7 +15,7 @@ from stnsim.analysis.shown import Shown
 from stnsim.arrays import Floats
 from stnsim.engine.bound import certify
 from stnsim.errors import InputError, listing
-from stnsim.offload.plan import MAX_GAP, relative_gap
+from stnsim.model.plan import MAX_GAP, relative_gap
 from stnsim.store.reader import StoredRun
 
 NOTABLE_SLACK = 1e-3

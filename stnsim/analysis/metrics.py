@@ -6,8 +6,8 @@ import numpy as np
 
 from stnsim.analysis.histogram import Histogram, histogram
 from stnsim.arrays import Floats
-from stnsim.offload.plan import relative_gap
-from stnsim.store.layout import FATES, SPREADS
+from stnsim.model.plan import relative_gap
+from stnsim.store.layout import FATES, HISTOGRAMS
 from stnsim.store.reader import StoredRun
 
 Metrics = dict[str, float]
@@ -23,7 +23,7 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
     found["delivered_gbit"] = float(series["done_gbit"].sum())
     found["delivered_share"] = ratio(found["delivered_gbit"], found["generated_gbit"])
     found |= gaps(series["objective"], series["upper_bound"])
-    for name in SPREADS:
+    for name in HISTOGRAMS:
         spread = histogram(run, f"{group}/{name}")
         found[f"mean_{name}"], found[f"p95_{name}"] = spread.mean, spread.quantile(0.95)
     found["isl_use"] = ratio(series["isl_gbit"].sum(), run.read("world/total/isl_gbit").sum())

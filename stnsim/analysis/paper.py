@@ -7,11 +7,11 @@ import numpy as np
 
 from stnsim.analysis.intervals import mean_and_interval
 from stnsim.engine.checks import checked
-from stnsim.offload.enumeration import all_routes
-from stnsim.offload.formulation import formulate
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import Links, MaxHops, SlotProblem, Weights
+from stnsim.model.plan import Plan
+from stnsim.model.problem import Links, MaxHops, SlotProblem, Weights
 from stnsim.policies.registry import ONE_SLOT
+from stnsim.solver.enumeration import all_routes
+from stnsim.solver.formulation import formulate
 from stnsim.world.demand import lognormal
 from stnsim.world.streams import stream
 

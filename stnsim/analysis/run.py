@@ -7,8 +7,8 @@ from typing import Self
 from stnsim.analysis.metrics import workload_metrics
 from stnsim.analysis.shown import Shown
 from stnsim.arrays import Array, Floats
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
 from stnsim.store.reader import StoredRun
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from stnsim.arrays import Floats
-from stnsim.offload.plan import RunPrices
-from stnsim.offload.run_bound import RunBound
+from stnsim.checkers.lagrangian_bound import LagrangianBound
+from stnsim.model.plan import RunPrices
 from stnsim.store.codec import decode_prices
 from stnsim.store.reader import StoredRun
 from stnsim.world.rules import Slot
@@ -46,7 +46,7 @@ def _read(
 
 
 def proven_bound(run: StoredRun, policy: str) -> float:
-    bound = RunBound(run.rules.workloads, run.rules.satellites, run.slots)
+    bound = LagrangianBound(run.rules.workloads, run.rules.satellites, run.slots)
     for _, part, prices in backwards(run, policy):
         bound.add_earlier(*part, prices)
     return bound.total

@@ -20,7 +20,7 @@ from stnsim.analysis.metrics import metrics, workload_column, workload_metrics
 from stnsim.analysis.shown import Shown
 from stnsim.analysis.workers import Job, Outcomes
 from stnsim.errors import InputError
-from stnsim.offload.problem import Workload
+from stnsim.model.problem import Workload
 from stnsim.policies.plugins import PolicySpec, name_of, users_policy
 from stnsim.policies.registry import BUILT_IN, is_built_in
 from stnsim.scenario.loading import Source, load_scenario

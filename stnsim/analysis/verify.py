@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from stnsim.analysis.audit import Accounts, Audit
 from stnsim.analysis.run_proof import has_run_prices, proven_bound
 from stnsim.arrays import Floats
+from stnsim.checkers.accounts import Accounts, Audit
+from stnsim.checkers.certificate import check_certificate
+from stnsim.checkers.plan import check_plan
 from stnsim.errors import RunError, listing
-from stnsim.offload.checker import check_plan
-from stnsim.offload.plan import MAX_GAP, objective, relative_gap
-from stnsim.offload.proof import check_certificate
+from stnsim.model.plan import MAX_GAP, objective, relative_gap
 from stnsim.policies.registry import EXACT
 from stnsim.store.layout import CAUSES, FATES, LAYERS
 from stnsim.store.reader import Step, StoredRun

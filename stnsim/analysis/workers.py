@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from stnsim.engine.runner import Destination, execute
 from stnsim.errors import InputError, RunError
-from stnsim.parallel.crew import Worker, dask_client, tell_of_no_workers, usable_cores
+from stnsim.parallel.pool import Worker, dask_client, tell_of_no_workers, usable_cores
 from stnsim.policies.plugins import PolicySpec, describe, file_of, name_of
 from stnsim.policies.registry import is_built_in
 from stnsim.store.disk import atomic_file

@@ -19,8 +19,8 @@ from stnsim.api.running import solve as solve
 from stnsim.api.studies import design as design
 from stnsim.api.studies import paper as paper
 from stnsim.api.studies import sweep as sweep
-from stnsim.offload.plan import Plan as Plan
-from stnsim.offload.problem import SlotProblem as SlotProblem
+from stnsim.model.plan import Plan as Plan
+from stnsim.model.problem import SlotProblem as SlotProblem
 from stnsim.policies.builder import PlanBuilder as PlanBuilder
 from stnsim.policies.context import Context as Context
 from stnsim.scenario.loading import load_scenario as load_scenario

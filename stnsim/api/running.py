@@ -23,8 +23,8 @@ from stnsim.engine.runner import Progress, execute
 from stnsim.engine.single_slot import Solution, solve_slot
 from stnsim.errors import InputError
 from stnsim.inputs.slot_json import parse_problem, read_problem
-from stnsim.offload.problem import SlotProblem
-from stnsim.parallel.crew import Crew
+from stnsim.model.problem import SlotProblem
+from stnsim.parallel.pool import WorkerPool
 from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import named
 from stnsim.scenario.loading import Source
@@ -46,8 +46,8 @@ def run(
 ) -> Run:
     """Simulate one policy. Without `output`, the run lasts only as long as the result does."""
     policies, destination = named([policy]), destination_of(output, resume, force)
-    crew = Crew(jobs, scheduler)
-    return Run(execute(world_of(scenario), policies, destination, False, progress, crew=crew))
+    pool = WorkerPool(jobs, scheduler)
+    return Run(execute(world_of(scenario), policies, destination, False, progress, pool=pool))
 
 
 def compare(
@@ -71,7 +71,7 @@ def compare(
         raise InputError("policies are compared in one scenario; for stored runs, name no policies")
     chosen, destination = policies_of(policies), destination_of(output, resume, force)
     stored = execute(
-        world_of(source), chosen, destination, True, progress, crew=Crew(jobs, scheduler)
+        world_of(source), chosen, destination, True, progress, pool=WorkerPool(jobs, scheduler)
     )
     return compare_runs([Run(stored)])
 
@@ -96,8 +96,8 @@ def replay(
         raise InputError(f"{stored.path} is the run being replayed; write to another file")
     if altered := stored.altered():
         raise InputError(f"{stored.path}: altered since it was written: {altered[0]}")
-    world, crew = World(stored.setup), Crew(jobs, scheduler)
-    return Run(execute(world, named([policy]), destination, True, progress, stored, crew))
+    world, pool = World(stored.setup), WorkerPool(jobs, scheduler)
+    return Run(execute(world, named([policy]), destination, True, progress, stored, pool))
 
 
 def solve(

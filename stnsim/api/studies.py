@@ -25,7 +25,7 @@ from stnsim.api.arguments import (
 )
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
-from stnsim.parallel.crew import Crew, check_jobs
+from stnsim.parallel.pool import WorkerPool, check_jobs
 from stnsim.scenario.loading import Source, plain
 from stnsim.scenario.writing import to_toml
 from stnsim.store.disk import atomic_file
@@ -157,7 +157,7 @@ def design(
         )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    found = choose(candidates, allowance, runs, progress, Crew(jobs, scheduler))
+    found = choose(candidates, allowance, runs, progress, WorkerPool(jobs, scheduler))
     if output is not None:
         require_free(output, force)
         with atomic_file(Path(output), force) as scratch:

@@ -1,9 +1,9 @@
 """A slot's bound. Apart from the policies, so that a worker for it need only load the solver."""
 
-from stnsim.offload.optimum import optimum
-from stnsim.offload.plan import Certificate
-from stnsim.offload.problem import SlotProblem
-from stnsim.offload.proof import check_certificate
+from stnsim.checkers.certificate import check_certificate
+from stnsim.model.plan import Certificate
+from stnsim.model.problem import SlotProblem
+from stnsim.solver.optimum import optimum
 
 
 def certify(problem: SlotProblem, backend: str) -> Certificate:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from stnsim.arrays import Floats
+from stnsim.checkers.certificate import check_certificate
+from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError, RunError
-from stnsim.offload.checker import check_plan
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
-from stnsim.offload.proof import check_certificate
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.plugins import describe
 
 

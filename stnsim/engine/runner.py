@@ -7,10 +7,10 @@ from pathlib import Path
 
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, suggestion
-from stnsim.foresight.best_run import Phase
-from stnsim.parallel.crew import Crew
+from stnsim.horizon.rolling import Phase
+from stnsim.parallel.pool import WorkerPool
+from stnsim.policies.bound_policy import BoundPolicy, RunContext
 from stnsim.policies.context import Outlook
-from stnsim.policies.entrant import Entrant, Venue
 from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import BUILT_IN, enter
 from stnsim.store.checkpoints import Checkpoints
@@ -40,7 +40,7 @@ def execute(
     measures_gaps: bool,
     progress: Progress | None = None,
     stored: StoredRun | None = None,
-    crew: Crew | None = None,
+    pool: WorkerPool | None = None,
 ) -> StoredRun:
     """With `stored`, the slots come from that run's file instead of being simulated."""
     setup = world.setup
@@ -55,23 +55,27 @@ def execute(
     if path is None:
         scratch = _Scratch()
         path = Path(scratch.name) / "run.h5"
-    crew, shelves = crew or Crew(), Checkpoints(path).shelves
-    venue = Venue(setup, frames, world.forecast, shelves, _phases(progress, setup), crew)
-    entrants = [enter(name, spec, venue) for name, spec in policies.items()]
+    pool, disk_caches = pool or WorkerPool(), Checkpoints(path).disk_caches
+    run_context = RunContext(
+        setup, frames, world.forecast, disk_caches, _phases(progress, setup), pool
+    )
+    bound_policies = [enter(name, spec, run_context) for name, spec in policies.items()]
     header = Header(
         setup,
-        {entrant.name: entrant.source_digest for entrant in entrants},
+        {bound_policy.name: bound_policy.source_digest for bound_policy in bound_policies},
         stored.notes if stored else world.notes,
         measures_gaps,
-        tuple(entrant.name for entrant in entrants if entrant.prove),
+        tuple(bound_policy.name for bound_policy in bound_policies if bound_policy.prove),
     )
     # The crew outlasts the recording, whose last checkpoint may wait for it.
     with (
-        crew,
+        pool,
         recording(path, header, destination.resume, destination.force) as recorder,
     ):
         if not recorder.finished:
-            _simulate(world, entrants, frames(), recorder, progress or (lambda *_: None), crew)
+            _simulate(
+                world, bound_policies, frames(), recorder, progress or (lambda *_: None), pool
+            )
     return StoredRun(path, scratch)
 
 
@@ -94,11 +98,11 @@ class _Scratch(tempfile.TemporaryDirectory[str]):
 
 def _simulate(
     world: World,
-    entrants: list[Entrant],
+    bound_policies: list[BoundPolicy],
     frames: Iterator[Frame],
     recorder: Recorder,
     progress: Progress,
-    crew: Crew,
+    pool: WorkerPool,
 ) -> None:
     setup, saved = world.setup, recorder.slots
     slots, outlook = setup.scenario.time.slots, Outlook(world.forecast())
@@ -108,20 +112,20 @@ def _simulate(
     if saved:
         # A policy's own state cannot be stored without storing code, so it is rebuilt: such
         # policies live through the saved slots again. The world is cheap, and does the same.
-        remembering = [entrant for entrant in entrants if entrant.remembers]
+        remembering = [bound_policy for bound_policy in bound_policies if bound_policy.remembers]
         rehearsal = Simulation(setup, remembering, frames, range(saved), outlook)
         while not rehearsal.finished:
             rehearsal.step()
 
     simulation = Simulation(
         setup,
-        entrants,
+        bound_policies,
         frames,
         range(saved, slots),
         outlook,
         measures_gaps=recorder.header.measures_gaps,
         recorder=recorder,
-        crew=crew,
+        pool=pool,
     )
     if saved:
         simulation.restore(recorder.resumed_state)

@@ -11,16 +11,16 @@ import numpy as np
 from stnsim.arrays import Floats
 from stnsim.engine.checks import Decision, checked
 from stnsim.engine.clock import Clock, Process, Stage
-from stnsim.engine.journeys import journeys
+from stnsim.engine.path_statistics import path_statistics
 from stnsim.engine.solves import Solves, who
 from stnsim.errors import RunError
 from stnsim.ledger.ledger import Ledger
+from stnsim.model.plan import Certificate, Plan, objective, relative_gap
+from stnsim.model.problem import SlotProblem
 from stnsim.network.ground import station_km
-from stnsim.offload.plan import Certificate, Plan, objective, relative_gap
-from stnsim.offload.problem import SlotProblem
-from stnsim.parallel.crew import Crew
+from stnsim.parallel.pool import WorkerPool
+from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.context import Context, Outlook
-from stnsim.policies.entrant import Entrant
 from stnsim.store.codec import encode_certificate, encode_frame, encode_plan, encode_prices
 from stnsim.store.layout import Record, under, within
 from stnsim.store.recorder import Recorder
@@ -47,7 +47,7 @@ class Simulation:
     """Policies side by side in one world, each with its own stores and batteries.
 
     `frames` gives a frame for each of `slots`, and is read no further than the slot under way
-    unless there is a `crew`.
+    unless there is a `pool`.
     """
 
     _slot: _Slot
@@ -55,34 +55,34 @@ class Simulation:
     def __init__(
         self,
         setup: Setup,
-        entrants: Sequence[Entrant],
+        bound_policies: Sequence[BoundPolicy],
         frames: Iterator[Frame],
         slots: range,
         outlook: Outlook,
         *,
         measures_gaps: bool = False,
         recorder: Recorder | None = None,
-        crew: Crew | None = None,
+        pool: WorkerPool | None = None,
     ) -> None:
         self.scenario = setup.scenario
         self.slots = slots
         self.next_slot = slots.start
         self.rules = Rules(setup)
-        self.ledgers = {entrant.name: Ledger(self.rules) for entrant in entrants}
+        self.ledgers = {bound_policy.name: Ledger(self.rules) for bound_policy in bound_policies}
         self._outlook = outlook
         self._measures_gaps = measures_gaps
         self._recorder = recorder
         self._station_km = station_km(setup.stations).T
         self._run_bounds = dict.fromkeys(self.ledgers, np.nan)
 
-        self._solves = Solves(self.rules, entrants, crew or Crew(), measures_gaps)
+        self._solves = Solves(self.rules, bound_policies, pool or WorkerPool(), measures_gaps)
 
         self._clock = Clock()
         self._clock.start(self._fly(self._solves.ahead_of(frames, slots)))
         for workload in range(len(self.rules.workloads)):
             self._clock.start(self._capture(workload))
-        for entrant in entrants:
-            self._clock.start(self._offload(entrant, self.ledgers[entrant.name]))
+        for bound_policy in bound_policies:
+            self._clock.start(self._offload(bound_policy, self.ledgers[bound_policy.name]))
         if recorder:
             self._clock.start(self._record(recorder))
 
@@ -140,12 +140,12 @@ class Simulation:
             for ledger in self.ledgers.values():
                 ledger.stage(workload, self._slot.frame.captured_gbit[workload])
 
-    def _offload(self, entrant: Entrant, ledger: Ledger) -> Process:
+    def _offload(self, bound_policy: BoundPolicy, ledger: Ledger) -> Process:
         """A policy decides, its plan is checked and held against a bound, and it is carried out."""
         for slot in self.slots:
             yield self._clock.at(slot, Stage.DECIDE)
             frame = self._slot.frame
-            problem, (plan, used, decision_s) = self._decide(entrant, ledger)
+            problem, (plan, used, decision_s) = self._decide(bound_policy, ledger)
             certificate: Callable[[], Certificate | None] = _at_hand(plan.certificate)
             if plan.certificate:
                 self._slot.proofs.append((problem, _at_hand(plan.certificate)))
@@ -154,15 +154,15 @@ class Simulation:
             if self._measures_gaps and not plan.certificate:
                 certificate = self._bound(problem)
             accounts = self._appraise(problem, plan, used) | {"decision_s": decision_s}
-            self._slot.late[entrant.name] = partial(_gap, accounts["objective"], certificate)
-            proof = entrant.prove(slot) if entrant.prove else None
+            self._slot.late[bound_policy.name] = partial(_gap, accounts["objective"], certificate)
+            proof = bound_policy.prove(slot) if bound_policy.prove else None
 
             yield self._clock.at(slot, Stage.SETTLE)
             accounts |= ledger.settle(frame, problem, plan, used)
             if proof:
-                self._run_bounds[entrant.name] = proof.upper_bound
+                self._run_bounds[bound_policy.name] = proof.upper_bound
                 accounts["run_prices/price"] = encode_prices(proof.prices)
-            self._slot.record |= under(f"policies/{entrant.name}", accounts)
+            self._slot.record |= under(f"policies/{bound_policy.name}", accounts)
 
     def _record(self, recorder: Recorder) -> Process:
         """The slot is kept. The recorder asks for the state only when it writes a checkpoint."""
@@ -170,11 +170,11 @@ class Simulation:
             yield self._clock.at(slot, Stage.RECORD)
             recorder.add(self._slot.record, self.state, partial(_late_part, self._slot.late))
 
-    def _decide(self, entrant: Entrant, ledger: Ledger) -> tuple[SlotProblem, Decision]:
+    def _decide(self, bound_policy: BoundPolicy, ledger: Ledger) -> tuple[SlotProblem, Decision]:
         frame, (problem, context) = self._slot.frame, self._shown(ledger)
-        decide = partial(entrant.decide, problem, context)
-        here = partial(checked, who(entrant, frame.slot), problem, decide)
-        return problem, self._solves.decision(entrant, frame.slot, here)
+        decide = partial(bound_policy.decide, problem, context)
+        here = partial(checked, who(bound_policy, frame.slot), problem, decide)
+        return problem, self._solves.decision(bound_policy, frame.slot, here)
 
     def _bound(self, problem: SlotProblem) -> Callable[[], Certificate]:
         """Policies in the same state face the same problem, so one solve serves them all."""
@@ -192,7 +192,7 @@ class Simulation:
             "isl_gbit": used[problem.rows.isl].sum(),
             "sgl_gbit": used[problem.rows.sgl].sum(),
             **encode_plan(plan, with_moves=bool(self.scenario.workloads)),
-            **journeys(problem, plan, self._slot.frame.position_km, self._station_km),
+            **path_statistics(problem, plan, self._slot.frame.position_km, self._station_km),
         }
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from stnsim.engine.bound import certify
 from stnsim.engine.checks import checked
 from stnsim.errors import InputError, suggestion
-from stnsim.offload.backends import BACKENDS
-from stnsim.offload.plan import Plan, objective, relative_gap
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import Plan, objective, relative_gap
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.registry import BUILT_IN, ONE_SLOT
+from stnsim.solver.lp.backends import BACKENDS
 
 
 @dataclass(frozen=True, eq=False)

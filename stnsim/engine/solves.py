@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 from stnsim.engine.bound import certify
 from stnsim.engine.checks import Decision, checked
-from stnsim.offload.master import BOXED_NODES
-from stnsim.offload.plan import Certificate
-from stnsim.offload.problem import SlotProblem
-from stnsim.parallel.crew import Crew
-from stnsim.policies.entrant import Entrant
+from stnsim.model.plan import Certificate
+from stnsim.model.problem import SlotProblem
+from stnsim.parallel.pool import WorkerPool
+from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.registry import EXACT, ONE_SLOT
+from stnsim.solver.restricted_master import BOXED_NODES
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
@@ -29,17 +29,21 @@ def _decide(who: str, solver: str, problem: SlotProblem, backend: str) -> Decisi
     return checked(who, problem, lambda: ONE_SLOT[solver](problem, backend))
 
 
-def who(entrant: Entrant, slot: int) -> str:
-    return f"policy '{entrant.name}', slot {slot}"
+def who(bound_policy: BoundPolicy, slot: int) -> str:
+    return f"policy '{bound_policy.name}', slot {slot}"
 
 
 class Solves:
     def __init__(
-        self, rules: Rules, entrants: Sequence[Entrant], crew: Crew, measures_gaps: bool
+        self,
+        rules: Rules,
+        bound_policies: Sequence[BoundPolicy],
+        pool: WorkerPool,
+        measures_gaps: bool,
     ) -> None:
-        self.rules, self.crew, self.backend = rules, crew, rules.scenario.solver.backend
-        self._early = [] if rules.carries_over else [one for one in entrants if one.solver]
-        exact = any(one.solver in EXACT for one in entrants)
+        self.rules, self.pool, self.backend = rules, pool, rules.scenario.solver.backend
+        self._early = [] if rules.carries_over else [one for one in bound_policies if one.solver]
+        exact = any(one.solver in EXACT for one in bound_policies)
         self._bounds_early = measures_gaps and not exact and not rules.carries_over
         self._decisions: dict[tuple[str, int], Callable[[], Decision]] = {}
         self._bounds: dict[int, Callable[[], Certificate]] = {}
@@ -57,10 +61,10 @@ class Solves:
         coming: deque[Frame] = deque()
         for slot in slots:
             busy = bool(self._early or self._bounds_early)
-            wanted = min(1 + busy * _QUEUED_PER_WORKER * self.crew.size, slots.stop - slot)
+            wanted = min(1 + busy * _QUEUED_PER_WORKER * self.pool.size, slots.stop - slot)
             while len(coming) < wanted:
                 coming.append(next(frames))
-                if busy and self.crew.size:
+                if busy and self.pool.size:
                     self._start(coming[-1])
             yield coming.popleft()
             self._slots_done += 1
@@ -68,15 +72,23 @@ class Solves:
 
     def _start(self, frame: Frame) -> None:
         problem = self.rules.problem(frame)
-        for entrant in self._early:
-            call = _decide, who(entrant, frame.slot), entrant.solver, problem, self.backend
-            self._decisions[entrant.name, frame.slot] = self.crew.start(*call)
+        for bound_policy in self._early:
+            call = (
+                _decide,
+                who(bound_policy, frame.slot),
+                bound_policy.solver,
+                problem,
+                self.backend,
+            )
+            self._decisions[bound_policy.name, frame.slot] = self.pool.start(*call)
         if self._bounds_early:
-            self._bounds[frame.slot] = self.crew.start(certify, problem, self.backend)
+            self._bounds[frame.slot] = self.pool.start(certify, problem, self.backend)
 
-    def decision(self, entrant: Entrant, slot: int, here: Callable[[], Decision]) -> Decision:
-        decision = self._decisions.pop((entrant.name, slot), here)()
-        self._sharable_s += decision.seconds * (entrant in self._early)
+    def decision(
+        self, bound_policy: BoundPolicy, slot: int, here: Callable[[], Decision]
+    ) -> Decision:
+        decision = self._decisions.pop((bound_policy.name, slot), here)()
+        self._sharable_s += decision.seconds * (bound_policy in self._early)
         self._lp_s += decision.seconds * (decision.plan.certificate is not None)
         return decision
 
@@ -85,8 +97,8 @@ class Solves:
         if slot in self._bounds:
             return self._bounds.pop(slot)
         started = time.perf_counter()
-        self._behind.append(result := self.crew.start(certify, problem, self.backend))
-        while len(self._behind) > _QUEUED_PER_WORKER * self.crew.size:
+        self._behind.append(result := self.pool.start(certify, problem, self.backend))
+        while len(self._behind) > _QUEUED_PER_WORKER * self.pool.size:
             self._behind.popleft()()
         self._sharable_s += time.perf_counter() - started
         self._lp_s += time.perf_counter() - started
@@ -95,8 +107,8 @@ class Solves:
     def _look_ahead(self, slots_left: int) -> None:
         if self._slots_done < 2:  # The first slot pays for imports.
             return
-        self.crew.expect(self._sharable_s / self._slots_done * slots_left)
-        left_s = self._lp_s / self._slots_done * slots_left / max(self.crew.size, 1)
+        self.pool.expect(self._sharable_s / self._slots_done * slots_left)
+        left_s = self._lp_s / self._slots_done * slots_left / max(self.pool.size, 1)
         slow = left_s > _SLOW_S and self._slots_done > 3 and self.rules.satellites >= BOXED_NODES
         if slow and self.backend == "linprog" and not self._told_of_highspy:
             self._told_of_highspy = True

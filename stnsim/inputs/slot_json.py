@@ -11,7 +11,7 @@ from pydantic import Field, Strict
 from stnsim import limits
 from stnsim.arrays import Floats
 from stnsim.errors import InputError
-from stnsim.offload.problem import Antennas, Energy, Links, MaxHops, SlotProblem, Weights, Workload
+from stnsim.model.problem import Antennas, Energy, Links, MaxHops, SlotProblem, Weights, Workload
 from stnsim.scenario.fields import Amount, Name, Positive, Section, Whole
 from stnsim.scenario.schema import Offloading
 from stnsim.scenario.validation import validate

@@ -6,8 +6,8 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.errors import InputError
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.heuristics import Offers, greedy
 from stnsim.world.rules import Rules
 

@@ -6,8 +6,8 @@ from stnsim.arrays import Array, Floats
 from stnsim.errors import InputError
 from stnsim.learn import actions
 from stnsim.learn.observations import Observer
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.context import Context
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from stnsim.arrays import Array, Floats
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, RunError
-from stnsim.foresight.best_run import BestRun
+from stnsim.horizon.rolling import BestRun
 from stnsim.learn import actions
 from stnsim.learn.observations import Observer
+from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.clairvoyant import ClairvoyantOptions
 from stnsim.policies.context import Outlook
-from stnsim.policies.entrant import Entrant
 from stnsim.scenario.validation import validate
-from stnsim.store.shelf import Shelf
+from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 from stnsim.world.world import World
 
@@ -46,7 +46,7 @@ class Episodes:
             scenario = setup.scenario.model_copy(update={"seed": int(seed)})
             self.world = World(replace(setup, scenario=scenario))
         world, slots = self.world, range(self.rules.scenario.time.slots)
-        agent = Entrant(_NAME, lambda problem, _: actions.to_plan(problem, self._action))
+        agent = BoundPolicy(_NAME, lambda problem, _: actions.to_plan(problem, self._action))
         outlook = Outlook(world.forecast())
         self._simulation = Simulation(world.setup, [agent], world.frames(), slots, outlook)
         self._seen = self.observer(*self._simulation.preview(_NAME))
@@ -81,7 +81,7 @@ class Episodes:
             effort = validate(ClairvoyantOptions, given, lambda _: place).effort
             with tempfile.TemporaryDirectory() as folder:
                 best = BestRun(
-                    Rules(self.world.setup), Shelf(Path(folder)), effort, lambda *_: None
+                    Rules(self.world.setup), DiskCache(Path(folder)), effort, lambda *_: None
                 )
                 self._bounds[self.seed] = best.solve(self.world.frames).upper_bound
         return self._bounds[self.seed]

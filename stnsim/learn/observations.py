@@ -3,7 +3,7 @@
 import numpy as np
 
 from stnsim.arrays import Array, Floats, sums
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.context import Context
 from stnsim.world.rules import Rules
 

@@ -10,8 +10,8 @@ import numpy as np
 from stnsim.arrays import Floats, Ints, sums
 from stnsim.ledger.queues import Queue, Queues
 from stnsim.ledger.stores import StoresView
-from stnsim.offload.plan import DISCARD, RELAY, Plan, Routes, finishes
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import DISCARD, RELAY, Plan, Routes, finishes
+from stnsim.model.problem import SlotProblem
 from stnsim.store.layout import LAYERS, Record, under
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stnsim.arrays import Floats, Ints, Mask
+from stnsim.model.problem import Links
 from stnsim.network.geometry import rate_share
 from stnsim.network.matching import first_come
 from stnsim.network.sky import Sightings, Sky, per_station, require_room, site_km, station_km
-from stnsim.offload.problem import Links
 from stnsim.scenario.schema import Ground, Station
 
 __all__ = ["GroundNetwork", "per_station", "site_km", "station_km"]

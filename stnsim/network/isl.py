@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from stnsim.arrays import Floats, Ints, Mask
+from stnsim.model.problem import Links
 from stnsim.network.geometry import CLEARANCE_KM, rate_share, sight_range_km
 from stnsim.network.grids import NO_PAIRS, Grid
 from stnsim.network.held import HeldLinks
 from stnsim.network.matching import first_come
 from stnsim.network.terminals import Terminals, pair_keys
-from stnsim.offload.problem import Links
 from stnsim.orbits.propagation import ATMOSPHERE_KM, EARTH_RADIUS_KM, Track, dot
 from stnsim.scenario.schema import Isl
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Floats, Ints
+from stnsim.model.problem import Links
 from stnsim.network.geometry import sight_range_km
-from stnsim.offload.problem import Links
 from stnsim.orbits.propagation import Track
 
 

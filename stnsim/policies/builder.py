@@ -7,8 +7,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from stnsim.offload.plan import Move, Plan, Routes
-from stnsim.offload.problem import Links, SlotProblem, WorkloadLabel, commodity_of
+from stnsim.model.plan import Move, Plan, Routes
+from stnsim.model.problem import Links, SlotProblem, WorkloadLabel, commodity_of
 
 Draw = tuple[Any, int, float]
 """A list or dict of what is left, a place in it, and how much of that one Gbit takes."""

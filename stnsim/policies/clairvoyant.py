@@ -6,14 +6,14 @@ from typing import Annotated
 from pydantic import Field
 
 from stnsim import limits
-from stnsim.foresight.best_run import BestRun, Effort, Outcome
-from stnsim.offload.backends import BackendName
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.horizon.rolling import BestRun, Effort, Outcome
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
+from stnsim.policies.bound_policy import RunContext, RunProof
 from stnsim.policies.context import Context
-from stnsim.policies.entrant import RunProof, Venue
 from stnsim.scenario.schema import Section, Share, Whole
-from stnsim.store.shelf import Shelf
+from stnsim.solver.lp.backends import BackendName
+from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 
 
@@ -31,9 +31,17 @@ class ClairvoyantOptions(Section):
 class Clairvoyant:
     """It plans the whole run when first asked, and then reads each slot's plan off its shelf."""
 
-    def __init__(self, options: ClairvoyantOptions, venue: Venue, shelf: Shelf) -> None:
-        self.frames = venue.frames
-        self.best = BestRun(Rules(venue.setup), shelf, options.effort, venue.phase, venue.crew)
+    def __init__(
+        self, options: ClairvoyantOptions, run_context: RunContext, disk_cache: DiskCache
+    ) -> None:
+        self.frames = run_context.frames
+        self.best = BestRun(
+            Rules(run_context.setup),
+            disk_cache,
+            options.effort,
+            run_context.phase,
+            run_context.pool,
+        )
 
     @cached_property
     def outcome(self) -> Outcome:

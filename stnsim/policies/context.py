@@ -10,8 +10,8 @@ import numpy as np
 
 from stnsim.arrays import Floats, Ints, freeze
 from stnsim.ledger.stores import StoresView
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem, WorkloadLabel, commodity_of
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem, WorkloadLabel, commodity_of
 from stnsim.scenario.schema import Scenario
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Floats
-from stnsim.offload.plan import Plan, Routes
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import Plan, Routes
+from stnsim.model.problem import SlotProblem
 from stnsim.policies.builder import PlanBuilder
 from stnsim.policies.routing import Sender
 

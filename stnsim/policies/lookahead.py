@@ -9,17 +9,17 @@ import numpy as np
 from pydantic import Field
 
 from stnsim import limits
-from stnsim.foresight import leftovers
-from stnsim.foresight.best_run import BestRun, Effort
-from stnsim.offload.backends import BackendName
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
-from stnsim.offload.window import Window
-from stnsim.offload.window_prices import Leftovers
+from stnsim.horizon import terminal_values
+from stnsim.horizon.rolling import BestRun, Effort
+from stnsim.horizon.window import Window
+from stnsim.horizon.window_prices import TerminalValues
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
+from stnsim.policies.bound_policy import RunContext
 from stnsim.policies.context import Context
-from stnsim.policies.entrant import Venue
 from stnsim.scenario.schema import Section, Share, Whole
-from stnsim.store.shelf import Shelf, packed, unpacked
+from stnsim.solver.lp.backends import BackendName
+from stnsim.store.disk_cache import DiskCache, packed, unpacked
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
@@ -38,15 +38,17 @@ class LookaheadOptions(Section):
 class Lookahead:
     """What is kept past the horizon is worth what the best run on the forecast would pay for it."""
 
-    def __init__(self, options: LookaheadOptions, venue: Venue, shelf: Shelf) -> None:
-        self.options, self.venue, self.shelf = options, venue, shelf
-        self.rules = Rules(venue.setup)
+    def __init__(
+        self, options: LookaheadOptions, run_context: RunContext, disk_cache: DiskCache
+    ) -> None:
+        self.options, self.run_context, self.disk_cache = options, run_context, disk_cache
+        self.rules = Rules(run_context.setup)
         affordable = min(HORIZON_SLOTS, max(2, HORIZON_NODES // self.rules.satellites))
         self.horizon_slots = options.horizon_slots or affordable
         demands = [workload.demand for workload in self.rules.scenario.all_workloads]
         sigma = np.array([[d.sigma * (d.model in ("lognormal", "hotspots"))] for d in demands])
         self._median_share = np.exp(-(sigma**2) / 2)
-        self._block = lru_cache(1)(lambda block: unpacked(shelf.get(f"worths-{block}")))
+        self._block = lru_cache(1)(lambda block: unpacked(disk_cache.get(f"worths-{block}")))
 
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
         frames = [context.frame, *map(self._typical, context.forecast(self.horizon_slots - 1))]
@@ -63,22 +65,24 @@ class Lookahead:
         by_workload_gbit = gbit if len(gbit) > 1 else None
         return replace(frame, generated_gbit=gbit.sum(axis=0), by_workload_gbit=by_workload_gbit)
 
-    def _leftovers(self, slot: int) -> Leftovers | None:
+    def _leftovers(self, slot: int) -> TerminalValues | None:
         """Of what enters this slot."""
         if slot == self.rules.scenario.time.slots or not self.rules.carries_over:
             return None
         if self.options.leftover_worth is not None:
-            return leftovers.flat(self.rules, self.options.leftover_worth, energy_share=0.0)
-        if "worths-0" not in self.shelf:
+            return terminal_values.flat(self.rules, self.options.leftover_worth, energy_share=0.0)
+        if "worths-0" not in self.disk_cache:
             self._price_forecast()
         record = self._block(slot // _BLOCK_SLOTS)[slot % _BLOCK_SLOTS]
-        return leftovers.hedged(leftovers.decode(record), self.rules)
+        return terminal_values.hedged(terminal_values.decode(record), self.rules)
 
     def _price_forecast(self) -> None:
         effort = Effort(self.options.backend, exact=False, rounds=1)
-        best = BestRun(self.rules, self.shelf, effort, self.venue.phase, self.venue.crew)
-        best.solve(self.venue.forecast)
+        best = BestRun(
+            self.rules, self.disk_cache, effort, self.run_context.phase, self.run_context.pool
+        )
+        best.solve(self.run_context.forecast)
         worths = best.worths(self.horizon_slots)
         for block, found in groupby(worths, lambda pair: pair[0] // _BLOCK_SLOTS):
-            records = [leftovers.encode(one) for _, one in found]
-            self.shelf.put(f"worths-{block}", packed(records[::-1]))
+            records = [terminal_values.encode(one) for _, one in found]
+            self.disk_cache.put(f"worths-{block}", packed(records[::-1]))

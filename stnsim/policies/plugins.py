@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from stnsim.errors import InputError, suggestion
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
-from stnsim.policies.entrant import Entrant
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
+from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.sources import fresh_imports, import_beside, imported_names
 from stnsim.text.files import read_text
 
@@ -39,7 +39,7 @@ def name_of(spec: PolicySpec) -> str:
 
 def users_policy(
     name: str, spec: PolicySpec, options: dict[str, Any], built_in: Iterable[str]
-) -> Entrant:
+) -> BoundPolicy:
     """`built_in` has the names to suggest, beside the installed ones, for one that is unknown."""
     digest = ""
     try:
@@ -70,7 +70,7 @@ def users_policy(
         # A certificate it passes on may belong to some other problem.
         return replace(plan, local_gbit=np.array(plan.local_gbit, np.float64), certificate=None)
 
-    return Entrant(name, decide, remembers=not stateless, source_digest=digest)
+    return BoundPolicy(name, decide, remembers=not stateless, source_digest=digest)
 
 
 def describe(error: BaseException) -> str:

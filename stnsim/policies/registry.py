@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 
 from stnsim.errors import InputError
-from stnsim.offload.enumeration import add_all
-from stnsim.offload.master import BOXED_NODES
-from stnsim.offload.optimum import optimum
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
-from stnsim.offload.seeding import seed
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
 from stnsim.policies import heuristics
 from stnsim.policies.backpressure import Backpressure
+from stnsim.policies.bound_policy import BoundPolicy, RunContext
 from stnsim.policies.clairvoyant import Clairvoyant, ClairvoyantOptions
-from stnsim.policies.entrant import Entrant, Venue
 from stnsim.policies.lookahead import Lookahead, LookaheadOptions
 from stnsim.policies.plugins import ENTRY_POINT_GROUP, PolicySpec, name_of, users_policy
 from stnsim.scenario.schema import Section
 from stnsim.scenario.validation import validate
-from stnsim.store.shelf import Shelf
+from stnsim.solver.enumeration import add_all
+from stnsim.solver.optimum import optimum
+from stnsim.solver.restricted_master import BOXED_NODES
+from stnsim.solver.start.greedy import seed
+from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 
 SlotSolver = Callable[[SlotProblem, str], Plan]
@@ -34,7 +34,7 @@ SlotSolver = Callable[[SlotProblem, str], Plan]
 
 @dataclass(frozen=True)
 class BuiltIn:
-    make: Callable[[str, Any, Venue], Entrant]
+    make: Callable[[str, Any, RunContext], BoundPolicy]
     """From the policy's name in the run, its checked options, and the world."""
     options: type[Section] | None = None
     """The model of [policies.NAME]; None if it takes no options."""
@@ -49,19 +49,19 @@ class BuiltIn:
 
 
 def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
-    def make(name: str, options: None, venue: Venue) -> Entrant:
-        backend = venue.setup.scenario.solver.backend
-        return Entrant(name, lambda problem, _: solve(problem, backend))
+    def make(name: str, options: None, run_context: RunContext) -> BoundPolicy:
+        backend = run_context.setup.scenario.solver.backend
+        return BoundPolicy(name, lambda problem, _: solve(problem, backend))
 
     return BuiltIn(make, solve=solve, exact=exact, alone=True)
 
 
-def _optimal(name: str, options: None, venue: Venue) -> Entrant:
+def _optimal(name: str, options: None, run_context: RunContext) -> BoundPolicy:
     # With stores, the choice among equal plans bears on later slots. Small fleets keep to greedy
     # first routes there, so that their runs give the figures already published for them.
-    rules, backend = Rules(venue.setup), venue.setup.scenario.solver.backend
+    rules, backend = Rules(run_context.setup), run_context.setup.scenario.solver.backend
     start = seed if rules.carries_over and rules.satellites < BOXED_NODES else None
-    return Entrant(name, lambda problem, _: optimum(problem, backend, start))
+    return BoundPolicy(name, lambda problem, _: optimum(problem, backend, start))
 
 
 def _enumerate(problem: SlotProblem, backend: str) -> Plan:
@@ -73,21 +73,21 @@ def _ground(problem: SlotProblem, backend: str) -> Plan:
     return replace(plan, certificate=None)
 
 
-def _fifo(name: str, options: None, venue: Venue) -> Entrant:
-    return Entrant(name, lambda problem, c: heuristics.fifo(problem, c.stores.oldest_first))
+def _fifo(name: str, options: None, run_context: RunContext) -> BoundPolicy:
+    return BoundPolicy(name, lambda problem, c: heuristics.fifo(problem, c.stores.oldest_first))
 
 
-def _backpressure(name: str, policy: Backpressure, venue: Venue) -> Entrant:
-    return Entrant(name, policy)
+def _backpressure(name: str, policy: Backpressure, run_context: RunContext) -> BoundPolicy:
+    return BoundPolicy(name, policy)
 
 
-def _lookahead(name: str, options: LookaheadOptions, venue: Venue) -> Entrant:
-    return Entrant(name, Lookahead(options, venue, Shelf(venue.folder / name)))
+def _lookahead(name: str, options: LookaheadOptions, run_context: RunContext) -> BoundPolicy:
+    return BoundPolicy(name, Lookahead(options, run_context, DiskCache(run_context.folder / name)))
 
 
-def _clairvoyant(name: str, options: ClairvoyantOptions, venue: Venue) -> Entrant:
-    policy = Clairvoyant(options, venue, Shelf(venue.folder / name))
-    return Entrant(name, policy, prove=policy.prove)
+def _clairvoyant(name: str, options: ClairvoyantOptions, run_context: RunContext) -> BoundPolicy:
+    policy = Clairvoyant(options, run_context, DiskCache(run_context.folder / name))
+    return BoundPolicy(name, policy, prove=policy.prove)
 
 
 BUILT_IN: dict[str, BuiltIn] = {
@@ -130,15 +130,15 @@ def is_built_in(spec: PolicySpec) -> bool:
     return BUILT_IN[spec].reserved or spec not in entry_points(group=ENTRY_POINT_GROUP).names
 
 
-def enter(name: str, spec: PolicySpec, venue: Venue) -> Entrant:
+def enter(name: str, spec: PolicySpec, run_context: RunContext) -> BoundPolicy:
     """Options come from the scenario's [policies.NAME]."""
-    given = deepcopy(venue.setup.scenario.policies.get(name, {}))
+    given = deepcopy(run_context.setup.scenario.policies.get(name, {}))
     if not is_built_in(spec):
         return users_policy(name, spec, given, BUILT_IN)
     row = BUILT_IN[str(spec)]
-    where = f"{venue.setup.scenario.name}: [policies.{name}]"
-    entrant = row.make(name, _options(str(spec), given, where), venue)
-    return replace(entrant, solver=str(spec)) if row.alone else entrant
+    where = f"{run_context.setup.scenario.name}: [policies.{name}]"
+    bound_policy = row.make(name, _options(str(spec), given, where), run_context)
+    return replace(bound_policy, solver=str(spec)) if row.alone else bound_policy
 
 
 def option_notes(tables: Mapping[str, Mapping[str, Any]]) -> list[str]:

@@ -82,7 +82,7 @@ class Checkpoints:
     def __init__(self, run_path: Path) -> None:
         self.folder = run_path.with_name(run_path.name + ".partial")
         self.head, self.scratch = self.folder / "head.h5", self.folder / "writing"
-        self.shelves = self.folder / "shelves"
+        self.disk_caches = self.folder / "shelves"
 
     def parts(self) -> list[Path]:
         return sorted(self.folder.glob(f"until-{'[0-9]' * 9}.h5")) if self.head.exists() else []
@@ -99,7 +99,7 @@ class Checkpoints:
 
     def hold_work(self) -> bool:
         """Slots, or the planning that comes before them."""
-        return bool(self.parts()) or (self.head.exists() and self.shelves.exists())
+        return bool(self.parts()) or (self.head.exists() and self.disk_caches.exists())
 
     def saved_slots(self) -> int:
         return max(map(end_slot_of, self.parts()), default=0)
@@ -145,5 +145,5 @@ class Checkpoints:
         self.head.unlink(missing_ok=True)  # First: without it, the rest counts as nothing saved.
         for path in [self.scratch, *self.folder.glob("until-*.h5")]:
             path.unlink(missing_ok=True)
-        if self.shelves.exists():
-            shutil.rmtree(self.shelves)
+        if self.disk_caches.exists():
+            shutil.rmtree(self.disk_caches)

@@ -13,8 +13,8 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.inputs.records import Elements, Trace
-from stnsim.offload.plan import DISCARD, Certificate, Plan, Routes, RunPrices
-from stnsim.offload.problem import Links
+from stnsim.model.plan import DISCARD, Certificate, Plan, Routes, RunPrices
+from stnsim.model.problem import Links
 from stnsim.scenario.schema import Scenario, Station
 from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
 from stnsim.world.frame import Frame

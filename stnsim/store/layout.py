@@ -22,7 +22,7 @@ CAUSES = ("overflow", "expired", "discarded")
 VOLUMES = (*LAYERS, "dropped", *CAUSES, "backlog")
 FATES = ("done", *CAUSES, "backlog")
 """Every captured Gbit is in one of these."""
-SPREADS = ("waiting_s", "hops", "delay_ms")
+HISTOGRAMS = ("waiting_s", "hops", "delay_ms")
 ENTRY = "entry"
 """The axis of a list that varies by slot. Its group also holds each slot's `offset` and `count`."""
 
@@ -88,7 +88,7 @@ def policy_variables(scenario: Scenario, version: int) -> dict[str, Variable]:
     found = {f"{name}_gbit": _slot("Gbit") for name in (*volumes, "isl")}
     found |= {"objective": _slot("Gbit"), "upper_bound": _slot("Gbit"), "gap": _slot("1")}
     found |= {"columns": _slot("1", "i8"), "iterations": _slot("1", "i8"), "decision_s": _slot("s")}
-    for name, units in zip(SPREADS, ("s", "1", "ms"), strict=True):
+    for name, units in zip(HISTOGRAMS, ("s", "1", "ms"), strict=True):
         found |= _list(name, value=(units, "f8"), gbit=_GBIT)
     full = scenario.output.level == "full"
     if full:

@@ -8,8 +8,8 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.errors import InputError, suggestion
-from stnsim.offload.plan import Plan
-from stnsim.offload.problem import SlotProblem
+from stnsim.model.plan import Plan
+from stnsim.model.problem import SlotProblem
 from stnsim.store import codec, derived, layout
 from stnsim.store.checked_file import CheckedFile, damage_reported
 from stnsim.store.layout import Record

@@ -16,10 +16,10 @@ from stnsim.store.assembly import assemble
 from stnsim.store.checked_file import damage_reported
 from stnsim.store.checkpoints import BrokenPart, Checkpoints
 from stnsim.store.disk import atomic_hdf5, interrupts_held
+from stnsim.store.disk_cache import DiskCache
 from stnsim.store.layout import ENTRY, Record, sibling
 from stnsim.store.locks import LOCK_NAME, lock_folder
 from stnsim.store.reader import StoredRun
-from stnsim.store.shelf import Shelf
 
 CHECKPOINT_S = 2.0
 CHECKPOINT_BYTES = 3_000_000
@@ -180,8 +180,8 @@ class Recorder:
                 f"a checkpoint in {checkpoints.folder} is missing or damaged, "
                 f"so the run is redone from slot {checkpoints.saved_slots():,}"
             )
-        for folder in checkpoints.shelves.glob("*/"):
-            if Shelf(folder).clear_if_damaged():
+        for folder in checkpoints.disk_caches.glob("*/"):
+            if DiskCache(folder).clear_if_damaged():
                 _note(f"a file in {folder} is missing or damaged, so that planning is redone")
 
     def _record_versions(self, attributes: dict[str, Any], inputs: Record) -> None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from stnsim.analysis.run_proof import backwards, forwards
 from stnsim.arrays import Floats, Ints, sums
-from stnsim.offload.run_bound import RunBound
+from stnsim.checkers.lagrangian_bound import LagrangianBound
 from stnsim.store.reader import StoredRun
 from stnsim.upgrades.candidates import Candidates, Processors
-from stnsim.upgrades.market import Market
-from stnsim.upgrades.prospects import Prospects
+from stnsim.upgrades.full_instance import FullInstance
+from stnsim.upgrades.subproblem import Subproblem
 
 
 class Cut(NamedTuple):
@@ -35,21 +35,23 @@ class Claims(NamedTuple):
     profit: Floats
 
 
-def cut_of(run: StoredRun, candidates: Candidates, prospects: Prospects) -> tuple[Cut, Claims]:
-    bound = RunBound(run.rules.workloads, run.rules.satellites, run.slots)
+def cut_of(
+    run: StoredRun, candidates: Candidates, full_instance: FullInstance
+) -> tuple[Cut, Claims]:
+    bound = LagrangianBound(run.rules.workloads, run.rules.satellites, run.slots)
     rest, existing = 0.0, len(candidates.setup.stations)
     profits, found = np.zeros(len(candidates.names)), []
     markets = _at_worth if isinstance(candidates, Processors) else _at_cost
-    for market in markets(run, bound, prospects):
-        slot = market.slot
+    for subproblem in markets(run, bound, full_instance):
+        slot = subproblem.slot
         if isinstance(candidates, Processors):
             satellite, candidate = np.array(candidates.satellites), np.arange(len(profits))
-            new_gbit = prospects.compute_gbit[slot]
-            old, new = market.processor_profits(new_gbit * candidates.old_share, new_gbit)
-            rest += old.sum() - market.cost("compute")
+            new_gbit = full_instance.compute_gbit[slot]
+            old, new = subproblem.processor_profits(new_gbit * candidates.old_share, new_gbit)
+            rest += old.sum() - subproblem.cost("compute")
             profit = (new - old)[satellite]
         else:
-            links, (profit, refund) = prospects.sgls[slot], market.link_profits()
+            links, (profit, refund) = full_instance.sgls[slot], subproblem.link_profits()
             is_new = links.target >= existing
             rest += profit[~is_new].sum() - refund
             satellite, candidate = links.source[is_new], links.target[is_new] - existing
@@ -61,14 +63,18 @@ def cut_of(run: StoredRun, candidates: Candidates, prospects: Prospects) -> tupl
     return Cut(bound.total + rest, profits), claims
 
 
-def _at_worth(run: StoredRun, bound: RunBound, prospects: Prospects) -> Iterator[Market]:
+def _at_worth(
+    run: StoredRun, bound: LagrangianBound, full_instance: FullInstance
+) -> Iterator[Subproblem]:
     """Each slot, with data at the most that it could still gain. This completes the `bound`."""
     for slot, part, prices in backwards(run, run.policies[0]):
         bound.add_earlier(*part, prices)
-        yield Market(part.problem, prices.resources, bound.per_gbit, prospects, slot)
+        yield Subproblem(part.problem, prices.resources, bound.per_gbit, full_instance, slot)
 
 
-def _at_cost(run: StoredRun, bound: RunBound, prospects: Prospects) -> Iterator[Market]:
+def _at_cost(
+    run: StoredRun, bound: LagrangianBound, full_instance: FullInstance
+) -> Iterator[Subproblem]:
     """The same with `on-ground` data at the least that it costs to capture and to bring there.
 
     That is never less, so the cut is tighter. Data that is about to miss its deadline is worth
@@ -88,12 +94,12 @@ def _at_cost(run: StoredRun, bound: RunBound, prospects: Prospects) -> Iterator[
                 np.minimum(costs[index][-1], captured, out=costs[index][-1])
             else:
                 costs[index][-1] = new
-        market = Market(problem, prices.resources, costs, prospects, slot)
-        market.make_results()
-        yield market
+        subproblem = Subproblem(problem, prices.resources, costs, full_instance, slot)
+        subproblem.make_results()
+        yield subproblem
         for index, commodity in enumerate(problem.commodities):
             if owners[index].on_ground:
-                kept = market.stored(index) + commodity.size * prices.store
+                kept = subproblem.stored(index) + commodity.size * prices.store
                 if len(kept) > 1:  # A slot's wait takes one off its life.
                     kept = np.vstack([kept[1:], np.full(problem.satellites, np.inf)])
                 costs[index] = np.minimum(kept, owners[index].priority)

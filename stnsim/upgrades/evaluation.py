@@ -11,7 +11,7 @@ from stnsim.engine.runner import Destination, Progress, execute
 from stnsim.scenario.schema import Output
 from stnsim.upgrades.candidates import Candidates
 from stnsim.upgrades.cuts import Claims, Cut, cut_of
-from stnsim.upgrades.prospects import Prospects
+from stnsim.upgrades.full_instance import FullInstance
 from stnsim.world.setup import Setup
 from stnsim.world.world import World
 
@@ -31,7 +31,10 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(
-    setup: Setup, candidates: Candidates, prospects: Prospects, progress: Progress | None = None
+    setup: Setup,
+    candidates: Candidates,
+    full_instance: FullInstance,
+    progress: Progress | None = None,
 ) -> Evaluation:
     """Run `clairvoyant` just as `stnsim run` would. Arguments and result can be pickled."""
     scenario = setup.scenario.model_copy(update={"output": Output(level="full")})
@@ -49,5 +52,5 @@ def evaluate(
         workloads,
         float(weights @ latency_s / (weights.sum() or 1.0)),
         (generated_gbit - delivered_gbit).clip(0),
-        *cut_of(run, candidates, prospects),
+        *cut_of(run, candidates, full_instance),
     )

@@ -11,7 +11,7 @@ from stnsim.analysis.metrics import Metrics
 from stnsim.analysis.shown import Shown
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
-from stnsim.parallel.crew import Crew
+from stnsim.parallel.pool import WorkerPool
 from stnsim.scenario.schema import Scenario
 from stnsim.upgrades.candidates import Allowance, Candidates, Stations
 from stnsim.upgrades.search import FEWEST_RUNS, Search, default_runs
@@ -59,15 +59,15 @@ def choose(
     allowance: Allowance,
     runs: int | None,
     progress: Progress | None,
-    crew: Crew,
+    pool: WorkerPool,
 ) -> Design:
     if runs is not None and runs < FEWEST_RUNS:
         raise InputError(f"--runs must be {FEWEST_RUNS} or more, not {runs}")
     runs = runs or default_runs(candidates.setup, allowance)
-    search = Search(candidates, allowance, runs, progress, crew)
+    search = Search(candidates, allowance, runs, progress, pool)
     interrupted = False
     try:
-        with crew:
+        with pool:
             search.run()
     except KeyboardInterrupt:
         if not search.guessed:

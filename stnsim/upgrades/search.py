@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from stnsim.engine.runner import Progress
-from stnsim.parallel.crew import Crew
+from stnsim.parallel.pool import WorkerPool
+from stnsim.upgrades.benders_master import best_untried
 from stnsim.upgrades.candidates import Allowance, Candidates, Choice
-from stnsim.upgrades.estimate import Estimate
 from stnsim.upgrades.evaluation import Evaluation, evaluate
-from stnsim.upgrades.prospects import Prospects
-from stnsim.upgrades.untried import best_untried
+from stnsim.upgrades.full_instance import FullInstance
+from stnsim.upgrades.surrogate import GreedySurrogate
 from stnsim.world.setup import Setup
 
 FEWEST_RUNS = 3
@@ -40,13 +40,13 @@ class Search:
         allowance: Allowance,
         runs: int,
         progress: Progress | None,
-        crew: Crew,
+        pool: WorkerPool,
     ) -> None:
         self.candidates, self.allowance, self.most_runs = candidates, allowance, runs
-        self._progress, self._crew = progress, crew
+        self._progress, self._crew = progress, pool
         self._started: dict[Choice | None, Callable[[], Evaluation]] = {}
         """Runs under way in other processes; None is the ideal world."""
-        self.prospects = Prospects.of(candidates)
+        self.full_instance = FullInstance.of(candidates)
         self.solved: dict[Choice, Evaluation] = {}
         self.guessed: list[int] = []
         """The picks of the last greedy choice, in the order made."""
@@ -126,7 +126,7 @@ class Search:
         for picks in coming if self._crew.size else ():
             choice = None if picks is None else tuple(sorted(picks))
             if choice not in self.solved and choice not in self._started:
-                call = evaluate, self._setup(choice), self.candidates, self.prospects
+                call = evaluate, self._setup(choice), self.candidates, self.full_instance
                 self._started[choice] = self._crew.start(*call)
 
     def _evaluate(self, choice: Choice | None, label: str) -> Evaluation:
@@ -140,11 +140,11 @@ class Search:
         if choice in self._started:
             tell()
             return self._started.pop(choice)()
-        return evaluate(self._setup(choice), self.candidates, self.prospects, tell)
+        return evaluate(self._setup(choice), self.candidates, self.full_instance, tell)
 
-    def estimate(self, picks: Sequence[int]) -> Estimate:
+    def estimate(self, picks: Sequence[int]) -> GreedySurrogate:
         solved = self.solved[tuple(sorted(picks))]
-        return Estimate(self.candidates, self.prospects, picks, solved)
+        return GreedySurrogate(self.candidates, self.full_instance, picks, solved)
 
     def best(self) -> Choice | None:
         """Of those run: the highest objective, then the lowest latency, then the lowest cost."""
@@ -171,7 +171,9 @@ class Search:
         return max([self._untried()[1], *tried])
 
     def _untried(self) -> tuple[Choice | None, float]:
-        cap = min([self.prospects.captured_worth.sum(), *(one.upper_bound for one in self._ideal)])
+        cap = min(
+            [self.full_instance.captured_worth.sum(), *(one.upper_bound for one in self._ideal)]
+        )
         cuts = [one.cut for one in (*self.solved.values(), *self._ideal)]
         excluded = list(self.solved)
         while True:

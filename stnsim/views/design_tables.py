@@ -2,7 +2,7 @@
 
 import math
 
-from stnsim.offload.plan import relative_gap
+from stnsim.model.plan import relative_gap
 from stnsim.upgrades.result import Design
 from stnsim.views.cells import Table, amount, percent, without_dust
 from stnsim.views.tables import workload_tables

@@ -15,12 +15,12 @@ import numpy as np
 
 from stnsim.analysis.metrics import workload_column, workload_metrics
 from stnsim.arrays import Floats, sums
+from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError, suggestion
 from stnsim.inputs.slot_json import problem_document
+from stnsim.model.plan import Routes, sizes
+from stnsim.model.problem import SlotProblem
 from stnsim.network.ground import station_km
-from stnsim.offload.checker import check_plan
-from stnsim.offload.plan import Routes, sizes
-from stnsim.offload.problem import SlotProblem
 from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS
 from stnsim.store.reader import StoredRun

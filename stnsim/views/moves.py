@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stnsim.offload.plan import Move, Plan, Routes, finishes, objective, sizes
-from stnsim.offload.problem import SlotProblem, Workload
+from stnsim.model.plan import Move, Plan, Routes, finishes, objective, sizes
+from stnsim.model.problem import SlotProblem, Workload
 from stnsim.views.cells import Table, amount
 
 

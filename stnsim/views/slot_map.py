@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stnsim.arrays import Floats, Ints
+from stnsim.checkers.plan import check_plan
+from stnsim.model.plan import RELAY, Routes
 from stnsim.network.ground import site_km, station_km
-from stnsim.offload.checker import check_plan
-from stnsim.offload.plan import RELAY, Routes
 from stnsim.scenario.schema import Scenario
 from stnsim.store.reader import StoredRun
 from stnsim.views import geography

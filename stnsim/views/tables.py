@@ -9,7 +9,7 @@ import numpy as np
 from stnsim.analysis.bottlenecks import caveat
 from stnsim.analysis.comparison import Comparison
 from stnsim.analysis.metrics import Metrics
-from stnsim.analysis.worth.ranking import ESTIMATE, UPPER_BOUND
+from stnsim.analysis.sensitivity.ranking import ESTIMATE, UPPER_BOUND
 from stnsim.arrays import Floats
 from stnsim.store.reader import StoredRun
 from stnsim.views.cells import (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from stnsim.arrays import Floats, Mask, freeze
-from stnsim.offload.problem import Links
+from stnsim.model.problem import Links
 
 
 @dataclass(frozen=True, eq=False)

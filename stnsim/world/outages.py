@@ -8,8 +8,8 @@ import numpy as np
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.errors import suggestion
 from stnsim.inputs.directory import Directory
+from stnsim.model.problem import Links
 from stnsim.network.ground import per_station
-from stnsim.offload.problem import Links
 from stnsim.scenario.schema import Label, Outage, Scenario, Station
 from stnsim.text.values import at
 from stnsim.world.setup import Setup

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Floats
-from stnsim.network.ground import per_station
-from stnsim.offload.horizon import Horizon
-from stnsim.offload.problem import (
+from stnsim.model.horizon import Horizon
+from stnsim.model.problem import (
     Antennas,
     Energy,
     MaxHops,
@@ -18,6 +17,7 @@ from stnsim.offload.problem import (
     Workload,
     commodities,
 )
+from stnsim.network.ground import per_station
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
 

@@ -7,8 +7,8 @@ from pytest import approx
 
 import stnsim
 from stnsim.analysis.bottlenecks import find_bottlenecks
-from stnsim.analysis.worth import stored as stored_prices
-from stnsim.foresight import windows
+from stnsim.analysis.sensitivity import stored as stored_prices
+from stnsim.horizon import windows
 
 NO_SUN = {"solar_w": 0, "base_load_w": 0, "joules_per_gbit": 3600}
 """A Gbit takes one W h."""

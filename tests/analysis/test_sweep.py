@@ -15,7 +15,7 @@ from scipy import stats
 
 import stnsim
 from stnsim.analysis import workers
-from stnsim.parallel import crew
+from stnsim.parallel import pool
 from stnsim.world.setup import prepare
 
 GRID = "sweep iridium --set time.slots=3 --vary demand.mean_gbps=5,20 --seeds 3 -o study"
@@ -158,7 +158,7 @@ def test_a_cluster_without_workers_is_named_and_then_waited_for(monkeypatch):
             said.append(message)
             cluster.scale(1)
 
-        monkeypatch.setattr(crew, "warnings", SimpleNamespace(warn=warn))
+        monkeypatch.setattr(pool, "warnings", SimpleNamespace(warn=warn))
         assert list(workers.on_cluster([job], cluster.scheduler_address)) == [(job, "")]
     assert len(said) == 1 and "has no workers" in said[0]
 

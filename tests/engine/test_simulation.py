@@ -11,8 +11,8 @@ from helpers import scenario
 import stnsim
 from stnsim.engine import simulation, solves
 from stnsim.ledger.ledger import Ledger
+from stnsim.policies.bound_policy import RunContext
 from stnsim.policies.context import Outlook
-from stnsim.policies.entrant import Venue
 from stnsim.policies.registry import enter
 from stnsim.store import recorder
 from stnsim.world.setup import prepare
@@ -50,11 +50,13 @@ def spy(monkeypatch, owner, name, after=lambda count: None):
 def test_each_step_gives_the_record_of_one_slot():
     settings = scenario("failures", 3)
     world = World(prepare(settings))
-    entrants = [
-        enter("greedy", "greedy", Venue(world.setup, world.frames, world.forecast, Path(), print))
+    bound_policies = [
+        enter(
+            "greedy", "greedy", RunContext(world.setup, world.frames, world.forecast, Path(), print)
+        )
     ]
     stepped = simulation.Simulation(
-        world.setup, entrants, world.frames(), range(3), Outlook(world.forecast())
+        world.setup, bound_policies, world.frames(), range(3), Outlook(world.forecast())
     )
     for objective in stnsim.run(settings, policy="greedy").timeline()["objective"]:
         assert stepped.step()["policies/greedy/objective"] == objective

@@ -8,10 +8,10 @@ from skyfield.api import EarthSatellite, load, wgs84
 
 import stnsim
 from stnsim import limits
+from stnsim.checkers.certificate import check_certificate
+from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError
 from stnsim.inputs.slot_json import parse_problem, problem_document
-from stnsim.offload.checker import check_plan
-from stnsim.offload.proof import check_certificate
 from stnsim.policies.heuristics import greedy
 
 SETS = [

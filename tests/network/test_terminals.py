@@ -9,8 +9,8 @@ from helpers import elements, frames, pairs, scenario, tle, walker, world, write
 from pytest import approx
 
 import stnsim
+from stnsim.model.problem import Links
 from stnsim.network.terminals import Acquisition
-from stnsim.offload.problem import Links
 
 RELAYS = {"kind": "geostationary", "name": "relay", "longitudes_deg": [-170, 9, 100]}
 BETWEEN = {"between": [["leo", "relay"]]}

@@ -8,8 +8,8 @@ from oracle import slot
 from pytest import approx
 
 import stnsim
-from stnsim.offload.checker import check_plan
-from stnsim.offload.problem import Workload
+from stnsim.checkers.plan import check_plan
+from stnsim.model.problem import Workload
 
 BULK, FIRES = on_ground("bulk", result_ratio=0.5), on_ground("fires", priority=9, result_ratio=0.1)
 

@@ -6,8 +6,8 @@ from helpers import scenario, site, walker
 from pytest import approx
 
 from stnsim.engine.simulation import Simulation
+from stnsim.policies.bound_policy import RunContext
 from stnsim.policies.context import Outlook
-from stnsim.policies.entrant import Venue
 from stnsim.policies.registry import BUILT_IN, enter, named
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.world.setup import prepare
@@ -51,11 +51,13 @@ def random_world(seed):
 def lived(settings, policies, folder):
     """Each slot's record. The engine checks every plan; a run file would take most of the time."""
     world = World(prepare(settings))
-    shelves = Checkpoints(folder / "run.h5").shelves
-    venue = Venue(world.setup, world.frames, world.forecast, shelves, lambda *_: None)
-    entrants = [enter(name, spec, venue) for name, spec in named(policies).items()]
+    disk_caches = Checkpoints(folder / "run.h5").disk_caches
+    run_context = RunContext(
+        world.setup, world.frames, world.forecast, disk_caches, lambda *_: None
+    )
+    bound_policies = [enter(name, spec, run_context) for name, spec in named(policies).items()]
     slots, outlook = range(settings.time.slots), Outlook(world.forecast())
-    simulation = Simulation(world.setup, entrants, world.frames(), slots, outlook)
+    simulation = Simulation(world.setup, bound_policies, world.frames(), slots, outlook)
     return [simulation.step() for _ in slots]
 
 

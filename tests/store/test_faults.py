@@ -14,7 +14,7 @@ from helpers import COMMAND, assert_same, elements, scenario, tle, write
 
 import stnsim
 from stnsim.store.checkpoints import Checkpoints
-from stnsim.store.shelf import Shelf
+from stnsim.store.disk_cache import DiskCache
 
 ARGUMENTS = "run failures --set time.slots=24 --set solver.backend=highspy -o run.h5 --resume"
 # A checkpoint in every slot, so that most kills land inside a write.
@@ -202,15 +202,15 @@ def test_clairvoyant_killed_while_planning_goes_on_from_its_last_window(cli, mon
     whole = stnsim.run(scenario("hotspots", 40, **keys), "whole.h5", policy="clairvoyant")
     line = "run hotspots --set time.slots=40 --set policies.clairvoyant={window_slots=5,rounds=1}"
     line += " --policy clairvoyant -o run.h5"
-    shelf = Path("run.h5.partial/shelves/clairvoyant")
+    disk_cache = Path("run.h5.partial/shelves/clairvoyant")
     with start(f"{line} --jobs 2") as process:
-        wait_for((shelf / "plans-0-6.npz").exists, process)  # The first that is solved again.
+        wait_for((disk_cache / "plans-0-6.npz").exists, process)  # The first that is solved again.
         process.kill()
-    kept = {path.stem for path in shelf.glob("*.npz")}
+    kept = {path.stem for path in disk_cache.glob("*.npz")}
     assert saved_slots() == 0 and "unfinished" in cli(line).err
 
-    put, redone = Shelf.put, []
-    monkeypatch.setattr(Shelf, "put", lambda *given: (redone.append(given[1]), put(*given)))
+    put, redone = DiskCache.put, []
+    monkeypatch.setattr(DiskCache, "put", lambda *given: (redone.append(given[1]), put(*given)))
     assert cli(line, "--resume").code == 0
     assert redone and not kept & set(redone)
     assert_same("run.h5", whole.path)

@@ -11,13 +11,13 @@ import pytest
 from helpers import pairs, scenario, site, tle, walker, write
 
 import stnsim
-from stnsim.foresight.best_run import BestRun, Effort
+from stnsim.horizon.rolling import BestRun, Effort
 from stnsim.scenario.writing import to_toml
-from stnsim.store.shelf import Shelf
+from stnsim.store.disk_cache import DiskCache
 from stnsim.upgrades import search
 from stnsim.upgrades.candidates import Allowance, processors_from, stations_from
 from stnsim.upgrades.evaluation import evaluate
-from stnsim.upgrades.prospects import Prospects
+from stnsim.upgrades.full_instance import FullInstance
 from stnsim.world.rules import Rules
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -81,7 +81,7 @@ def best_run(source):
 def planned_objective(settings):
     """The same, without the time it takes to store a run."""
     setup = prepare(settings)
-    best = BestRun(Rules(setup), Shelf(Path(mkdtemp(dir="."))), Effort(), lambda *_: None)
+    best = BestRun(Rules(setup), DiskCache(Path(mkdtemp(dir="."))), Effort(), lambda *_: None)
     return best.solve(World(setup).frames).objective
 
 
@@ -111,9 +111,9 @@ def test_stations_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_cu
     assert found.objective > 1.001 * min(truth.values())
 
     offer, _ = stations_from(prepare(small(**keys)), candidates(), 2, None, [])
-    prospects = Prospects.of(offer)
+    full_instance = FullInstance.of(offer)
     for setup in offer.built(()), offer.built((0, 3)), offer.built((1, 2)), offer.ideal():
-        cut = evaluate(setup, offer, prospects).cut
+        cut = evaluate(setup, offer, full_instance).cut
         for pair, objective in truth.items():
             assert objective <= (cut.constant + cut.profits[list(pair)].sum()) * (1 + 1e-7)
     assert max(truth.values()) <= best_run(offer.ideal().scenario) * (1 + 1e-7)
@@ -126,7 +126,7 @@ def test_a_station_claims_nothing_of_data_that_is_down_before_it_could_help():
     home_closes = [{"station": "home", "start_s": 120}]
     settings = small(workloads=[urgent], failures__scheduled=home_closes)
     offer, _ = stations_from(prepare(settings), candidates(), 2, None, [])
-    found = evaluate(offer.built(()), offer, Prospects.of(offer))
+    found = evaluate(offer.built(()), offer, FullInstance.of(offer))
     assert found.objective == pytest.approx(12 * 0.1 * 5)
     assert found.cut.profits == pytest.approx(0, abs=1e-9)
 
@@ -147,7 +147,7 @@ def test_processors_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_
 
     offer, _ = processors_from(prepare(small(**keys)), 2, 1e8)
     for choice in (), (0, 1):
-        arguments = pickle.dumps((offer.built(choice), offer, Prospects.of(offer)))
+        arguments = pickle.dumps((offer.built(choice), offer, FullInstance.of(offer)))
         cut = pickle.loads(pickle.dumps(evaluate(*pickle.loads(arguments)))).cut
         for pair, objective in truth.items():
             assert objective <= (cut.constant + cut.profits[list(pair)].sum()) * (1 + 1e-7)
@@ -156,7 +156,7 @@ def test_processors_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_
 def test_a_cut_is_tight_at_its_own_choice():
     keys = WORLDS["shared antennas, batteries"]
     offer, _ = stations_from(prepare(small(**keys)), candidates(), 2, None, [])
-    solved = evaluate(offer.built((1, 3)), offer, Prospects.of(offer))
+    solved = evaluate(offer.built((1, 3)), offer, FullInstance.of(offer))
     at_choice = solved.cut.constant + solved.cut.profits[[1, 3]].sum()
     assert at_choice == pytest.approx(solved.objective, rel=1e-6)
 
@@ -165,14 +165,14 @@ def test_a_cut_charges_a_short_contact_only_for_its_own_antenna_time():
     ground = {"ground__handover": "shared", "ground__antennas": 1, "ground__partial_slots": True}
     setup = prepare(small(**ground, time__slot_s=900, demand__mean_gbps=20))
     offer, _ = stations_from(setup, candidates(), 2, None, [])
-    solved = evaluate(offer.ideal(), offer, Prospects.of(offer))
+    solved = evaluate(offer.ideal(), offer, FullInstance.of(offer))
     assert solved.cut.constant + solved.cut.profits.sum() == pytest.approx(solved.objective)
 
 
 def test_the_ideal_world_has_the_links_of_every_choice():
     keys = WORLDS["outages"] | {"ground__antennas": 1, "ground__satellite_antennas": 1}
     offer, _ = stations_from(prepare(small(**keys)), candidates(), 2, None, [])
-    ideal = Prospects.of(offer).sgls
+    ideal = FullInstance.of(offer).sgls
     for choice in combinations(range(5), 2):
         place = np.array([0, *(k + 1 for k in choice)])
         for frame, links in zip(World(offer.built(choice)).frames(), ideal, strict=True):

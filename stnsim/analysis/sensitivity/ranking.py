@@ -1,0 +1,111 @@
+"""Rank a kind's resources by upper bounds, and solve again until the leaders are confirmed."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stnsim.analysis.sensitivity import resources
+from stnsim.analysis.sensitivity.span import Priced
+from stnsim.arrays import Floats, Ints, sums
+
+EXACT, ESTIMATE, UPPER_BOUND = "exact", "estimate", "upper bound"
+_PERIODS = 48
+
+
+@dataclass
+class Tally:
+    """One resource's worth over some of a run's slots."""
+
+    by_period: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    total: float = 0.0
+    slots: int = 0
+    first_slot: int = 2**62
+    last_slot: int = -1
+
+    def add(self, slot: int, run_slots: int, worth: float) -> None:
+        self.by_period[slot * min(_PERIODS, run_slots) // run_slots] += worth
+        self.total, self.slots = self.total + worth, self.slots + 1
+        self.first_slot, self.last_slot = min(self.first_slot, slot), max(self.last_slot, slot)
+
+    def over_time(self, run_slots: int) -> Floats:
+        return np.array([self.by_period.get(k, 0.0) for k in range(min(_PERIODS, run_slots))])
+
+
+class Ranking:
+    """The sample is the slots that are solved again. Outside it, stored prices are scaled down by
+    as much as solving again lowered them inside it."""
+
+    def __init__(self, kind: str, run_slots: int) -> None:
+        self.kind, self.run_slots = kind, run_slots
+        self.outside: dict[int, Tally] = defaultdict(Tally)
+        self.inside: dict[int, Tally] = defaultdict(Tally)
+        """The lowest that any duals have given so far."""
+        self.confirmed: set[int] = set()
+        self._stored_inside: dict[int, float] = defaultdict(float)
+        self._dust = 0.0
+
+    def note(self, stage: resources.Stage, prices: Floats, sampled: bool) -> None:
+        """Take in a slot's stored prices."""
+        for key, worth in self._worths(stage, prices, None):
+            if sampled:
+                self._stored_inside[key] += worth
+            else:
+                self.outside[key].add(stage.frame.slot, self.run_slots, worth)
+
+    def share_kept(self, key: int) -> float:
+        stored = self._stored_inside[key]
+        return min(max(self.inside[key].total / stored, 0.0), 1.0) if stored > 0 else 1.0
+
+    def worth(self, key: int) -> float:
+        return self.inside[key].total + self.share_kept(key) * self.outside[key].total
+
+    def accuracy(self, key: int, all_sampled: bool) -> str:
+        if key not in self.confirmed:
+            return UPPER_BOUND
+        if all_sampled:
+            return EXACT
+        return (
+            ESTIMATE if self._stored_inside[key] > 0 or not self.outside[key].slots else UPPER_BOUND
+        )
+
+    def leaders(self, allowed: Callable[[int], bool]) -> list[int]:
+        """Those with a worth, the highest first; among equals, the confirmed ones."""
+        worths = {key: self.worth(key) for key in {*self.inside, *self.outside} if allowed(key)}
+        self._dust = max(self._dust, 1e-9 * max(worths.values(), default=0.0))
+        return sorted(
+            (key for key, worth in worths.items() if worth > self._dust),
+            key=lambda key: (-float(f"{worths[key]:.8g}"), key not in self.confirmed, key),
+        )
+
+    def start(self, solved: list[Priced]) -> None:
+        self.inside = self._tallied(solved, as_sent=False)
+
+    def tighten(self, solved: list[Priced], raised: Ints) -> None:
+        """Take in the duals found with more of these resources."""
+        found = self._tallied(solved, as_sent=False)
+        for key, tally in self.inside.items():
+            if found[key].total < tally.total:
+                self.inside[key] = found[key]
+        if len(raised) == 1:
+            key = int(raised[0])
+            own = self._tallied(solved, as_sent=True) if self.kind == "downlink" else found
+            self.inside[key] = own[key]
+            self.confirmed.add(key)
+
+    def _tallied(self, solved: list[Priced], as_sent: bool) -> dict[int, Tally]:
+        found: dict[int, Tally] = defaultdict(Tally)
+        for stage, prices, sent_gbit in solved:
+            for key, worth in self._worths(stage, prices, sent_gbit if as_sent else None):
+                found[key].add(stage.frame.slot, self.run_slots, worth)
+        return found
+
+    def _worths(
+        self, stage: resources.Stage, prices: Floats, sent_gbit: Floats | None
+    ) -> list[tuple[int, float]]:
+        keys, worths = resources.worth(stage, self.kind, prices, sent_gbit)
+        if not len(keys):
+            return []
+        keys, place = np.unique(keys, return_inverse=True)
+        return list(zip(keys.tolist(), sums(place, worths, len(keys)).tolist(), strict=True))

@@ -1,0 +1,77 @@
+"""Solve some slots again with a hair more of a resource.
+
+The duals found are optimal for the slots as they were too. Of all such duals they value that
+resource least, which is the worth of one more; every other resource they value at least at that.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stnsim.analysis.sensitivity import resources
+from stnsim.analysis.sensitivity.resources import Stage
+from stnsim.arrays import Array, Floats, Ints
+from stnsim.horizon.window import Window
+from stnsim.horizon.window_prices import TerminalValues
+from stnsim.model.horizon import Horizon
+from stnsim.world.rules import Rules, Slot
+
+HAIR = 1e-5
+"""Of the smallest kind of volume: far above the tolerance, and rarely past a change of slope."""
+LINK_HAIR = 1e-3
+"""The antenna time that a faster link saves must outweigh the preferences among equal plans."""
+
+Priced = tuple[Stage, Floats, Floats]
+"""A slot, its `row_prices`, and the Gbit on each ground link."""
+
+
+class Span:
+    def __init__(
+        self, stages: list[Stage], queued_gbit: Sequence[Floats], ends: TerminalValues | None
+    ) -> None:
+        self.stages, self.queued_gbit, self.ends = stages, queued_gbit, ends
+
+    def as_it_is(self) -> list[Priced]:
+        return self._solved[0]
+
+    def with_more(self, rules: Rules, kind: str, keys: Ints) -> list[Priced]:
+        if not any(np.isin(resources.direction(one, kind).keys, keys).any() for one in self.stages):
+            return self.as_it_is()
+        least_gbit, link_gbit = self._volumes_gbit
+        hair_gbit = HAIR * least_gbit
+        if kind == "downlink" and self.stages[0].part.problem.antennas:
+            hair_gbit = LINK_HAIR * link_gbit or hair_gbit
+        units = hair_gbit * resources.units_per_gbit(rules, kind, link_gbit)
+        parts = [resources.raised(stage, kind, keys, units) for stage in self.stages]
+        return list(self._priced(parts, self._window(parts, self._solved[1])))
+
+    @cached_property
+    def _solved(self) -> tuple[list[Priced], dict[str, Array]]:
+        parts = [stage.part for stage in self.stages]
+        window = self._window(parts, None)
+        return list(self._priced(parts, window)), window.basis()
+
+    @cached_property
+    def _volumes_gbit(self) -> tuple[float, float]:
+        """The least among the largest volume of each kind, and the largest ground link."""
+        problems = [stage.part.problem for stage in self.stages]
+        kinds = [(p.demand_gbit, p.compute_gbit, p.isls.gbit, p.sgls.gbit) for p in problems]
+        largest = np.max([[gbit.max(initial=0.0) for gbit in slot] for slot in kinds], axis=0)
+        return float(min(largest[largest > 0], default=1.0)), float(largest[-1])
+
+    def _window(self, parts: list[Slot], start: dict[str, Array] | None) -> Window:
+        problems, store_gbit, room_wh = zip(*parts, strict=True)
+        rooms_wh = None if room_wh[0] is None else np.array(room_wh)
+        first = self.stages[0].frame.slot
+        horizon = Horizon(first, problems, self.queued_gbit, np.array(store_gbit), rooms_wh)
+        return Window(horizon, "highspy", self.ends, start)
+
+    def _priced(self, parts: list[Slot], window: Window) -> Iterator[Priced]:
+        prices, sent_gbit = window.plain_prices()
+        stages = [one._replace(part=part) for one, part in zip(self.stages, parts, strict=True)]
+        per_wh, end = self.ends.per_wh if self.ends else 0.0, len(sent_gbit)
+        for stage, one in zip(stages[::-1], prices[::-1], strict=True):
+            problem, found = stage.part.problem, resources.row_prices(stage, one, per_wh)
+            yield stage, found, sent_gbit[end - len(problem.sgls) : end]
+            per_wh, end = found[problem.rows.energy], end - len(problem.sgls)

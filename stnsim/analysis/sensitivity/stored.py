@@ -1,0 +1,130 @@
+"""A stored run's prices, slot by slot, and the spans of it that are to be solved again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stnsim import limits
+from stnsim.analysis.run_proof import backwards
+from stnsim.analysis.sensitivity import resources
+from stnsim.analysis.sensitivity.battery_size import per_battery_wh
+from stnsim.analysis.sensitivity.resources import Stage
+from stnsim.analysis.sensitivity.span import Span
+from stnsim.arrays import Floats
+from stnsim.checkers.lagrangian_bound import LagrangianBound
+from stnsim.checkers.plan import check_plan
+from stnsim.horizon import terminal_values
+from stnsim.horizon.planning import horizon_of
+from stnsim.horizon.window_prices import TerminalValues
+from stnsim.horizon.windows import Windows
+from stnsim.ledger.ledger import Ledger
+from stnsim.model.horizon import Horizon
+from stnsim.model.plan import RunPrices
+from stnsim.store.reader import StoredRun
+from stnsim.world.rules import Slot
+
+SAMPLE_NODES = 6600
+"""So many satellites × slots of a long run are solved again."""
+_WINDOWS, _SHORTEST_WINDOW = 4, 4
+
+Visit = Callable[[Stage, Floats], None]
+"""Is shown each slot with its `row_prices`."""
+
+
+def sample(run: StoredRun, whole_run: bool) -> list[range]:
+    """All of a short run; else evenly spaced slots or windows."""
+    satellites, length = run.rules.satellites, 1
+    if whole_run:
+        has_isls = any(len(frame.isls) for frame in run.frames(range(1)))
+        windows = Windows.of(run.rules, has_isls, None, True)
+        if windows.exact:
+            return [range(run.slots)]
+        fitting = max(_SHORTEST_WINDOW, SAMPLE_NODES // _WINDOWS // satellites)
+        length = min(windows.length, fitting)
+    count = min(max(1, SAMPLE_NODES // (satellites * length)), run.slots // length)
+    starts = ((2 * k + 1) * run.slots // count - length for k in range(count))
+    return [range(start // 2, start // 2 + length) for start in starts]
+
+
+def single_slots(run: StoredRun, policy: str, chosen: list[range], visit: Visit) -> list[Span]:
+    """The chosen slots become one span, in which nothing passes from one to the next."""
+    rules, wanted, stages = run.rules, {slots.start for slots in chosen}, []
+    before_wh = rules.equipment.initial_wh
+    # Nothing waits, so deadlines would only enlarge the LP.
+    workloads = tuple(one._replace(wait_slots=limits.SLOTS) for one in rules.workloads)
+    for frame, problem, plan, record in run.steps(policy):
+        assert plan.certificate
+        rows, duals, spare_wh = problem.rows, plan.certificate.duals.copy(), None
+        per_wh = duals[rows.energy]
+        if before_wh is not None and frame.floor_wh is not None:
+            spare_wh = (before_wh + rules.net_wh(frame) - frame.floor_wh).clip(0)
+            before_wh = record["by_satellite/battery_wh"]
+            # The stored problem has one row for the lesser of processor and charge.
+            charge = duals[rows.compute] * (problem.compute_gbit < frame.compute_gbit)
+            duals[rows.compute] -= charge
+            own = per_wh if problem.energy else 0.0
+            per_wh = own + charge / rules.energy(spare_wh).compute_wh_per_gbit
+        stage = resources.single_slot(rules, frame, replace(problem, workloads=workloads), spare_wh)
+        prices = np.append(duals[rows.demand.stop : rows.energy.start], per_wh)
+        nothing = np.zeros(rules.satellites)
+        visit(stage, resources.row_prices(stage, RunPrices(prices, nothing, nothing), 0.0))
+        if frame.slot in wanted:
+            stages.append(stage)
+    return [Span(stages, list(rules.nothing_held()[:, None]), None)] if stages else []
+
+
+def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) -> list[Span]:
+    """A span starts as the plan left things, and sells what it keeps at the run's prices."""
+    rules, slopes = run.rules, per_battery_wh(run)
+
+    def stage_of(slot: int, part: Slot) -> Stage:
+        slope = None if slopes is None else slopes[slot].astype(float)
+        return Stage(next(frames), part, run.scenario.time.slot_s, True, slope)
+
+    frames = (
+        frame
+        for first in reversed(range(0, run.slots, run.block_slots))
+        for frame in reversed([*run.frames(range(run.slots)[first : first + run.block_slots])])
+    )
+    bound = LagrangianBound(rules.workloads, rules.satellites, run.slots)
+    lengths = {slots.stop: len(slots) for slots in chosen if slots.stop < run.slots}
+    wanted = {slot for slots in chosen for slot in slots}
+    ends: dict[int, TerminalValues] = {}
+    stages: dict[int, Stage] = {}
+    per_wh: Floats | float = 0.0
+    for slot, part, stored in backwards(run, policy):
+        stage = stage_of(slot, part)
+        prices = resources.row_prices(stage, stored, per_wh)
+        visit(stage, prices)
+        per_wh = prices[part.problem.rows.energy] if part.problem.energy else 0.0
+        if slot in wanted:
+            stages[slot] = stage
+        if lengths:
+            bound.add_earlier(*part, stored)
+        if slot in lengths:
+            ends[slot] = terminal_values.exact(bound, lengths.pop(slot))._replace(per_wh=per_wh)
+
+    spans = []
+    for slots, horizon in zip(chosen, _entered(run, policy, chosen, stages), strict=True):
+        rooms = [None] * len(slots) if horizon.battery_wh is None else list(horizon.battery_wh)
+        parts = map(Slot, horizon.slots, horizon.store_gbit, rooms)
+        own = [stages[slot]._replace(part=part) for slot, part in zip(slots, parts, strict=True)]
+        spans.append(Span(own, horizon.queued_gbit, ends.get(slots.stop)))
+    return spans
+
+
+def _entered(
+    run: StoredRun, policy: str, chosen: list[range], stages: dict[int, Stage]
+) -> list[Horizon]:
+    """The plans are carried out again, as the file does not hold the ages of what waits."""
+    ledger, done, found = Ledger(run.rules), 0, []
+    for slots in chosen:
+        before = range(done, slots.start)
+        for frame, problem, plan, _ in run.steps(policy, before) if before else ():
+            for workload, gbit in enumerate(frame.captured_gbit):
+                ledger.stage(workload, gbit)
+            ledger.settle(frame, problem, plan, check_plan(problem, plan))
+        found.append(horizon_of(run.rules, [stages[slot].frame for slot in slots], ledger))
+        done = slots.start
+    return found

@@ -1,0 +1,136 @@
+"""The stores' accounts, redone from the stored plans in the plainest way, apart from the engine."""
+
+import heapq
+import math
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.model.plan import Move
+from stnsim.model.problem import Workload
+
+Store = deque[list[float]]
+"""[slot of capture, Gbit], oldest first."""
+
+
+class Accounts(NamedTuple):
+    volumes: dict[str, Floats]
+    """By workload and satellite: expired, overflow, discarded, and what waits as raw and result."""
+    latency: dict[tuple[int, int], float]
+    """The Gbit done, by workload and slots since capture."""
+
+
+class Audit:
+    def __init__(self, workloads: Sequence[Workload], satellites: int) -> None:
+        self.workloads, self.satellites = workloads, satellites
+        self.stores: dict[tuple[int, bool, int], Store] = defaultdict(deque)
+        """By workload, whether it holds results, and satellite."""
+        self.held = np.zeros((2, len(workloads), satellites))
+        self.size = np.array([[1.0] * len(workloads), [w.result_ratio for w in workloads]])
+
+    def slot(
+        self, slot: int, captured_gbit: Floats, moves: Sequence[Move], store_gbit: Floats
+    ) -> Accounts:
+        shape = self.held.shape[1:]
+        volumes = {name: np.zeros(shape) for name in ("expired", "overflow", "discarded")}
+        latency: dict[tuple[int, int], float] = defaultdict(float)
+        for workload, satellite in np.argwhere(captured_gbit).tolist():
+            self._put(workload, False, satellite, [[slot, captured_gbit[workload, satellite]]])
+        relayed = []
+        for move in sorted(moves, key=self._turn):
+            first, last = move.satellites[0], move.satellites[-1]
+            parts = self._take(move.workload, move.result, first, move.gbit, move.captured_from)
+            if move.action == "discard":
+                volumes["discarded"][move.workload, first] += move.gbit
+            elif move.action == "relay":
+                relayed.append((move.workload, move.result, last, parts))
+            elif self._finishes(move):
+                for captured, gbit in parts:
+                    latency[move.workload, slot - int(captured)] += gbit
+            else:
+                self._put(move.workload, True, last, parts)
+        for arrival in relayed:
+            self._put(*arrival)
+        self._expire(slot, volumes["expired"])
+        stored_gbit = np.einsum("sw,swk->k", self.size, self.held)
+        for satellite in np.flatnonzero(stored_gbit > store_gbit).tolist():
+            self._overflow(satellite, stored_gbit[satellite] - store_gbit[satellite], volumes)
+        return Accounts(volumes | {"raw": self.held[0], "result": self.held[1]}, latency)
+
+    def _finishes(self, move: Move) -> bool:
+        arrives = move.station is not None or not self.workloads[move.workload].on_ground
+        return move.action == "serve" and arrives
+
+    def _turn(self, move: Move) -> tuple[bool, bool, bool, bool]:
+        return (
+            move.result,
+            move.action != "discard",
+            not self._finishes(move),
+            move.action == "relay",
+        )
+
+    def _put(self, workload: int, result: bool, satellite: int, parts: list[list[float]]) -> None:
+        store = self.stores[workload, result, satellite]
+        for part in parts:
+            at = len(store)
+            while at and store[at - 1][0] > part[0]:
+                at -= 1
+            if at and store[at - 1][0] == part[0]:
+                store[at - 1][1] += part[1]
+            else:
+                store.insert(at, part)
+            self.held[int(result), workload, satellite] += part[1]
+
+    def _take(
+        self, workload: int, result: bool, satellite: int, gbit: float, first_slot: int = 0
+    ) -> list[list[float]]:
+        store, passed, parts = self.stores[workload, result, satellite], [], []
+        self.held[int(result), workload, satellite] -= gbit
+        while store and store[0][0] < first_slot:
+            passed.append(store.popleft())
+        while gbit > 0 and (store or passed):
+            if not store:
+                store.extend(passed)
+                passed = []
+            part = min(gbit, store[0][1])
+            parts.append([store[0][0], part])
+            gbit -= part
+            store[0][1] -= part
+            if store[0][1] <= 0:
+                store.popleft()
+        store.extendleft(reversed(passed))
+        return parts
+
+    def _expire(self, slot: int, expired: Floats) -> None:
+        if all(workload.wait_slots > slot for workload in self.workloads):
+            return
+        for (workload, result, satellite), store in self.stores.items():
+            while store and slot - store[0][0] >= self.workloads[workload].wait_slots:
+                gbit = store.popleft()[1]
+                expired[workload, satellite] += gbit
+                self.held[int(result), workload, satellite] -= gbit
+
+    def _overflow(self, satellite: int, excess_gbit: float, volumes: dict[str, Floats]) -> None:
+        """The lowest priority goes first, then the oldest, raw data before results."""
+
+        def rank(workload: int, result: bool) -> tuple[float, float, bool, int]:
+            store = self.stores[workload, result, satellite]
+            priority = self.workloads[workload].priority if store else math.inf
+            return priority, store[0][0] if store else 0, result, workload
+
+        heads = [rank(k, result) for k in range(len(self.workloads)) for result in (False, True)]
+        heapq.heapify(heads)
+        while excess_gbit > 0 and heads[0][0] < math.inf:
+            result, workload = heads[0][2:]
+            size, oldest = (
+                self.size[int(result), workload],
+                self.stores[workload, result, satellite][0],
+            )
+            gbit = min(oldest[1], excess_gbit / size)
+            excess_gbit = excess_gbit - gbit * size if gbit == oldest[1] else 0.0
+            self._take(workload, result, satellite, gbit)
+            volumes["overflow"][workload, satellite] += gbit
+            heapq.heapreplace(heads, rank(workload, result))

@@ -1,0 +1,38 @@
+"""How far a slot's data travelled."""
+
+from typing import Any
+
+import numpy as np
+
+from stnsim.arrays import Array, Floats, sums
+from stnsim.model.plan import Plan, finishes
+from stnsim.model.problem import SlotProblem
+
+LIGHT_KM_PER_MS = 299.792458
+DELAY_STEP_MS = 0.1
+
+
+def path_statistics(
+    problem: SlotProblem, plan: Plan, position_km: Floats, station_km: Floats
+) -> dict[str, Any]:
+    """The volume done, by the hops and the one-way propagation delay of its last route."""
+    moves = plan.everything
+    route, source, target = moves.legs()
+    leg_km = np.linalg.norm(position_km[source] - position_km[target], axis=1)
+    length_km = sums(route, leg_km, len(moves))
+    down = moves.station >= 0
+    downlink = position_km[moves.last[down]] - station_km[moves.station[down]]
+    length_km[down] += np.linalg.norm(downlink, axis=1)
+    gbit = moves.gbit * finishes(problem, moves)
+    return {
+        **_spread("hops", moves.hops, gbit, 1.0),
+        **_spread("delay_ms", length_km / LIGHT_KM_PER_MS, gbit, DELAY_STEP_MS),
+    }
+
+
+def _spread(name: str, values: Array, gbit: Floats, step: float) -> dict[str, Array]:
+    """A histogram whose bins stand at their own weighted mean, which keeps the overall mean."""
+    bins = np.unique(np.round(values / step), return_inverse=True)[1]
+    volume, moment = np.bincount(bins, gbit), np.bincount(bins, gbit * values)
+    filled = volume > 0
+    return {f"{name}/value": moment[filled] / volume[filled], f"{name}/gbit": volume[filled]}

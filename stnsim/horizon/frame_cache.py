@@ -1,0 +1,56 @@
+"""A world's frames on a shelf, so that they can be read in any order."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.store.codec import decode_frame, encode_frame
+from stnsim.store.disk_cache import DiskCache, packed, unpacked
+from stnsim.world.frame import Frame
+from stnsim.world.rules import Rules, Slot
+
+_BLOCK_NODES = 8000
+
+
+class FrameCache:
+    def __init__(self, rules: Rules, disk_cache: DiskCache) -> None:
+        self.rules, self.disk_cache = rules, disk_cache
+        self.block_slots = min(max(1, _BLOCK_NODES // rules.satellites), 200)
+        self._block = lru_cache(4)(self._read)
+
+    def fill(self, frames: Iterable[Frame], progress: Callable[[int], None]) -> None:
+        if "frames" in self.disk_cache:
+            return
+        coming, lowest_wh, isls = iter(frames), self.rules.equipment.initial_wh, 0
+        while block := list(islice(coming, self.block_slots)):
+            records = []
+            for frame in block:
+                records.append(encode_frame(frame) | {"lowest_wh": lowest_wh})
+                lowest_wh = self.rules.lowest_wh(frame, lowest_wh)
+                isls += len(frame.isls)
+            self.disk_cache.put(f"frames-{block[0].slot // self.block_slots}", packed(records))
+            progress(block[-1].slot + 1)
+        self.disk_cache.put("frames", {"isls": np.array(isls)})
+
+    @property
+    def has_isls(self) -> bool:
+        return bool(self.disk_cache.get("frames")["isls"])
+
+    def frames(self, slots: range) -> list[Frame]:
+        return [self._at(slot)[0] for slot in slots]
+
+    def slots(self, slots: range) -> list[Slot]:
+        """As the whole run's LP has them, whatever a plan has done before."""
+        return list(self.rules.over_time(self.frames(slots), self._at(slots.start)[1]))
+
+    def _at(self, slot: int) -> tuple[Frame, Floats | None]:
+        return self._block(slot // self.block_slots)[slot % self.block_slots]
+
+    def _read(self, block: int) -> list[tuple[Frame, Floats | None]]:
+        records = enumerate(
+            unpacked(self.disk_cache.get(f"frames-{block}")), block * self.block_slots
+        )
+        return [(decode_frame(slot, record), record.get("lowest_wh")) for slot, record in records]

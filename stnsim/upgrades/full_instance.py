@@ -1,0 +1,64 @@
+"""What the candidates could offer in each slot, and the data that could take it up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stnsim.arrays import Floats
+from stnsim.model.problem import Antennas, Links
+from stnsim.upgrades.candidates import Candidates
+from stnsim.world.rules import Rules
+from stnsim.world.world import World
+
+
+@dataclass(frozen=True, eq=False)
+class FullInstance:
+    """Of the candidates' ideal world. It is flown once, and serves every choice."""
+
+    sgls: list[Links]
+    """By slot."""
+    compute_gbit: Floats
+    """By slot and satellite."""
+    station_gbit: Floats
+    antennas: Antennas | None
+    captured_worth: Floats
+    """By slot and satellite: the most that what is captured could earn."""
+    supply_gbit: Floats
+    """By slot, workload and satellite: no plan has more of the workload there."""
+    own_gbit: Floats
+    """The same for what is in the satellite's own store."""
+    has_isls: bool
+
+    @classmethod
+    def of(cls, candidates: Candidates) -> "FullInstance":
+        setup = candidates.ideal()
+        rules, sgls, compute_gbit, captures, has_isls = Rules(setup), [], [], [], False
+        for frame in World(setup).frames():
+            sgls.append(frame.sgls)
+            compute_gbit.append(frame.compute_gbit)
+            captures.append(frame.captured_gbit)
+            has_isls |= len(frame.isls) > 0
+        problem, captured_gbit = rules.problem(frame), np.array(captures)
+        best_layer = max(problem.weights)
+        worth = [one.priority * (1.0 if one.on_ground else best_layer) for one in rules.workloads]
+        return cls(
+            sgls,
+            np.array(compute_gbit),
+            frame.station_gbit,
+            problem.antennas,
+            np.array(worth) @ captured_gbit,
+            _supply_gbit(rules, captured_gbit, has_isls),
+            _supply_gbit(rules, captured_gbit, has_isls and problem.relay),
+            has_isls,
+        )
+
+
+def _supply_gbit(rules: Rules, captured_gbit: Floats, moves: bool) -> Floats:
+    """All that was captured within the deadline, by the satellite or, if it `moves`, by any."""
+    reachable = captured_gbit.sum(axis=2, keepdims=True) if moves else captured_gbit
+    if rules.equipment.buffer_gbit.any():
+        reachable = reachable.cumsum(axis=0)
+        for index, workload in enumerate(rules.workloads):
+            age = workload.wait_slots + 1
+            reachable[age:, index] -= reachable[:-age, index].copy()
+    return np.broadcast_to(reachable, captured_gbit.shape)

@@ -1,0 +1,150 @@
+"""Worker processes change nothing but the time, and never outlive a run."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, assert_same, scenario, write
+
+import stnsim
+from stnsim.engine import solves
+from stnsim.horizon import planning
+from stnsim.parallel.pool import REPAYS_S, WorkerPool
+from stnsim.store.checkpoints import Checkpoints
+
+CASES = {
+    "ahead": (scenario(slots=14), ["optimal", "greedy"]),
+    "bounds ahead": (scenario(slots=14), ["dfs", "fifo"]),
+    "behind": (scenario("wildfire", 8), ["optimal", "greedy", "fifo"]),
+}
+
+
+def workers_of(pid):
+    threads = Path(f"/proc/{pid}/task").glob("*/children")
+    return [int(child) for thread in threads for child in thread.read_text().split()]
+
+
+def alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except OSError:
+        return False
+
+
+def test_calls_go_to_other_processes_and_fail_as_they_would_here():
+    with WorkerPool(2) as pool:
+        assert pool.start(os.getpid)() != os.getpid()
+        with pytest.raises(ValueError, match="invalid literal"):
+            pool.start(int, "x")()
+        for pid in {pool.start(os.getpid)() for _ in range(4)}:
+            os.kill(pid, signal.SIGKILL)
+        assert [pool.start(abs, -k)() for k in range(4)] == [0, 1, 2, 3]
+
+
+def test_by_default_workers_are_hired_only_for_work_that_repays_them(monkeypatch):
+    monkeypatch.setattr("stnsim.parallel.pool.usable_cores", lambda: 2)
+    monkeypatch.setattr("stnsim.parallel.pool.REPAYS_S", REPAYS_S)
+    with WorkerPool(None) as pool:
+        pool.expect(1)
+        assert pool.start(os.getpid)() == os.getpid()
+        pool.expect(100)
+        for _ in range(3000):
+            time.sleep(0.01 * (not pool.size))
+        assert pool.start(os.getpid)() != os.getpid()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_results_do_not_depend_on_the_number_of_jobs(case):
+    for jobs in (1, 2):
+        stnsim.compare(*CASES[case], f"{jobs}.h5", jobs=jobs)
+    assert_same("1.h5", "2.h5")
+
+
+def test_a_users_policy_sees_its_slots_in_order_in_a_script_without_a_guard(tmp_path):
+    script = write(
+        tmp_path / "script.py",
+        "import stnsim",
+        "def mine(problem, context):",
+        "    print(context.slot)",
+        "    return stnsim.PlanBuilder(problem).plan()",
+        "settings = stnsim.load_scenario('iridium', {'time.slots': 9})",
+        "stnsim.compare(settings, [mine, 'optimal'], jobs=2)",
+    )
+    assert subprocess.check_output([sys.executable, script], text=True).split() == list("012345678")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_leaves_no_worker_and_resumes(blow, cli):
+    line = "compare hotspots --set time.slots=40 --policies greedy,local"
+    eager = "import stnsim.store.recorder as r, stnsim.cli as c; r.CHECKPOINT_S = 0; c.main()"
+    with subprocess.Popen(
+        [COMMAND[0], "-c", eager, *line.split(), "--jobs=2", "-o", "run.h5"],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while Checkpoints(Path("run.h5")).saved_slots() < 3:
+            assert process.poll() is None
+            time.sleep(0.01)
+        workers = workers_of(process.pid)
+        process.send_signal(blow)
+    for _ in range(500):
+        time.sleep(0.01 * any(map(alive, workers)))
+    assert len(workers) == 2 and not any(map(alive, workers))
+    assert cli(line, "--jobs=1", "-o", "run.h5", "--resume").code == 0
+    assert cli(line, "--jobs=1", "-o", "whole.h5").code == 0
+    assert_same("run.h5", "whole.h5")
+
+
+def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    settings = scenario(slots=24)
+    long = scenario("hotspots", 28, policies={"clairvoyant": {"window_slots": 3, "rounds": 1}})
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+
+        def progress(done, _):
+            if done == 8:
+                os.kill(cluster.workers[0].pid, signal.SIGKILL)
+
+        stnsim.run(settings, "far.h5", scheduler=cluster.scheduler_address, progress=progress)
+        assert cluster.scheduler.n_tasks >= 24
+
+        def phase(label, done, _):
+            if (label, done) == ("planning", 4):
+                os.kill(cluster.workers[1].pid, signal.SIGKILL)
+
+        (watcher := lambda *_: None).phase = phase
+        here, window = [], planning.Window
+        monkeypatch.setattr(planning, "Window", lambda *given: here.append(1) or window(*given))
+        address = cluster.scheduler_address
+        stnsim.run(long, "best.h5", policy="clairvoyant", scheduler=address, progress=watcher)
+        assert len(here) <= 7  # Of 14 drafts, only the second leg's may need solving again.
+    assert_same("best.h5", stnsim.run(long, "own.h5", policy="clairvoyant", jobs=1).path)
+    assert_same("far.h5", stnsim.run(settings, "near.h5", jobs=1).path)
+
+
+def test_highspy_is_suggested_once_where_it_would_save_minutes(monkeypatch):
+    monkeypatch.setattr(solves, "_SLOW_S", 0)
+    monkeypatch.setattr(solves, "BOXED_NODES", 0)
+    with pytest.warns(UserWarning, match="--set solver.backend=highspy") as told:
+        stnsim.run(scenario(slots=8), jobs=1)
+    assert len(told) == 1
+
+
+def test_a_wrong_number_of_jobs_is_refused():
+    with pytest.raises(stnsim.InputError, match="jobs must be a whole number"):
+        stnsim.run(scenario(), jobs=0)
+
+
+def test_a_cluster_without_workers_is_told():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        pytest.warns(UserWarning, match="has no workers"),
+        WorkerPool(scheduler=cluster.scheduler_address),
+    ):
+        pass

@@ -1,0 +1,162 @@
+"""Runs cut into windows, against the optimum of one LP."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import forge, lone_satellite, scenario, walker
+from missions import random_mission
+from pytest import approx
+from whole_run import BOUND, best_objective
+
+import stnsim
+from stnsim.checkers.lagrangian_bound import LagrangianBound
+from stnsim.horizon import terminal_values
+from stnsim.horizon.flow_prices import flow_prices
+from stnsim.horizon.planning import horizon_of
+from stnsim.horizon.window import ROUGH, Window
+from stnsim.horizon.windows import Windows
+from stnsim.ledger.ledger import Ledger
+from stnsim.store.disk_cache import DiskCache
+from stnsim.world.rules import Rules
+from stnsim.world.setup import prepare
+from stnsim.world.world import World
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+PRICES = "policies/clairvoyant/run_prices/price"
+
+
+def in_windows(settings, slots, **options):
+    policies = {"clairvoyant": {"window_slots": slots, **options}}
+    return stnsim.run(settings.model_copy(update={"policies": policies}), policy="clairvoyant")
+
+
+def test_windows_plan_and_price_each_slot_once():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        stride, length, slots = np.cumsum(rng.integers([1, 0, 0], [9, 9, 40])).tolist()
+        windows = Windows(slots, length, stride)
+        for part, owner in ((windows.planned, windows.planning), (windows.priced, windows.pricing)):
+            listed = [(slot, k) for k in range(windows.total) for slot in part(k)]
+            assert listed == [(slot, owner(slot)) for slot in range(slots)]
+        assert [k for leg in windows.legs for k in leg] == list(range(windows.total))
+
+
+@pytest.mark.parametrize("seed", range(20, 32))
+def test_the_optimum_lies_between_plan_and_bound_however_short_the_windows(seed, monkeypatch):
+    monkeypatch.setattr("stnsim.horizon.windows.LEG_WINDOWS", 1 + seed % 3)
+    settings = random_mission(seed)
+    run = in_windows(settings, 2 + seed % 2)
+    assert "the run's bound" in stnsim.verify(run)
+    if (best := best_objective(settings)) is not None:
+        assert run.totals()["objective"] <= best * (1 + 1e-7) + 1e-9
+        assert best <= run.read(BOUND) * (1 + 1e-7) + 1e-9
+
+
+def test_a_window_keeps_what_only_a_later_one_can_use(tmp_path):
+    """200 Gbit arrive at once, and 10 are computed in each of 15 slots."""
+    run = in_windows(lone_satellite(tmp_path, [200], 15, buffer__size_gbit=999), 3)
+    assert [run.totals()["objective"], run.read(BOUND)] == approx([90, 90], rel=1e-4)
+
+
+def test_windows_come_within_a_tenth_of_a_percent_on_hotspots():
+    settings = scenario("hotspots", 70)
+    best, run = stnsim.run(settings, policy="clairvoyant").read(BOUND), in_windows(settings, 40)
+    assert best * 0.999 < run.totals()["objective"] <= best <= run.read(BOUND) < best * 1.001
+
+
+def test_drafts_stand_only_if_their_guess_was_right_and_cost_the_plan_nothing(monkeypatch):
+    settings, put, names = scenario("hotspots", 28), DiskCache.put, set()
+    monkeypatch.setattr(DiskCache, "put", lambda *given: (names.add(given[1]), put(*given)))
+    drafted = in_windows(settings, 3, rounds=1)
+    assert {"drafts-6", "drafts-7", "plans-0-7"} <= names and "plans-0-6" not in names
+    monkeypatch.setattr("stnsim.horizon.windows.LEG_WINDOWS", 99)
+    in_turn = in_windows(settings, 3, rounds=1)
+    assert drafted.totals()["objective"] == approx(in_turn.totals()["objective"], rel=1e-4)
+
+
+def test_threads_change_no_digit_of_the_first_order_method(monkeypatch):
+    monkeypatch.setattr("stnsim.solver.lp.pdhg.THREAD_ENTRIES", 1)
+    monkeypatch.setattr("stnsim.solver.column_generation.ROUGH_ROUNDS", 2)
+    rules = Rules(setup := prepare(scenario("failures", 4, energy__initial_charge=0.45)))
+    horizon = horizon_of(rules, list(World(setup).frames()), Ledger(rules))
+    one, three = (Window(horizon, ROUGH, threads=k).schedule().gbit for k in (1, 3))
+    assert one.any() and np.array_equal(one, three)
+
+
+def test_the_first_order_method_comes_within_half_a_percent_with_scarce_charge():
+    keys = {"shells": [walker(11, 1, raan_deg=280)], "failures__scheduled": []}
+    settings = scenario("failures", 120, time__slot_s=120, energy__solar_w=450, **keys)
+    best = stnsim.run(settings, policy="clairvoyant").read(BOUND)
+    run = in_windows(settings, 100)
+    assert stnsim.run(settings, policy="greedy").totals()["objective"] < best * 0.97
+    assert best * 0.995 < run.totals()["objective"] <= best <= run.read(BOUND) < best * 1.005
+    assert "energy" in stnsim.verify(run)
+
+
+@pytest.mark.parametrize("charge", [0.4, 0.7])
+def test_a_flows_prices_prove_the_optimum_where_hops_are_ample(charge):
+    keys = {"shells": [walker(11, 1, raan_deg=280)], "failures__scheduled": []}
+    keys |= {"offloading__max_hops": {"satellite": 10, "ground": 11}, "time__slot_s": 120}
+    settings = scenario("failures", 30, energy__initial_charge=charge, energy__solar_w=450, **keys)
+    rules = Rules(setup := prepare(settings))
+    horizon = horizon_of(rules, list(World(setup).frames()), Ledger(rules))
+    prices = flow_prices(horizon, terminal_values.flat(rules, 0, 0))
+    bound = LagrangianBound(rules.workloads, 11, 30)
+    for k in reversed(range(30)):
+        bound.add_earlier(horizon.slots[k], horizon.store_gbit[k], horizon.battery_wh[k], prices[k])
+    best = stnsim.run(settings, policy="clairvoyant").totals()["objective"]
+    assert bound.total == approx(best, rel=1e-6)
+    assert any(one.resources[-11:].any() for one in prices)  # Charge is scarce.
+
+
+def test_a_loose_bound_is_told_and_planning_shows_progress(cli, monkeypatch):
+    monkeypatch.setattr("stnsim.cli.terminal._LOG_EVERY_S", 0)
+    line = "compare hotspots --set time.slots=20 --policies greedy,clairvoyant"
+    _, out, err = cli(line, "--set", "policies.clairvoyant={window_slots=2,rounds=1}")
+    assert "planning: 1/20 slots" in err and "bounding: " in err
+    assert "each true gap may be smaller" in err and "Bound on any run" in out
+    assert "true gap" not in cli(line).err
+
+
+@pytest.fixture(scope="module")
+def proved():
+    return stnsim.run(scenario("failures", 8, energy__initial_charge=0.45), policy="clairvoyant")
+
+
+@pytest.mark.parametrize(
+    ("path", "factor", "fault"),
+    [
+        (BOUND, 0.5, "its certificate proves"),
+        (BOUND, 1.000001, "its certificate proves"),
+        (BOUND, np.nan, "its certificate proves"),
+        (PRICES, 0.9, "its certificate proves"),
+        (PRICES, -1, "non-negative"),
+    ],
+)
+def test_verify_rejects_an_altered_bound_or_certificate(proved, tmp_path, path, factor, fault):
+    copy = shutil.copy(proved.path, tmp_path / "copy.h5")
+    forge(copy, path, lambda values: values * factor)
+    with pytest.raises(stnsim.RunError, match=fault):
+        stnsim.verify(copy)
+
+
+def test_verify_rejects_a_bound_given_to_a_policy_that_has_none(stored, tmp_path):
+    copy = shutil.copy(stored.path, tmp_path / "copy.h5")
+    forge(copy, "policies/greedy/whole_run/upper_bound", lambda _: 1e9)
+    with pytest.raises(stnsim.RunError, match="no certificate"):
+        stnsim.verify(copy)
+
+
+def test_verify_uses_no_solver_and_says_when_it_has_no_certificate(proved, monkeypatch):
+    brief = stnsim.run(scenario("hotspots", 3, output__level="summary"), policy="clairvoyant")
+    monkeypatch.setattr("stnsim.solver.restricted_master.RestrictedMaster.solve", pytest.fail)
+    assert "certificates, the run's bound" in stnsim.verify(proved)
+    assert "but for the run's bound" in stnsim.verify(brief)
+
+
+def test_lookahead_and_clairvoyant_take_a_run_beyond_one_lp():
+    settings = scenario("hotspots", 11, shells=[walker(2000, 1)], isl__topology="none")
+    rows = stnsim.compare(settings, ["local", "lookahead", "clairvoyant"]).rows
+    assert rows["clairvoyant"]["run_gap"] < 1e-3
+    assert rows["lookahead"]["objective"] > rows["local"]["objective"]

@@ -1,0 +1,63 @@
+"""Large slots take shortcuts: bounds for rows, and warm starts. The answers must not change."""
+
+import numpy as np
+import pytest
+from arc_flow import best_slot
+from missions import random_mission_slot
+from oracle import best_volumes, random_slot
+from pytest import approx
+
+import stnsim
+from stnsim.analysis.paper import torus
+from stnsim.solver import optimum, restricted_master
+from stnsim.solver.lp import backends, basis_file
+from stnsim.world.demand import lognormal
+
+
+@pytest.fixture
+def all_large(monkeypatch):
+    monkeypatch.setattr(restricted_master, "BOXED_NODES", 0)
+    monkeypatch.setattr(optimum, "BOXED_NODES", 0)
+
+
+def large_slot():
+    rng = np.random.default_rng(0)
+    return torus(20, 12, range(0, 240, 11), lognormal(rng, np.full(240, 18), 1.3), 4)
+
+
+def test_random_slots_keep_their_layer_volumes(all_large, backend):
+    for seed in range(80):
+        problem = random_slot(seed)
+        found = stnsim.solve(problem, backend=backend)
+        assert found.plan.volume_gbit == approx(best_volumes(problem), abs=1e-5), seed
+
+
+def test_random_missions_keep_their_objective(all_large, backend):
+    for seed in range(50):
+        problem = random_mission_slot(seed, extreme=seed % 3 == 0)
+        found = stnsim.solve(problem, backend=backend)
+        assert found.objective == approx(best_slot(problem, 1)[0], rel=2e-6, abs=1e-9), seed
+
+
+def test_a_large_slot_has_the_same_volumes_without_the_shortcuts(backend, monkeypatch):
+    volumes = stnsim.solve(large_slot(), backend=backend).plan.volume_gbit
+    monkeypatch.setattr(restricted_master, "BOXED_NODES", 10**9)
+    monkeypatch.setattr(optimum, "BOXED_NODES", 10**9)
+    monkeypatch.setattr(optimum, "relax", lambda *_: None)
+    assert volumes == approx(stnsim.solve(large_slot(), backend="highspy").plan.volume_gbit)
+
+
+@pytest.mark.parametrize("fault", ["no option", "no disk", "another format"])
+def test_linprog_does_without_its_warm_start(fault, monkeypatch):
+    volumes = stnsim.solve(large_slot()).plan.volume_gbit
+
+    def refuse(*_):
+        raise OSError("read-only")
+
+    if fault == "no option":
+        monkeypatch.setitem(backends._LINPROG_OPTIONS, "simplex_unscaled_solution_strategy", 1)
+    elif fault == "no disk":
+        monkeypatch.setattr(basis_file, "write", refuse)
+    else:
+        monkeypatch.setattr(basis_file, "_HEAD", b"HiGHS v9\n")
+    assert stnsim.solve(large_slot()).plan.volume_gbit == approx(volumes)
