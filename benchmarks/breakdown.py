@@ -7,9 +7,9 @@ import stnsim
 
 PARTS = {
     "solver": [("optimum.py", "optimum")],
-    "  of which HiGHS": [("backends.py", "solve")],
+    "  of which HiGHS": [("linprog.py", "solve"), ("highs.py", "solve")],
     "orbits, links and demand": [("world.py", "_frames")],
-    "checking": [("checker.py", "check_plan"), ("proof.py", "check_certificate")],
+    "checking": [("plan.py", "check_plan"), ("certificate.py", "check_certificate")],
     "accounts": [("simulation.py", "_appraise"), ("ledger.py", "settle")],
     "storing": [("recorder.py", "add"), ("recorder.py", "_checkpoint"), ("recorder.py", "_finish")],
 }

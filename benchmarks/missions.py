@@ -10,6 +10,7 @@ from benchmarks.measure import fastest_s, process_cost, report, report_growth
 from benchmarks.scaling import STNSIM
 from stnsim.model.problem import SlotProblem
 from stnsim.policies.registry import ONE_SLOT
+from stnsim.solver.settings import Settings
 from stnsim.world.rules import Rules
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -39,7 +40,9 @@ def against_plain_slot(target: float, **variants: list[SlotProblem]) -> None:
     plain = starlink_slots(4)
     for backend in ("highspy", "linprog"):
         times_s = [
-            fastest_s(*(partial(ONE_SLOT["optimal"], one, backend) for one in slot), repeats=2)
+            fastest_s(
+                *(partial(ONE_SLOT["optimal"], one, Settings(backend)) for one in slot), repeats=2
+            )
             for slot in zip(plain, *variants.values(), strict=True)
         ]
         plain_s, *others_s = map(geometric_mean, zip(*times_s, strict=True))

@@ -13,6 +13,7 @@ from stnsim.analysis.paper import paper_slot, torus
 from stnsim.model.plan import objective
 from stnsim.model.problem import SlotProblem
 from stnsim.policies.registry import ONE_SLOT
+from stnsim.solver.settings import Settings
 from stnsim.world.demand import lognormal
 
 
@@ -56,7 +57,10 @@ def torus_slot() -> None:
             rng = np.random.default_rng(seed)
             demand_gbit = lognormal(rng, np.full(1584, mean_gbit), 1.3)
             problem = torus(72, 22, rng.choice(1584, 150, replace=False), demand_gbit, 5)
-            ours = [partial(ONE_SLOT["optimal"], problem, name) for name in ("highspy", "linprog")]
+            ours = [
+                partial(ONE_SLOT["optimal"], problem, Settings(name))
+                for name in ("highspy", "linprog")
+            ]
             assert math.isclose(objective(problem, ours[0]()), arc_objective(problem), rel_tol=1e-7)
             times_s.append(fastest_s(partial(arc_objective, problem), *ours, repeats=2))
     arc_s, *ours_s = map(geometric_mean, zip(*times_s, strict=True))
@@ -68,7 +72,7 @@ def paper_graph() -> None:
     """the paper's graph, H = 5, mean demand 20, against `enumerate`"""
     problems = [paper_slot(1, draw, 20, 5) for draw in range(20)]
     times_s = [
-        fastest_s(*(partial(ONE_SLOT[name], one, "linprog") for name in ("enumerate", "optimal")))
+        fastest_s(*(partial(ONE_SLOT[name], one, Settings()) for name in ("enumerate", "optimal")))
         for one in problems
     ]
     all_ms, ours_ms = (1000 * geometric_mean(column) for column in zip(*times_s, strict=True))

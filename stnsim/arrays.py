@@ -1,4 +1,4 @@
-"""Array types shared by all packages."""
+"""Array types, and a few operations on arrays, that all packages share."""
 
 from typing import Any
 
@@ -11,13 +11,18 @@ Mask = NDArray[np.bool_]
 Array = NDArray[Any]
 
 
+def read_only(array: Array) -> Array:
+    """A view of an array through which it cannot be changed."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
 def freeze(record: object) -> None:
     """Give a dataclass read-only views of its arrays, so no policy can change another's world."""
     for name, value in vars(record).items():
         if isinstance(value, np.ndarray):
-            view = value.view()
-            view.setflags(write=False)
-            object.__setattr__(record, name, view)
+            object.__setattr__(record, name, read_only(value))
 
 
 def sums(index: Array, amounts: Array, size: int) -> Floats:
@@ -26,9 +31,10 @@ def sums(index: Array, amounts: Array, size: int) -> Floats:
 
 
 def matches(first: Ints, second: Ints) -> tuple[Ints, Ints]:
-    """The places of every pair of equal entries, one in each."""
+    """Every pair of places, one in each array, that hold equal values: an inner join."""
     order = np.argsort(second, kind="stable")
     start, stop = (second[order].searchsorted(first, side) for side in ("left", "right"))
     count = stop - start
     left = np.repeat(np.arange(len(first)), count)
-    return left, order[np.arange(len(left)) + (start - (count.cumsum() - count))[left]]
+    nth_match = np.arange(len(left)) - (count.cumsum() - count)[left]
+    return left, order[start[left] + nth_match]

@@ -22,8 +22,8 @@ EXTREME_CYCLES = [0.01, 1, 100]
 
 def mission(problem, workloads, waiting_gbit, **rules):
     """`waiting_gbit` has a row for each workload's raw data, then one for each kind of result."""
-    problem = replace(problem, workloads=tuple(workloads), **rules)
-    return problem.holding(np.array(waiting_gbit, float))
+    waiting_gbit = np.array(waiting_gbit, float)
+    return replace(problem, workloads=tuple(workloads), waiting_gbit=waiting_gbit, **rules)
 
 
 def antennas(on_satellites, at_stations):
@@ -64,8 +64,7 @@ def staged(policies, workloads, captured, slots, isls=(), sgls=(), compute_gbit=
         gbit, powered = captured_gbit[frame.slot], frame.sunlit is not None
         return replace(
             frame,
-            generated_gbit=gbit.sum(axis=0),
-            by_workload_gbit=gbit if len(gbit) > 1 else None,
+            captured_gbit=gbit,
             isls=links([link for slot, *link in isls if slot == frame.slot]),
             sgls=links([link for slot, *link in sgls if slot == frame.slot]),
             sunlit=np.ones(2) if powered else None,

@@ -59,8 +59,8 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
             and math.isnan(rows[label]["slot_gap"])
             and run.scenario.output.level == "full"
         ):
-            backend = run.scenario.solver.backend
-            optima = [certify(step.problem, backend).upper_bound for step in run.steps(policy)]
+            settings = run.rules.solver
+            optima = [certify(step.problem, settings).upper_bound for step in run.steps(policy)]
             series["upper_bound"] = np.array(optima)
             series["gap"] = np.array(list(map(relative_gap, series["objective"], optima)))
             rows[label] |= gaps(series["objective"], series["upper_bound"])

@@ -12,12 +12,14 @@ from stnsim.model.problem import Links, MaxHops, SlotProblem, Weights
 from stnsim.policies.registry import ONE_SLOT
 from stnsim.solver.enumeration import all_routes
 from stnsim.solver.formulation import formulate
+from stnsim.solver.settings import Settings
 from stnsim.world.demand import lognormal
 from stnsim.world.streams import stream
 
 MEANS_GBIT = (5, 10, 15, 20, 30, 40, 60, 80)
 PUBLISHED_ROUTES = (126, 510, 1662, 4878, 13938)
 PUBLISHED_ACTIVATED = (126, 379, 666, 852, 1080)
+_PAPERS_METHOD = Settings(start="plain")
 Table = list[dict[str, Any]]
 
 
@@ -123,7 +125,7 @@ def experiments(draws: int, seed: int, progress: Callable[[int, int], None]) -> 
 
 
 def _plan(policy: str, problem: SlotProblem) -> Plan:
-    return checked(policy, problem, lambda: ONE_SLOT[policy](problem, "linprog"))[0]
+    return checked(policy, problem, lambda: ONE_SLOT[policy](problem, _PAPERS_METHOD)).plan
 
 
 def _claim(claim: str, published_percent: int, values: Any, baseline: Any) -> dict[str, Any]:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from stnsim.arrays import Floats
 from stnsim.checkers.lagrangian_bound import LagrangianBound
+from stnsim.model.horizon import Slot
 from stnsim.model.plan import RunPrices
 from stnsim.store.codec import decode_prices
 from stnsim.store.reader import StoredRun
-from stnsim.world.rules import Slot
 
 
 def has_run_prices(run: StoredRun, policy: str) -> bool:
@@ -48,5 +48,5 @@ def _read(
 def proven_bound(run: StoredRun, policy: str) -> float:
     bound = LagrangianBound(run.rules.workloads, run.rules.satellites, run.slots)
     for _, part, prices in backwards(run, policy):
-        bound.add_earlier(*part, prices)
+        bound.add_earlier(part, prices)
     return bound.total

@@ -29,6 +29,7 @@ from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import named
 from stnsim.scenario.loading import Source
 from stnsim.scenario.schema import Scenario
+from stnsim.solver.settings import Settings
 from stnsim.store.disk import atomic_file
 from stnsim.world.world import World
 
@@ -105,13 +106,14 @@ def solve(
     policy: str = "optimal",
     *,
     backend: str = "linprog",
+    start: str = "auto",
 ) -> Solution:
     """Solve one slot, given as a `SlotProblem`, a JSON file, or that file's content."""
     if isinstance(problem, Mapping):
         problem = parse_problem(dict(problem), "the slot")
     elif not isinstance(problem, SlotProblem):
         problem = read_problem(Path(problem))
-    return solve_slot(problem, policy, backend)
+    return solve_slot(problem, policy, Settings(backend, start))
 
 
 def check(scenario: Source) -> dict[str, Any]:

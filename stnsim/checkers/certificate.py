@@ -1,7 +1,8 @@
-"""Check what prices prove, from first principles. Shares no code with the solver.
+"""Check the bound that a slot's prices prove, from first principles and without a solver.
 
 Give every resource any price that is not negative. No plan can then earn more than the resources
-cost, plus the most that each Gbit could gain if it paid those prices and met no limits.
+cost, plus the most that each Gbit could gain if it paid those prices and met no limits. That most is
+its *value to go*. A certificate is sound if it prices each Gbit of data at no less than that.
 """
 
 from collections.abc import Sequence
@@ -19,12 +20,13 @@ def check_certificate(problem: SlotProblem, certificate: Certificate) -> None:
     """Raise RunError unless the duals are feasible and add up to the bound they claim."""
     duals = certificate.duals
     require_prices(duals, problem.limits.shape)
-    data = duals[problem.rows.demand].reshape(-1, problem.satellites)
-    nothing = [np.zeros((1, problem.satellites))] * len(data)
-    for index, gain in enumerate(gains(problem, duals, nothing, 1 - TOLERANCE)):
-        for source in np.flatnonzero(data[index] < gain[0]):
-            name = problem.workloads[problem.commodities[index].workload].name
-            raise RunError(f"the certificate underprices '{name}' at satellite {source}")
+    data_prices = duals[problem.rows.demand].reshape(-1, problem.satellites)
+    worthless = [np.zeros((1, problem.satellites))] * len(data_prices)
+    values = values_to_go(problem, duals, worthless, reward_share=1 - TOLERANCE)
+    for commodity, price, value in zip(problem.commodities, data_prices, values, strict=True):
+        if len(underpriced := np.flatnonzero(price < value[0])):
+            name = problem.workloads[commodity.workload].name
+            raise RunError(f"the certificate underprices '{name}' at satellite {underpriced[0]}")
     bound = cost(duals, problem.limits)
     if not abs(bound - certificate.upper_bound) <= TOLERANCE * bound or bound == np.inf:
         raise RunError(
@@ -38,45 +40,45 @@ def require_prices(prices: Floats, shape: tuple[int, ...]) -> None:
 
 
 def cost(prices: Floats, limits: Floats) -> float:
-    """An unlimited resource adds nothing while it has no price."""
+    """What the limits cost at these prices. An unlimited one adds nothing while it has no price."""
     return float(prices[prices > 0] @ limits[prices > 0])
 
 
-def gains(
-    problem: SlotProblem, duals: Floats, kept: Sequence[Floats], earned_share: float = 1.0
+def values_to_go(
+    problem: SlotProblem, duals: Floats, if_kept: Sequence[Floats], reward_share: float = 1.0
 ) -> list[Floats]:
-    """The most that a Gbit of each commodity could gain from each satellite, at these prices.
+    """For each commodity, the most that a Gbit could gain from each satellite at these prices.
 
-    `kept` is what a Gbit gains by ending the slot in each satellite's store. Its arrays, and those
-    returned, have a row for each age that is told apart.
+    `if_kept` is what a Gbit gains by ending the slot in each satellite's store. Those arrays, and
+    the ones returned, have a row for each life that is told apart.
     """
-    subproblem, hops = _Market(problem, duals), problem.max_hops
-    found = list(kept)
-    for index in reversed(range(len(found))):  # Results first.
-        commodity = problem.commodities[index]
+    prices, hops = _Prices(problem, duals), problem.max_hops
+    values = list(if_kept)
+    for index in reversed(range(len(values))):  # Results first, as raw data can turn into them.
+        commodity, value = problem.commodities[index], values[index]
         workload, size = problem.workloads[commodity.workload], commodity.size
-        worth = workload.priority * earned_share
+        priority = workload.priority * reward_share
+        local, satellite, ground = np.multiply(priority, problem.weights)
         if problem.relay and workload.on_ground:
-            found[index] = subproblem.carried(found[index], size, hops.satellite)
-        local, satellite, ground = np.multiply(worth, problem.weights)
+            value = prices.best_within(value, size, hops.satellite)
         if hops.ground:
-            earned = worth if workload.on_ground else ground
-            sent = earned - size * subproblem.downlink(with_station=not commodity.result)
-            found[index] = np.maximum(found[index], subproblem.carried(sent, size, hops.ground - 1))
+            earned = priority if workload.on_ground else ground
+            sent_down = earned - size * prices.cheapest_downlink(with_station=not commodity.result)
+            value = np.maximum(value, prices.best_within(sent_down, size, hops.ground - 1))
         if not commodity.result:
-            processor = workload.compute_per_gbit * subproblem.processor
+            processor = workload.compute_per_gbit * prices.processor
             if workload.on_ground:
-                result = found[problem.commodity_index[commodity.workload, 1]]
-                computed = subproblem.carried(result - processor, 1.0, hops.satellite)
+                result = values[problem.commodity_index[commodity.workload, 1]]
+                computed = prices.best_within(result - processor, 1.0, hops.satellite)
             else:
-                elsewhere = subproblem.elsewhere(satellite - processor, satellite > local)
+                elsewhere = prices.best_elsewhere(satellite - processor, satellite > local)
                 computed = np.maximum(local - processor, elsewhere)
-            found[index] = np.maximum(found[index], computed)
-        found[index] = np.maximum(found[index], 0.0)
-    return found
+            value = np.maximum(value, computed)
+        values[index] = np.maximum(value, 0.0)  # Data can always be thrown away.
+    return values
 
 
-class _Market:
+class _Prices:
     """What one Gbit pays for each thing that it can do."""
 
     def __init__(self, problem: SlotProblem, duals: Floats) -> None:
@@ -92,13 +94,14 @@ class _Market:
             self.processor = self.processor + per_wh * energy.compute_wh_per_gbit
             isl = isl + per_wh[isls.source] * energy.isl_wh_per_gbit
             self.sgl = self.sgl + per_wh[sgls.source] * energy.sgl_wh_per_gbit
+        # The ISLs are kept in groups, one for each satellite that sends.
         order = np.argsort(isls.source, kind="stable")
         self.isl, self.target = isl[order], isls.target[order]
-        self.starts = np.flatnonzero(np.diff(isls.source[order], prepend=-1))
-        self.senders = isls.source[order[self.starts]]
+        self.group_starts = np.flatnonzero(np.diff(isls.source[order], prepend=-1))
+        self.senders = isls.source[order[self.group_starts]]
 
-    def downlink(self, with_station: bool) -> Floats:
-        """Each satellite's cheapest."""
+    def cheapest_downlink(self, with_station: bool) -> Floats:
+        """By satellite. Raw data also pays for the station's computer."""
         problem, price = self.problem, self.sgl
         if with_station:
             price = price + self.duals[problem.rows.station][problem.sgls.target]
@@ -106,30 +109,34 @@ class _Market:
         np.minimum.at(cheapest, problem.sgls.source, price)
         return cheapest[None]
 
-    def carried(self, gain: Floats, size: float, hops: int) -> Floats:
+    def best_within(self, gain: Floats, size: float, hops: int) -> Floats:
         """The best gain within `hops` ISLs of each satellite, less the price of the way there."""
         gain = gain.copy()
-        for _ in range(min(hops, self.problem.satellites) if len(self.senders) else 0):
-            onward = gain.take(self.target, axis=1) - size * self.isl
-            best = np.maximum.reduceat(onward, self.starts, axis=1)
+        if not len(self.senders):
+            return gain
+        for _ in range(min(hops, self.problem.satellites)):
+            by_link = gain.take(self.target, axis=1) - size * self.isl
+            best = np.maximum.reduceat(by_link, self.group_starts, axis=1)
             own = gain.take(self.senders, axis=1)
             if not (best > own).any():
                 break
             gain[:, self.senders] = np.maximum(own, best)
         return gain
 
-    def elsewhere(self, gain: Floats, beats_local: bool) -> Floats:
-        """As `carried`, for a route that may not end at its source.
+    def best_elsewhere(self, gain: Floats, beats_local: bool) -> Floats:
+        """As `best_within`, for a route that may not end at its source.
 
-        Any two satellites differ in a bit of their index, so trying each half as sinks for the
-        other half covers every pair. While local work is worth more, it covers the loops instead.
+        While local work earns more, counting such loops changes nothing. Otherwise they must be
+        kept out. Any two satellites differ in a bit of their index, so it is enough to try, for each
+        bit, the routes between those that have it and those that do not.
         """
         hops, index = self.problem.max_hops.satellite, np.arange(self.problem.satellites)
         if not beats_local:
-            return self.carried(gain, 1.0, hops)
+            return self.best_within(gain, 1.0, hops)
         best = np.full(gain.shape, -np.inf)
         for bit in range(len(index).bit_length()):
-            for sinks in (index & 1 << bit == 0, index & 1 << bit != 0):
-                reached = self.carried(np.where(sinks, gain, -np.inf), 1.0, hops)
+            has_bit = (index >> bit) & 1 == 1
+            for sinks in (~has_bit, has_bit):
+                reached = self.best_within(np.where(sinks, gain, -np.inf), 1.0, hops)
                 np.maximum(best, reached, out=best, where=~sinks)
         return best

@@ -108,7 +108,7 @@ def _slot_document(run: "Run", slot: int, policies: list[str]) -> dict[str, Any]
     routes, on_board = {}, {}
     for name in policies:
         _, problem, plan, _ = run.stored.step(slot, name)
-        on_board[name] = move_documents(problem, plan.everything.where(plan.everything.hops == 0))
+        on_board[name] = move_documents(problem, plan.on_board)
         if run.scenario.workloads:
             routes[name] = move_documents(problem, plan.routes)
         else:

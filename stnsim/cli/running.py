@@ -141,12 +141,15 @@ def solve(
         str, Option(metavar="NAME", help="optimal, enumerate, dfs, greedy, fifo, local or ground.")
     ] = "optimal",
     backend: Annotated[str, Option(metavar="NAME", help="linprog or highspy.")] = "linprog",
+    start: Annotated[
+        str, Option(metavar="NAME", help="auto, or plain for the paper's own method.")
+    ] = "auto",
     as_json: Json = False,
 ) -> None:
     """Solve one slot given as JSON."""
     from stnsim.views.moves import plan_tables
 
-    solution = stnsim.solve(slot, policy, backend=backend)
+    solution = stnsim.solve(slot, policy, backend=backend, start=start)
     if as_json:
         print_json(solution.to_dict())
         return

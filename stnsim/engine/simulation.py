@@ -191,7 +191,7 @@ class Simulation:
             "objective": objective(problem, plan),
             "isl_gbit": used[problem.rows.isl].sum(),
             "sgl_gbit": used[problem.rows.sgl].sum(),
-            **encode_plan(plan, with_moves=bool(self.scenario.workloads)),
+            **encode_plan(plan),
             **path_statistics(problem, plan, self._slot.frame.position_km, self._station_km),
         }
 

@@ -10,6 +10,8 @@ from stnsim.model.plan import Plan, objective, relative_gap
 from stnsim.model.problem import SlotProblem
 from stnsim.policies.registry import BUILT_IN, ONE_SLOT
 from stnsim.solver.lp.backends import BACKENDS
+from stnsim.solver.settings import Settings
+from stnsim.solver.start.choice import STARTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +46,16 @@ class Solution:
             "iterations": plan.iterations,
             "solve_s": self.solve_s,
         }
-        if plan.on_board is not None:
+        if len(self.problem.commodities) > 1:  # `local_gbit` and `routes` name no workload.
             document["moves"] = [move._asdict() for move in plan.moves]
         return document
 
 
-def solve_slot(problem: SlotProblem, policy: str, backend: str) -> Solution:
+def solve_slot(problem: SlotProblem, policy: str, settings: Settings) -> Solution:
     """The bound is the slot's own, so it shows how far any policy is from the best."""
+    backend, start = settings.backend, settings.start
+    if start not in STARTS:
+        raise InputError(f"unknown start '{start}'; {suggestion(start, STARTS)}")
     if backend not in BACKENDS:
         raise InputError(f"unknown back end '{backend}'; {suggestion(backend, BACKENDS)}")
     if policy in BUILT_IN and policy not in ONE_SLOT:
@@ -62,9 +67,9 @@ def solve_slot(problem: SlotProblem, policy: str, backend: str) -> Solution:
             f"unknown policy '{policy}' for one slot; {suggestion(str(policy), ONE_SLOT)}"
         )
     plan, _, solve_s = checked(
-        f"policy '{policy}'", problem, lambda: ONE_SLOT[policy](problem, backend)
+        f"policy '{policy}'", problem, lambda: ONE_SLOT[policy](problem, settings)
     )
-    certificate = plan.certificate or certify(problem, backend)
+    certificate = plan.certificate or certify(problem, settings)
     earned = objective(problem, plan)
     return Solution(
         problem, replace(plan, certificate=certificate), earned, certificate.upper_bound, solve_s

@@ -16,17 +16,19 @@ from stnsim.model.problem import SlotProblem
 from stnsim.parallel.pool import WorkerPool
 from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.registry import EXACT, ONE_SLOT
-from stnsim.solver.restricted_master import BOXED_NODES
+from stnsim.solver.settings import Settings
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
 _QUEUED_PER_WORKER = 3
+_LARGE_FLEET = 200
+"""From so many satellites on, `highspy` is clearly quicker than `linprog`."""
 _SLOW_S = 600.0
 """Of solving, of which `highspy` would save a fifth to a half."""
 
 
-def _decide(who: str, solver: str, problem: SlotProblem, backend: str) -> Decision:
-    return checked(who, problem, lambda: ONE_SLOT[solver](problem, backend))
+def _decide(who: str, solver: str, problem: SlotProblem, settings: Settings) -> Decision:
+    return checked(who, problem, lambda: ONE_SLOT[solver](problem, settings))
 
 
 def who(bound_policy: BoundPolicy, slot: int) -> str:
@@ -41,7 +43,7 @@ class Solves:
         pool: WorkerPool,
         measures_gaps: bool,
     ) -> None:
-        self.rules, self.pool, self.backend = rules, pool, rules.scenario.solver.backend
+        self.rules, self.pool, self.settings = rules, pool, rules.solver
         self._early = [] if rules.carries_over else [one for one in bound_policies if one.solver]
         exact = any(one.solver in EXACT for one in bound_policies)
         self._bounds_early = measures_gaps and not exact and not rules.carries_over
@@ -78,11 +80,11 @@ class Solves:
                 who(bound_policy, frame.slot),
                 bound_policy.solver,
                 problem,
-                self.backend,
+                self.settings,
             )
             self._decisions[bound_policy.name, frame.slot] = self.pool.start(*call)
         if self._bounds_early:
-            self._bounds[frame.slot] = self.pool.start(certify, problem, self.backend)
+            self._bounds[frame.slot] = self.pool.start(certify, problem, self.settings)
 
     def decision(
         self, bound_policy: BoundPolicy, slot: int, here: Callable[[], Decision]
@@ -97,7 +99,7 @@ class Solves:
         if slot in self._bounds:
             return self._bounds.pop(slot)
         started = time.perf_counter()
-        self._behind.append(result := self.pool.start(certify, problem, self.backend))
+        self._behind.append(result := self.pool.start(certify, problem, self.settings))
         while len(self._behind) > _QUEUED_PER_WORKER * self.pool.size:
             self._behind.popleft()()
         self._sharable_s += time.perf_counter() - started
@@ -109,8 +111,8 @@ class Solves:
             return
         self.pool.expect(self._sharable_s / self._slots_done * slots_left)
         left_s = self._lp_s / self._slots_done * slots_left / max(self.pool.size, 1)
-        slow = left_s > _SLOW_S and self._slots_done > 3 and self.rules.satellites >= BOXED_NODES
-        if slow and self.backend == "linprog" and not self._told_of_highspy:
+        slow = left_s > _SLOW_S and self._slots_done > 3 and self.rules.satellites >= _LARGE_FLEET
+        if slow and self.settings.backend == "linprog" and not self._told_of_highspy:
             self._told_of_highspy = True
             warnings.warn(
                 f"solving will take about {left_s / 60:,.0f} more minutes; "

@@ -1,4 +1,7 @@
-"""Plan one window from a state, and carry out its first part. Any process can do that."""
+"""Plan one window from a given state, and carry out its first part to find the next state.
+
+`plan_window` depends on its argument alone, so any process can make the call.
+"""
 
 from typing import NamedTuple
 
@@ -6,8 +9,8 @@ import numpy as np
 
 from stnsim.checkers.plan import check_plan
 from stnsim.horizon.schedule import Schedule
+from stnsim.horizon.terminal_values import TerminalValues
 from stnsim.horizon.window import Window
-from stnsim.horizon.window_prices import TerminalValues
 from stnsim.ledger.ledger import Ledger
 from stnsim.model.horizon import Horizon
 from stnsim.model.plan import Routes, objective
@@ -17,39 +20,41 @@ from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
 
-class Brief(NamedTuple):
+class WindowJob(NamedTuple):
     rules: Rules
     frames: list[Frame]
     kept_slots: int
-    """How many of them are carried out."""
+    """How many of the frames' plans are carried out."""
     state: Record
-    """The ledger's, before the first."""
+    """The ledger's state before the first frame."""
     backend: str
     exact: bool
-    """Whether the window is the whole run, so that its prices prove the bound."""
-    ends: TerminalValues | None
-    start: Record | None
-    """The basis of an earlier solve of these slots."""
+    """Whether the window is the whole run, so that its own prices prove the bound."""
+    terminal_values: TerminalValues | None
+    warm_start: Record | None
+    """From an earlier solve of the same slots."""
 
 
 def horizon_of(rules: Rules, frames: list[Frame], ledger: Ledger) -> Horizon:
-    """These frames, entered in the ledger's state."""
+    """The horizon of these frames, for satellites that enter them in the ledger's state."""
     queued_gbit = ledger.view(frames[0].slot).by_life(len(frames), with_new=False)
     return rules.horizon(frames, queued_gbit, ledger.battery_wh)
 
 
-def plan_window(brief: Brief, threads: int = 1) -> Record:
-    ledger = Ledger(brief.rules)
-    ledger.restore(brief.state)
-    horizon = horizon_of(brief.rules, brief.frames, ledger)
-    solver = Window(horizon, brief.backend, brief.ends, brief.start, threads)
-    if brief.exact:
-        schedule, prices = solver.exact()
+def plan_window(job: WindowJob, threads: int = 1) -> Record:
+    """Returns the plans, what they earn, the state after them, and prices or a warm start."""
+    ledger = Ledger(job.rules)
+    ledger.restore(job.state)
+    horizon = horizon_of(job.rules, job.frames, ledger)
+    window = Window(horizon, job.backend, job.terminal_values, job.warm_start, threads)
+    if job.exact:
+        schedule, prices = window.exact()
         record = under("prices", packed([one._asdict() for one in prices]))
     else:
-        schedule = solver.schedule()
-        record = under("basis", solver.basis()) | {"total/per_wh": solver.mean_per_wh()}
-    record |= _carry_out(schedule, brief.frames[: brief.kept_slots], ledger)
+        schedule = window.schedule()
+        record = under("warm_start", window.warm_start())
+        record["total/per_wh"] = window.mean_price_per_wh()
+    record |= _carry_out(schedule, job.frames[: job.kept_slots], ledger)
     return record | under("state", ledger.state())
 
 

@@ -1,15 +1,16 @@
-"""Plan a whole run window by window, in time linear in its slots.
+"""Plan and bound a whole run on a rolling horizon, in time linear in its slots.
 
-A *round* has two passes. Going forwards, each window is planned from the state that the last one
-left, and its first part is carried out. Going backwards, each window is solved again, now selling
-what it keeps at the worth that the later slots' prices give it; its last part yields prices.
-Whatever those are, they prove a bound. The next round plans with the worths that they imply.
+A round has two passes. The forward pass plans each window from the state that the last one left,
+and carries out its first part. The backward pass solves each window again, with the terminal values
+that the later slots' prices imply, and takes the prices of its last part. Whatever those prices
+are, they prove a Lagrangian bound. The next round plans with the terminal values that they imply.
 
-Each window's outcome goes on a shelf, so that a second call, or a resumed run, only reads it.
+Each window's outcome goes into a disk cache, so that a resumed run only has to read it.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,13 +19,14 @@ import numpy as np
 from stnsim.checkers.lagrangian_bound import LagrangianBound
 from stnsim.horizon import terminal_values
 from stnsim.horizon.flow_prices import flow_prices
-from stnsim.horizon.forward_pass import ForwardPass
+from stnsim.horizon.forward_pass import ForwardPass, prices_name
 from stnsim.horizon.frame_cache import FrameCache
 from stnsim.horizon.planning import horizon_of
-from stnsim.horizon.window import ROUGH, Window
-from stnsim.horizon.window_prices import TerminalValues
-from stnsim.horizon.windows import Windows
+from stnsim.horizon.terminal_values import TerminalValues
+from stnsim.horizon.window import PDHG, Window
+from stnsim.horizon.window_layout import WindowLayout
 from stnsim.ledger.ledger import Ledger
+from stnsim.model.horizon import Slot
 from stnsim.model.plan import Plan, Routes, RunPrices, relative_gap
 from stnsim.model.problem import SlotProblem
 from stnsim.parallel.pool import WorkerPool
@@ -34,7 +36,11 @@ from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
 Phase = Callable[[str, int, int], None]
-"""Told what is under way, its slots done, and its slots in all."""
+"""Is told what is under way, how many of its slots are done, and how many there are."""
+
+_WORTHWHILE_GAP_SHARE = 0.8
+"""A round that leaves more than this share of the last one's gap is the last."""
+_WINDOWS_IN_MEMORY = 4
 
 
 class Effort(NamedTuple):
@@ -53,7 +59,7 @@ class Outcome(NamedTuple):
 
 
 class BestRun:
-    """Call `solve` first."""
+    """The best run that can be found for a known world. Call `solve` before anything else."""
 
     def __init__(
         self,
@@ -65,86 +71,105 @@ class BestRun:
     ) -> None:
         self.rules, self.disk_cache, self.effort, self._phase = rules, disk_cache, effort, phase
         self.slots, self.pool = rules.scenario.time.slots, pool or WorkerPool()
-        self.future = FrameCache(rules, disk_cache)
-        self._records = lru_cache(4)(lambda name, group: unpacked(disk_cache.get(name, group)))
+        self.frames = FrameCache(rules, disk_cache)
+        self._passes: list[ForwardPass] = []
+        self._records = lru_cache(_WINDOWS_IN_MEMORY)(self._read)
 
     def solve(self, frames: Callable[[], Iterable[Frame]]) -> Outcome:
-        self.future.fill(frames(), lambda done: self._phase("flying", done, self.slots))
         effort = self.effort
-        self.windows = Windows.of(
-            self.rules, self.future.has_isls, effort.window_slots, effort.exact
+        self.frames.fill(frames(), lambda done: self._phase("flying", done, self.slots))
+        self.layout = WindowLayout.of(
+            self.rules, self.frames.has_isls, effort.window_slots, effort.exact
         )
-        self._backend = ROUGH if self.windows.rough else effort.backend
-        self._passes: list[ForwardPass] = []
+        self._backend = PDHG if self.layout.is_first_order else effort.backend
         objectives: list[float] = []
         bounds: list[float] = []
         gap = math.inf
-        for turn in range(self.effort.rounds):
-            objectives.append(self._forwards(turn))
-            if not bounds or relative_gap(max(objectives), min(bounds)) > self.effort.gap:
-                bounds.append(self._backwards(turn))
+        for round_index in range(effort.rounds):
+            objectives.append(self._forward_pass(round_index))
+            if not bounds or relative_gap(max(objectives), min(bounds)) > effort.gap:
+                bounds.append(self._backward_pass(round_index))
             last_gap, gap = gap, relative_gap(max(objectives), min(bounds))
-            if self.windows.exact or gap <= self.effort.gap or gap > 0.8 * last_gap:
+            if self.layout.exact or gap <= effort.gap or gap > _WORTHWHILE_GAP_SHARE * last_gap:
                 break
-        self._best, self._price_turn = self._passes[np.argmax(objectives)], int(np.argmin(bounds))
+        self._best_pass = self._passes[np.argmax(objectives)]
+        self._best_pricing_round = int(np.argmin(bounds))
         return Outcome(max(objectives), min(bounds))
 
     def plan(self, slot: int, problem: SlotProblem) -> Plan:
-        window = self.windows.planning(slot)
-        name, first = self._best.name(window), self.windows.planned(window).start
-        record = dict(self._records(name, "plans")[slot - first])
-        statistics = int(record.pop("columns")), int(record.pop("iterations"))
+        window = self.layout.planning(slot)
+        plans = self._records(self._best_pass.name(window), "plans")
+        record = dict(plans[slot - self.layout.planned(window).start])
+        columns, iterations = int(record.pop("columns")), int(record.pop("iterations"))
         plan = Plan.of(problem, Routes(**record))
-        return Plan(plan.local_gbit, plan.routes, None, *statistics, plan.on_board)
+        return replace(plan, columns=columns, iterations=iterations)
 
     def prices(self, slot: int) -> RunPrices:
-        return self._prices(self._price_turn, slot)
+        """A slot's part of the certificate of the bound."""
+        return self._prices(self._best_pricing_round, slot)
 
-    def _prices(self, turn: int, slot: int) -> RunPrices:
-        window = self.windows.pricing(slot)
-        name = self._passes[turn].name(window) if self.windows.exact else f"prices-{turn}-{window}"
-        return RunPrices(**self._records(name, "prices")[slot - self.windows.priced(window).start])
-
-    def worths(self, lives: int) -> Iterable[tuple[int, TerminalValues]]:
-        """What all that enters each slot is worth, from the last slot to the first."""
+    def values_to_go(self, lives: int) -> Iterator[tuple[int, TerminalValues]]:
+        """What all that enters each slot can still gain, from the last slot to the first."""
         bound = LagrangianBound(self.rules.workloads, self.rules.satellites, self.slots)
-        for window in reversed(range(self.windows.total)):
-            slots = self.windows.priced(window)
-            for slot, part in reversed(list(zip(slots, self.future.slots(slots), strict=True))):
-                bound.add_earlier(*part, self.prices(slot))
-                yield slot, terminal_values.exact(bound, lives)
+        for window in reversed(range(self.layout.total)):
+            for slot, part in self._priced_slots_backwards(window):
+                bound.add_earlier(part, self.prices(slot))
+                yield slot, terminal_values.from_bound(bound, lives)
 
-    def _forwards(self, turn: int) -> float:
-        self._passes.append(ForwardPass(self.future, self.windows, self._backend, turn))
-        label = "planning" + (f", round {turn + 1}" if turn else "")
-        return self._passes[turn].plan(self.pool, lambda slot: self._phase(label, slot, self.slots))
+    def _forward_pass(self, round_index: int) -> float:
+        forward_pass = ForwardPass(self.frames, self.layout, self._backend, round_index)
+        self._passes.append(forward_pass)
+        label = _label("planning", round_index)
+        return forward_pass.plan(self.pool, lambda slot: self._phase(label, slot, self.slots))
 
-    def _backwards(self, turn: int) -> float:
+    def _backward_pass(self, round_index: int) -> float:
+        """Price every window, and return the bound that the prices prove."""
         bound = LagrangianBound(self.rules.workloads, self.rules.satellites, self.slots)
-        label = "bounding" + (f", round {turn + 1}" if turn else "")
-        for window in reversed(range(self.windows.total)):
-            slots = self.windows.priced(window)
-            self._phase(label, self.slots - slots.stop, self.slots)
-            if (
-                not self.windows.exact
-                and (name := f"prices-{turn}-{window}") not in self.disk_cache
-            ):
-                ends = terminal_values.exact(bound, self.windows.length)
-                self.disk_cache.put(name, self._price_window(turn, window, ends))
-            for slot, part in reversed(list(zip(slots, self.future.slots(slots), strict=True))):
-                bound.add_earlier(*part, self._prices(turn, slot))
+        for window in reversed(range(self.layout.total)):
+            done = self.slots - self.layout.priced(window).stop
+            self._phase(_label("bounding", round_index), done, self.slots)
+            name = prices_name(round_index, window)
+            if not self.layout.exact and name not in self.disk_cache:
+                values = terminal_values.from_bound(bound, self.layout.length)
+                self.disk_cache.put(name, self._price_window(round_index, window, values))
+            for slot, part in self._priced_slots_backwards(window):
+                bound.add_earlier(part, self._prices(round_index, slot))
         return bound.total
 
-    def _price_window(self, turn: int, window: int, ends: TerminalValues) -> Record:
-        forwards, ledger = self._passes[turn], Ledger(self.rules)
-        ledger.restore(forwards.entering(window))
-        horizon = horizon_of(self.rules, self.future.frames(self.windows.span(window)), ledger)
-        start = self.disk_cache.get(forwards.name(window), "basis")
-        # If the first round leaves a gap, the hop limits may be its cause, and the LP knows them.
-        prices = flow_prices(horizon, ends) if self.windows.rough and not turn else None
+    def _price_window(self, round_index: int, window: int, values: TerminalValues) -> Record:
+        forward_pass, ledger = self._passes[round_index], Ledger(self.rules)
+        ledger.restore(forward_pass.state_before(window))
+        horizon = horizon_of(self.rules, self.frames.frames(self.layout.span(window)), ledger)
+        warm_start = self.disk_cache.get(forward_pass.name(window), "warm_start")
+        prices = None
+        # If the first round leaves a gap, the hop limits may be its cause. Only the LP knows them.
+        if self.layout.is_first_order and round_index == 0:
+            prices = flow_prices(horizon, values)
         if not prices:
-            solver = Window(horizon, self._backend, ends, start, self.pool.threads)
-            prices, start = solver.prices(), solver.basis()
-        kept = prices[-len(self.windows.priced(window)) :]
-        record = under("prices", packed([one._asdict() for one in kept]))
-        return record | under("basis", start) | under("ends", terminal_values.encode(ends))
+            solver = Window(horizon, self._backend, values, warm_start, self.pool.threads)
+            prices = solver.prices()
+            warm_start = solver.warm_start()
+        kept = prices[-len(self.layout.priced(window)) :]
+        return (
+            under("prices", packed([one._asdict() for one in kept]))
+            | under("warm_start", warm_start)
+            | under("terminal_values", terminal_values.encode(values))
+        )
+
+    def _priced_slots_backwards(self, window: int) -> Iterator[tuple[int, Slot]]:
+        slots = self.layout.priced(window)
+        return zip(reversed(slots), reversed(self.frames.slots(slots)), strict=True)
+
+    def _prices(self, round_index: int, slot: int) -> RunPrices:
+        window = self.layout.pricing(slot)
+        name = prices_name(round_index, window)
+        if self.layout.exact:  # The one solve gave both plans and prices.
+            name = self._passes[round_index].name(window)
+        return RunPrices(**self._records(name, "prices")[slot - self.layout.priced(window).start])
+
+    def _read(self, name: str, group: str) -> list[Record]:
+        return unpacked(self.disk_cache.get(name, group))
+
+
+def _label(work: str, round_index: int) -> str:
+    return f"{work}, round {round_index + 1}" if round_index else work

@@ -1,4 +1,9 @@
-"""A horizon's flows, handed out as one plan after another."""
+"""Hand out a window's solution as one slot's plan after another.
+
+Each plan is trimmed to the data and charge that are really there, since the window may have been
+solved only roughly, or on a forecast. The LP may drop any data it likes, while a full store loses
+data by a fixed rule. So where a store would overflow, the plan discards what the LP dropped.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,109 +14,109 @@ from stnsim.arrays import Floats, Ints, Mask, sums
 from stnsim.horizon.time_expanded import TimeExpandedNetwork
 from stnsim.model.plan import RELAY, Move, Plan, Routes, sizes
 from stnsim.model.problem import SlotProblem
+from stnsim.model.resources import NONE
 from stnsim.solver.formulation import formulate
-from stnsim.solver.path_lp import CLASS, LINKS, NONE, SINK_ARC, SOURCE, PathLp
-from stnsim.solver.primal import to_plan
+from stnsim.solver.path_lp import CLASS, LINKS, SINK_ARC, SOURCE, PathLp
+from stnsim.solver.primal import plan_of_routes
 from stnsim.solver.restricted_master import RestrictedMaster
+
+ByLife = Callable[[int], Sequence[Floats]]
+"""Gives the data in the stores, as `Horizon.queued_gbit` has it for a horizon of so many slots."""
+_ROUNDING = 1e-9
+"""Less than this share of a store, or of the largest queue, is the LP's rounding."""
 
 
 class Schedule:
-    def __init__(self, joined: TimeExpandedNetwork, master: RestrictedMaster, gbit: Floats) -> None:
-        self.joined, self.iterations = joined, master.iterations
-        self.satellites = joined.horizon.slots[0].satellites
-        stock = np.array([path_class.stock for path_class in joined.path_lp.path_classes])[
-            master.routes[:, CLASS]
-        ]
-        chosen = np.flatnonzero((gbit > 0) & (stock[: len(gbit)] < len(joined.holdings)))
-        self.routes, self.gbit = master.routes[chosen], gbit[chosen]
-        self.index = self.routes[:, SOURCE] // self.satellites
-        """Of each route's slot, within the horizon."""
-        holdings = [
-            (commodity, NONE if life is None else life) for commodity, life in joined.holdings
-        ]
-        self.commodity, self.life = np.array(holdings)[stock[chosen]].T
+    def __init__(
+        self, network: TimeExpandedNetwork, master: RestrictedMaster, gbit: Floats
+    ) -> None:
+        self.network, self.horizon, self.iterations = network, network.horizon, master.iterations
+        commodity_of_class = np.array([one.commodity for one in network.path_lp.path_classes])
+        cohort = commodity_of_class[master.routes[: len(gbit), CLASS]]
+        carries_data = np.flatnonzero((gbit > 0) & (cohort < len(network.cohorts)))
+        self.routes, self.gbit = master.routes[carries_data], gbit[carries_data]
+        cohorts = [(index, NONE if life is None else life) for index, life in network.cohorts]
+        self.commodity, self.life = np.array(cohorts)[cohort[carries_data]].T
+        self.slot = self.horizon.first_slot + self.routes[:, SOURCE] // self.horizon.satellites
+        self.end_slot = self.horizon.first_slot + len(self.horizon.slots)
 
-    def plan(
-        self, slot: int, problem: SlotProblem, held: Callable[[int], Sequence[Floats]]
-    ) -> Plan:
-        """The plan of one slot, trimmed to the data and charge that are really there.
-
-        `held` gives that data, as `Horizon.queued_gbit` would for a horizon of so many slots.
-        """
-        index, path_lp = slot - self.joined.horizon.first_slot, formulate(problem)
-        now = self.index == index
-        moving = now & (self.joined.slot_class[self.routes[:, CLASS]] != NONE)
-        routes = self._renumbered(self.routes[moving], index, path_lp)
-        first = self._captured_from(slot, problem, self.commodity[moving], self.life[moving])
-        plan = to_plan(problem, path_lp, routes, self.gbit[moving], first)
-        if len(problem.commodities) > 1:  # Else whatever overflows is what the LP let go.
-            discards = self._discards(slot, problem, plan.everything, held, now & ~moving)
-            plan = Plan.of(problem, plan.everything.then(Routes.of(discards))) if discards else plan
+    def plan(self, slot: int, problem: SlotProblem, held: ByLife) -> Plan:
+        path_lp = formulate(problem)
+        holds = self.network.slot_class[self.routes[:, CLASS]] == NONE
+        moving = (self.slot == slot) & ~holds
+        routes = self._renumbered(self.routes[moving], slot, path_lp)
+        captured_from = self._captured_from(slot, problem, moving)
+        plan = plan_of_routes(problem, path_lp, routes, self.gbit[moving], captured_from)
+        if len(problem.commodities) > 1:  # With one, whatever overflows is what the LP dropped.
+            holding = (self.slot == slot) & holds
+            if discards := self._discards(slot, problem, plan.everything, held, holding):
+                plan = Plan.of(problem, plan.everything.then(Routes.of(discards)))
         return replace(plan, columns=len(self.gbit), iterations=self.iterations)
 
-    def _renumbered(self, routes: Ints, index: int, path_lp: PathLp) -> Ints:
-        """As routes of the slot's own program."""
-        whole, first_node = self.joined.path_lp, index * self.satellites
-        own = np.full((len(routes), path_lp.width), NONE)
-        own[:, CLASS] = self.joined.slot_class[routes[:, CLASS]]
+    def _renumbered(self, routes: Ints, slot: int, path_lp: PathLp) -> Ints:
+        """Routes of the window's LP as routes of one slot's own LP."""
+        whole, slots_before = self.network.path_lp, slot - self.horizon.first_slot
+        first_node = slots_before * self.horizon.satellites
+        first_link = sum(len(problem.isls) for problem in self.horizon.problems[:slots_before])
+        own = path_lp.blank_routes(len(routes))
+        own[:, CLASS] = self.network.slot_class[routes[:, CLASS]]
         own[:, SOURCE] = routes[:, SOURCE] - first_node
-        links = routes[:, LINKS][:, : path_lp.width - 3]
-        first_link = sum(len(slot.isls) for slot in self.joined.horizon.slots[:index])
+        links = routes[:, LINKS][:, : path_lp.most_links]
         own[:, LINKS] = np.where(links == NONE, NONE, links - first_link)
-        for path_class in np.unique(routes[:, CLASS]):
-            table, mine = whole.path_classes[path_class].sink_arcs, routes[:, CLASS] == path_class
-            earlier = table.start + np.count_nonzero(whole.sink_arcs.node[table] < first_node)
-            first_exit = path_lp.path_classes[self.joined.slot_class[path_class]].sink_arcs.start
-            own[mine, SINK_ARC] = routes[mine, SINK_ARC] - earlier + first_exit
+        for index in np.unique(routes[:, CLASS]):
+            arcs, is_own = whole.path_classes[index].sink_arcs, routes[:, CLASS] == index
+            first_arc = arcs.start + np.count_nonzero(whole.sink_arcs.node[arcs] < first_node)
+            own_first_arc = path_lp.path_classes[self.network.slot_class[index]].sink_arcs.start
+            own[is_own, SINK_ARC] = routes[is_own, SINK_ARC] - first_arc + own_first_arc
         return own
 
-    def _captured_from(self, slot: int, problem: SlotProblem, commodity: Ints, life: Ints) -> Ints:
-        horizon = self.joined.horizon
+    def _captured_from(self, slot: int, problem: SlotProblem, chosen: Mask) -> Ints:
+        """For the chosen routes, the earliest slot of capture of the cohort that each carries."""
         workloads = [problem.workloads[one.workload] for one in problem.commodities]
+        commodity, life = self.commodity[chosen], self.life[chosen]
         wait_slots = np.array([workload.wait_slots for workload in workloads])[commodity]
         on_ground = np.array([workload.on_ground for workload in workloads])[commodity]
-        last_slot = np.where(life == NONE, horizon.first_slot + len(horizon.slots), slot + life)
-        return np.asarray(np.maximum(last_slot - wait_slots, 0) * on_ground)
+        last_slot = np.where(life == NONE, self.end_slot, slot + life)
+        return np.where(on_ground, np.maximum(last_slot - wait_slots, 0), 0)
 
     def _discards(
-        self,
-        slot: int,
-        problem: SlotProblem,
-        moves: Routes,
-        held: Callable[[int], Sequence[Floats]],
-        holds: Mask,
+        self, slot: int, problem: SlotProblem, moves: Routes, held: ByLife, holding: Mask
     ) -> list[Move]:
-        """Where a store would overflow, let go of what the LP did, lest the overflow rule take
-        something that it counts on."""
-        horizon, size = self.joined.horizon, self.satellites
-        store_gbit = horizon.store_gbit[slot - horizon.first_slot]
-        lives = horizon.first_slot + len(horizon.slots) - slot
+        """The discards that keep each store from overflowing after these moves."""
+        satellites, lives = self.horizon.satellites, self.end_slot - slot
+        store_gbit = self.horizon.slots[slot - self.horizon.first_slot].store_gbit
+        size = np.array([commodity.size for commodity in problem.commodities])
         left_gbit = _left_by_life(slot, problem, moves, held(lives), lives)
-        commodity_size = np.array([one.size for one in problem.commodities])
-        arriving_gbit = sums(moves.last, sizes(problem, moves) * (moves.action == RELAY), size)
-        excess_gbit = commodity_size @ left_gbit.sum(axis=1) + arriving_gbit - store_gbit
-        held_life = np.where(self.life[holds] == NONE, lives, self.life[holds].clip(max=lives))
-        kept = self.commodity[holds], held_life, self.routes[holds, SOURCE] % size
-        unwanted_gbit = left_gbit.copy()
-        np.subtract.at(unwanted_gbit, kept, self.gbit[holds])
-        unwanted_gbit[unwanted_gbit <= 1e-9 * problem.waiting_gbit.max()] = 0.0
-        priority = [problem.workloads[one.workload].priority for one in problem.commodities]
-        trifle_gbit = 1e-9 * store_gbit * commodity_size.min()
+        arriving_gbit = sums(
+            moves.last, sizes(problem, moves) * (moves.action == RELAY), satellites
+        )
+        excess_gbit = size @ left_gbit.sum(axis=1) + arriving_gbit - store_gbit
+        rounding_gbit = _ROUNDING * store_gbit * size.min()
+
+        dropped_gbit = left_gbit.copy()
+        life = np.where(self.life[holding] == NONE, lives, self.life[holding].clip(max=lives))
+        kept = self.commodity[holding], life, self.routes[holding, SOURCE] % satellites
+        np.subtract.at(dropped_gbit, kept, self.gbit[holding])
+        dropped_gbit[dropped_gbit <= _ROUNDING * problem.waiting_gbit.max()] = 0.0
 
         found = []
-        # The LP's rounding then comes off the bulkiest data: in tiny results it would be a lot.
-        for offered, rank in (unwanted_gbit, priority), (left_gbit, (-commodity_size).tolist()):
-            places = np.argwhere((offered > 0) & (excess_gbit > trifle_gbit)).tolist()
-            for commodity, life, satellite in sorted(places, key=lambda k: rank[k[0]]):
-                if excess_gbit[satellite] <= trifle_gbit[satellite]:
+
+        def discard(offered_gbit: Floats, rank_of_commodity: Sequence[float]) -> None:
+            places = np.argwhere((offered_gbit > 0) & (excess_gbit > rounding_gbit)).tolist()
+            for commodity, life, satellite in sorted(places, key=lambda k: rank_of_commodity[k[0]]):
+                if excess_gbit[satellite] <= rounding_gbit[satellite]:
                     continue
-                workload, result, ratio = problem.commodities[commodity]
-                gbit = min(offered[commodity, life, satellite], excess_gbit[satellite] / ratio)
+                index, result, ratio = problem.commodities[commodity]
+                gbit = min(offered_gbit[commodity, life, satellite], excess_gbit[satellite] / ratio)
                 excess_gbit[satellite] -= gbit * ratio
                 left_gbit[commodity, life, satellite] -= gbit
-                wait_slots = problem.workloads[workload].wait_slots
-                first = max(0, slot + life - wait_slots) * problem.workloads[workload].on_ground
-                found.append(Move((satellite,), None, gbit, workload, result, "discard", first))
+                workload = problem.workloads[index]
+                first = max(0, slot + life - workload.wait_slots) if workload.on_ground else 0
+                found.append(Move((satellite,), None, gbit, index, result, "discard", first))
+
+        discard(dropped_gbit, [problem.workloads[k.workload].priority for k in problem.commodities])
+        # Any excess that remains is rounding. It comes off the bulkiest data, where it is least.
+        discard(left_gbit, (-size).tolist())
         return found
 
 
@@ -126,17 +131,21 @@ def _left_by_life(
         else:
             left[-1] = held.sum(axis=0)
     total_gbit = left_gbit.sum(axis=1)
+
     wait_slots = np.array(
         [w.wait_slots if w.on_ground else slot + lives for w in problem.workloads]
     )
     life = np.minimum(moves.captured_from + wait_slots[moves.workload] - slot, lives)
     raw, result = problem.commodity_index[moves.workload].T
-    taken, made = np.where(moves.result, result, raw), (moves.layer < 2) & (result >= 0)
+    taken, makes = np.where(moves.result, result, raw), moves.computed_in_orbit & (result != NONE)
     np.subtract.at(left_gbit, (taken, life, moves.first), moves.gbit)
-    np.add.at(left_gbit, (result[made], life[made], moves.last[made]), moves.gbit[made])
+    np.add.at(left_gbit, (result[makes], life[makes], moves.last[makes]), moves.gbit[makes])
     np.subtract.at(total_gbit, (taken, moves.first), moves.gbit)
-    np.add.at(total_gbit, (result[made], moves.last[made]), moves.gbit[made])
-    left_gbit[:, 0] = 0.0  # It expires before anything overflows.
+    np.add.at(total_gbit, (result[makes], moves.last[makes]), moves.gbit[makes])
+
+    left_gbit[:, 0] = 0.0  # This expires before anything overflows.
     left_gbit = left_gbit.clip(0)
-    kept_gbit = np.maximum(left_gbit.sum(axis=1), 1e-300)
-    return np.asarray(left_gbit * np.minimum(total_gbit.clip(0) / kept_gbit, 1.0)[:, None])
+    # A move that finds too little of its own life takes from the others.
+    counted_gbit = np.maximum(left_gbit.sum(axis=1), np.finfo(float).tiny)
+    real_share = np.minimum(total_gbit.clip(0), counted_gbit) / counted_gbit
+    return np.asarray(left_gbit * real_share[:, None])

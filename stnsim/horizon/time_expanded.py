@@ -1,10 +1,12 @@
-"""Several slots as one program: their networks side by side, tied by stores and batteries.
+"""Write several slots as one path LP, on a time-expanded network.
 
-A node is a satellite in a slot. Holding data, relaying it and saving charge are ways that give to
-a node of the next slot. One more slot, with no links, receives what is kept past the last.
+A node is a satellite in a slot. The slots' own networks lie side by side, and three more kinds of
+path class lead from each slot into the next: holding data, relaying it, and saving charge. One more
+slot, which has no links, receives whatever is kept past the last.
 
-Data that moves under a deadline is told apart by its *life*, the slots it may still wait: each
-life is a lazy stock that gives to the next shorter one. What outlives the horizon is one stock.
+Data that can move to other satellites under a deadline is told apart by its life, the number of
+slots that it may still wait. Each life is a lazy commodity, and holding it produces the next shorter
+one. All data that outlives the horizon is a single commodity.
 """
 
 from collections.abc import Sequence
@@ -15,53 +17,67 @@ import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.model.horizon import Horizon
+from stnsim.model.plan import RunPrices
 from stnsim.model.problem import Antennas, Links, MaxHops, SlotProblem
-from stnsim.solver.formulation import formulate, stock_of
-from stnsim.solver.path_lp import (
-    NONE,
-    Coefficients,
-    Layer,
-    LpCommodity,
-    PathClass,
-    PathLp,
-    SinkArcs,
-)
+from stnsim.model.resources import NONE, Coefficients
+from stnsim.solver.duals import with_closed_rows_priced
+from stnsim.solver.formulation import formulate, mirrored
+from stnsim.solver.path_lp import LpCommodity, PathClass, PathLp, Purpose, SinkArcs
 
 
-class Holding(NamedTuple):
-    """What a stock of the joined program stands for."""
+class Cohort(NamedTuple):
+    """The data that one of the LP's commodities stands for."""
 
     commodity: int
+    """Its index among the model's commodities."""
     life: int | None
-    """None for data that outlives the horizon, or whose deadline is a limit on its store."""
+    """None for data that outlives the horizon, or whose deadline is written as a limit on its
+    store."""
 
 
 @dataclass(frozen=True, eq=False)
 class TimeExpandedNetwork:
     horizon: Horizon
     problem: SlotProblem
-    """The slots side by side. Its rows are the program's first."""
+    """The slots side by side, as if they were one. Its rows are the first of the LP."""
     path_lp: PathLp
-    holdings: list[Holding]
-    """For each stock but the last, which is the batteries' where there are any."""
+    cohorts: list[Cohort]
+    """One for each of the LP's commodities, except for a last one that is the batteries' charge."""
     slot_class: Ints
-    """Each way's index in a single slot's program; NONE for holding."""
+    """For each path class, its index in the LP of a single slot; or NONE if it only holds."""
     store_rows: slice
     young_rows: dict[int, slice]
-    """By workload: the limits that stand for the deadline of data that never moves."""
+    """By workload, the rows that stand for the deadline of data that never changes its store."""
+
+    def prices_by_slot(self, duals: Floats) -> list[RunPrices]:
+        """Sort the LP's duals into each slot's part of a run's certificate."""
+        problems, satellites = self.horizon.problems, self.horizon.satellites
+        duals = with_closed_rows_priced(self.path_lp, duals) * self.path_lp.row_scale
+        store = duals[self.store_rows].reshape(-1, satellites)
+        young = np.zeros((len(problems), len(self.problem.workloads), satellites))
+        for workload, rows in self.young_rows.items():
+            young[:, workload] = duals[rows].reshape(-1, satellites)
+        # Each kind of row holds that kind's rows of the first slot, then of the second, and so on.
+        found, starts = [], np.array([rows.start for rows in self.problem.rows.resources])
+        for index, problem in enumerate(problems):
+            ends = starts + [rows.stop - rows.start for rows in problem.rows.resources]
+            parts = [duals[start:end] for start, end in zip(starts, ends, strict=True)]
+            found.append(RunPrices(np.concatenate(parts), store[index], young[index]))
+            starts = ends
+        return found
 
 
-def join(horizon: Horizon) -> TimeExpandedNetwork:
-    problem = _side_by_side(horizon.slots)
-    builder = _Builder(horizon, problem)
-    for commodity in reversed(range(len(problem.commodities))):
+def expand(horizon: Horizon) -> TimeExpandedNetwork:
+    builder = _Builder(horizon, _side_by_side(horizon.problems))
+    for commodity in reversed(range(len(builder.problem.commodities))):  # Results come first.
         builder.add_commodity(commodity)
-    if horizon.battery_wh is not None:
-        builder.add_batteries(horizon.battery_wh)
-    return builder.joined()
+    if horizon.slots[0].battery_wh is not None:
+        builder.add_batteries(np.array([slot.battery_wh for slot in horizon.slots]))
+    return builder.network()
 
 
 def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
+    """One problem whose satellites and stations are those of each slot, and of an empty last one."""
     first = slots[0]
     satellites, stations = first.satellites, len(first.station_gbit)
     unlinked = replace(
@@ -71,7 +87,7 @@ def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
     )
     slots = [*slots, unlinked.with_limits(np.zeros(len(unlinked.limits)))]
 
-    def joined(parts: list[Links], targets: int) -> Links:
+    def all_links(parts: list[Links], targets: int) -> Links:
         return Links(
             np.concatenate([part.source + k * satellites for k, part in enumerate(parts)]),
             np.concatenate([part.target + k * targets for k, part in enumerate(parts)]),
@@ -79,199 +95,210 @@ def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
             np.concatenate([part.share for part in parts]),
         )
 
-    def limits(kind: str) -> Floats:
+    def all_limits(kind: str) -> Floats:
         return np.concatenate([slot.limits[getattr(slot.rows, kind)] for slot in slots])
 
-    energy, hops = first.energy, first.max_hops
+    energy, antennas, hops = first.energy, first.antennas, first.max_hops
     if energy:
         rates = np.tile(energy.compute_wh_per_gbit, len(slots))
-        energy = replace(energy, spare_wh=limits("energy"), compute_wh_per_gbit=rates)
+        energy = replace(energy, spare_wh=all_limits("energy"), compute_wh_per_gbit=rates)
+    if antennas:
+        antennas = Antennas(all_limits("satellite_antenna"), all_limits("station_antenna"))
     return replace(
-        first.holding(np.hstack([slot.waiting_gbit for slot in slots])),
-        compute_gbit=limits("compute"),
-        isls=joined([slot.isls for slot in slots], satellites),
-        sgls=joined([slot.sgls for slot in slots], stations),
-        station_gbit=limits("station"),
+        first,
+        waiting_gbit=np.hstack([slot.waiting_gbit for slot in slots]),
+        compute_gbit=all_limits("compute"),
+        isls=all_links([slot.isls for slot in slots], satellites),
+        sgls=all_links([slot.sgls for slot in slots], stations),
+        station_gbit=all_limits("station"),
         max_hops=MaxHops(min(hops.satellite, satellites - 1), min(hops.ground, satellites)),
-        antennas=first.antennas
-        and Antennas(limits("satellite_antenna"), limits("station_antenna")),
+        antennas=antennas,
         energy=energy,
     )
 
 
 class _Builder:
-    """Adds rows, exits, stocks and ways to the program of the slots side by side."""
+    """Adds rows, sink arcs, commodities and path classes to the LP of the slots side by side."""
 
     def __init__(self, horizon: Horizon, problem: SlotProblem) -> None:
         self.horizon, self.problem, self.base = horizon, problem, formulate(problem)
-        self.slots, self.satellites = len(horizon.slots), horizon.slots[0].satellites
+        self.slots, self.satellites = len(horizon.slots), horizon.satellites
+        self.captured_gbit = problem.waiting_gbit.reshape(-1, self.slots + 1, self.satellites)
+        """By commodity, slot and satellite."""
         self.limits, self.closed = [self.base.limits.copy()], [self.base.closed.copy()]
-        self.tables = [self.base.sink_arcs]
+        self.sink_arcs = [self.base.sink_arcs]
         self.commodities: list[LpCommodity] = []
-        self.holdings: list[Holding] = []
-        self.path_classes: list[tuple[PathClass, int]] = []
+        self.cohorts: list[Cohort] = []
+        self.path_classes: list[PathClass] = []
+        self.slot_class: list[int] = []
         self.young_rows: dict[int, slice] = {}
-        self.store_rows = self._rows(self._binding_stores().ravel())
+        self.store_rows = self._add_rows(self._binding_stores().ravel())
 
-    def _binding_stores(self) -> Floats:
-        """The stores, with those that could not be filled made unlimited."""
-        problem, store_gbit = self.problem, self.horizon.store_gbit
-        entered = problem.waiting_gbit.reshape(-1, self.slots + 1, self.satellites)[:, :-1].cumsum(
-            1
+    def add_commodity(self, index: int) -> None:
+        """Add the cohorts of one of the model's commodities, the shortest life first."""
+        commodity = self.problem.commodities[index]
+        workload = self.problem.workloads[commodity.workload]
+        uses = [(self.store_rows, commodity.size)]
+        if not workload.on_ground and (young_gbit := self._young_gbit(index)) is not None:
+            self.young_rows[index] = self._add_rows(young_gbit.ravel())
+            uses.append((self.young_rows[index], 1.0))
+        hold_arcs = self._add_arcs_to_next_slot(*uses)
+        relay_arcs = hold_arcs
+        if self.problem.relay and workload.on_ground:
+            relay_arcs = self._add_arcs_to_next_slot(*uses)
+        for life, supply_gbit in self._supplies(index).items():
+            self._add_cohort(Cohort(index, life), supply_gbit)
+            self._add_classes_of_last_cohort(hold_arcs, relay_arcs)
+
+    def add_batteries(self, battery_wh: Floats) -> None:
+        """Make charge a commodity, whose rows are the slots' rows of energy."""
+        rows, charge = self.problem.rows.energy, len(self.commodities)
+        has_income = self.limits[0][rows].reshape(-1, self.satellites) > 0
+        self.closed[0][rows] = ~np.logical_or.accumulate(has_income).ravel()
+        room_rows = self._add_rows(battery_wh.ravel() * self.base.row_scale[rows.start])
+        self.commodities.append(LpCommodity(rows.start))
+        arcs = self._add_arcs_to_next_slot((room_rows, 1.0))
+        self._add_class(PathClass(Purpose.HOLD, charge, 0, 0, arcs, produces=charge))
+
+    def network(self) -> TimeExpandedNetwork:
+        limits = np.concatenate(self.limits)
+        added_rows = len(limits) - len(self.base.limits)
+        path_lp = replace(
+            self.base,
+            limits=limits,
+            row_scale=np.append(self.base.row_scale, np.ones(added_rows)),
+            closed=np.concatenate(self.closed),
+            sink_arcs=SinkArcs.concatenated(self.sink_arcs),
+            commodities=self.commodities,
+            path_classes=self.path_classes,
         )
-        entered += np.array([queued.sum(axis=0) for queued in self.horizon.queued_gbit])[:, None]
-        if len(problem.isls) and any(workload.on_ground for workload in problem.workloads):
-            entered = entered.sum(axis=2, keepdims=True)
-        growth = max(commodity.size for commodity in problem.commodities)
-        return np.where(growth * entered.sum(axis=0) < store_gbit, np.inf, store_gbit)
+        return TimeExpandedNetwork(
+            self.horizon,
+            self.problem,
+            path_lp,
+            self.cohorts,
+            np.array(self.slot_class),
+            self.store_rows,
+            self.young_rows,
+        )
 
-    def _rows(self, limits: Floats, closed: Mask | None = None) -> slice:
+    def _add_rows(self, limits: Floats, closed: Mask | None = None) -> slice:
         first = sum(map(len, self.limits))
         self.limits.append(limits)
         self.closed.append(limits == 0 if closed is None else closed)
         return slice(first, first + len(limits))
 
-    def _onward(self, *uses: tuple[slice, float]) -> slice:
-        """Exits from each node to the same satellite in the next slot."""
+    def _add_arcs_to_next_slot(self, *uses: tuple[slice, float]) -> slice:
+        """Add a sink arc from each node to the same satellite one slot later.
+
+        Each use is a set of rows by node, and the rate at which an arc draws on its own.
+        """
         node, limits = np.arange(self.slots * self.satellites), np.concatenate(self.limits)
-        pairs = [
+        limited_uses = [
             (rows.start + node, np.where(limits[rows] < np.inf, rate, 0.0)) for rows, rate in uses
         ]
-        first = sum(len(table.node) for table in self.tables)
-        self.tables.append(
-            SinkArcs(node, node + self.satellites, Coefficients.of(len(node), *pairs))
-        )
+        first = sum(len(table.node) for table in self.sink_arcs)
+        use = Coefficients.of(len(node), *limited_uses)
+        self.sink_arcs.append(SinkArcs(node, node + self.satellites, use))
         return slice(first, first + len(node))
 
-    def add_commodity(self, index: int) -> None:
-        commodity = self.problem.commodities[index]
-        workload = self.problem.workloads[commodity.workload]
-        supplies = self._supplies(index)
-        uses = [(self.store_rows, commodity.size)]
-        if not workload.on_ground and (young_gbit := self._young_gbit(index)) is not None:
-            self.young_rows[index] = self._rows(young_gbit.ravel())
-            uses.append((self.young_rows[index], 1.0))
-        hold = self._onward(*uses)
-        relay = self._onward(*uses) if self.problem.relay and workload.on_ground else hold
-        for life, supply_gbit in supplies.items():
-            stock = len(self.commodities)
-            self._add_stock(Holding(index, life), supply_gbit)
-            later = stock if life is None else stock - 1
-            for slot_class in self.base.classes_of[stock_of(self.problem, index)]:
-                path_class = self.base.path_classes[slot_class]._replace(stock=stock)
-                if path_class.layer == Layer.RELAY:
-                    if life != 0:
-                        self.path_classes.append(
-                            (path_class._replace(sink_arcs=relay, produces=later), slot_class)
-                        )
+    def _add_class(self, path_class: PathClass, slot_class: int = NONE) -> None:
+        self.path_classes.append(path_class)
+        self.slot_class.append(slot_class)
+
+    def _add_cohort(self, cohort: Cohort, supply_gbit: Floats) -> None:
+        if cohort.life is None:  # It takes over the commodity's own rows.
+            rows = self.base.rows_of(mirrored(self.problem, cohort.commodity))
+            self.limits[0][rows] = supply_gbit.ravel()
+            self.closed[0][rows] = ~self._reachable(cohort.commodity).ravel()
+        else:
+            rows = self._add_rows(supply_gbit.ravel(), np.zeros(supply_gbit.size, bool))
+        workload, _, size = self.problem.commodities[cohort.commodity]
+        self.commodities.append(LpCommodity(rows.start, workload, size, cohort.life is not None))
+        self.cohorts.append(cohort)
+
+    def _add_classes_of_last_cohort(self, hold_arcs: slice, relay_arcs: slice) -> None:
+        """Give it a copy of each path class that a single slot has, and one for holding."""
+        own, (commodity, life) = len(self.cohorts) - 1, self.cohorts[-1]
+        a_slot_older = own if life is None else own - 1
+        may_wait = life != 0
+        for slot_class in self.base.classes_of[mirrored(self.problem, commodity)]:
+            path_class = self.base.path_classes[slot_class]._replace(commodity=own)
+            if path_class.purpose == Purpose.RELAY:
+                if not may_wait:
                     continue
-                if path_class.produces != NONE:
-                    result = Holding(stock_of(self.problem, path_class.produces), life)
-                    path_class = path_class._replace(produces=self.holdings.index(result))
-                self.path_classes.append((path_class, slot_class))
-            if life != 0:
-                self.path_classes.append(
-                    (PathClass(Layer.HOLD, stock, 0, 0, hold, produces=later), NONE)
-                )
+                path_class = path_class._replace(sink_arcs=relay_arcs, produces=a_slot_older)
+            elif path_class.produces != NONE:
+                results = Cohort(mirrored(self.problem, path_class.produces), life)
+                path_class = path_class._replace(produces=self.cohorts.index(results))
+            self._add_class(path_class, slot_class)
+        if may_wait:
+            self._add_class(PathClass(Purpose.HOLD, own, 0, 0, hold_arcs, produces=a_slot_older))
+
+    def _binding_stores(self) -> Floats:
+        """The stores by slot and satellite. Those that could not be filled are made unlimited."""
+        problem = self.problem
+        queued_gbit = np.array([queued.sum(axis=0) for queued in self.horizon.queued_gbit])
+        entered_gbit = self.captured_gbit[:, :-1].cumsum(axis=1) + queued_gbit[:, None]
+        if len(problem.isls) and any(workload.on_ground for workload in problem.workloads):
+            entered_gbit = entered_gbit.sum(
+                axis=2, keepdims=True
+            )  # It could all meet in one store.
+        growth = max(commodity.size for commodity in problem.commodities)
+        store_gbit = np.array([slot.store_gbit for slot in self.horizon.slots])
+        return np.where(growth * entered_gbit.sum(axis=0) < store_gbit, np.inf, store_gbit)
 
     def _stages(self, index: int) -> list[int]:
-        """The commodities of this one's workload."""
+        """The commodities of the same workload as this one: its raw data, and any results."""
         workload = self.problem.commodities[index].workload
-        return [int(k) for k in self.problem.commodity_index[workload] if k >= 0]
+        return [int(k) for k in self.problem.commodity_index[workload] if k != NONE]
+
+    def _lives(self, index: int) -> list[int | None]:
+        """The lives by which a commodity must be told apart. New data has the last of them."""
+        workload = self.problem.workloads[self.problem.commodities[index].workload]
+        if not workload.on_ground:
+            return [None]
+        if workload.wait_slots < self.slots:
+            return list(range(workload.wait_slots + 1))
+        expiring = [self.horizon.queued_gbit[k][:-1].any(axis=1) for k in self._stages(index)]
+        longest = max(np.flatnonzero(has_data).max(initial=-1) for has_data in expiring)
+        return [*range(longest + 1), None]
 
     def _supplies(self, index: int) -> dict[int | None, Floats]:
-        """The data that enters each of a commodity's stocks, by slot and satellite."""
-        workload = self.problem.workloads[self.problem.commodities[index].workload]
-        queued = self.horizon.queued_gbit[index]
-        captured = self.problem.waiting_gbit[index].reshape(-1, self.satellites)
-        lives: list[int | None] = [None]
-        if workload.on_ground and workload.wait_slots < self.slots:
-            lives = list(range(workload.wait_slots + 1))
-        elif workload.on_ground:
-            expiring = [self.horizon.queued_gbit[k][:-1].any(axis=1) for k in self._stages(index)]
-            longest = max(np.flatnonzero(held).max(initial=-1) for held in expiring)
-            lives = [*range(longest + 1), None]
-        found = {life: np.zeros_like(captured) for life in lives}
-        found[lives[-1]] += captured
-        for life in np.flatnonzero(queued.any(axis=1)).tolist():
-            apart = workload.on_ground and life < len(queued) - 1
-            found[life if apart else lives[-1]][0] += queued[life]
+        """For each life, the data that enters a commodity from outside, by slot and satellite."""
+        lives, queued_gbit = self._lives(index), self.horizon.queued_gbit[index]
+        found = {life: np.zeros_like(self.captured_gbit[index]) for life in lives}
+        found[lives[-1]] += self.captured_gbit[index]
+        for life in np.flatnonzero(queued_gbit.any(axis=1)).tolist():
+            is_told_apart = life in found and life < len(queued_gbit) - 1
+            found[life if is_told_apart else lives[-1]][0] += queued_gbit[life]
         return found
 
     def _young_gbit(self, index: int) -> Floats | None:
-        """The data young enough to outlast each slot; None if it all is.
+        """The data that is young enough to outlast each slot, or None if all of it is.
 
-        The oldest data is both served and lost first, so a store that nothing enters from outside
-        always holds the newest. A deadline is then only a limit on its content.
+        The oldest data is both served first and lost first. So a store that nothing enters from
+        other satellites always holds the newest, and a deadline is only a limit on its content.
         """
-        wait_slots, queued = (
-            self.problem.workloads[index].wait_slots,
-            self.horizon.queued_gbit[index],
-        )
-        if wait_slots >= self.slots and not queued[:-1].any():
+        wait_slots = self.problem.workloads[index].wait_slots
+        queued_gbit, captured_gbit = self.horizon.queued_gbit[index], self.captured_gbit[index]
+        if wait_slots >= self.slots and not queued_gbit[:-1].any():
             return None
-        captured = self.problem.waiting_gbit[index].reshape(-1, self.satellites)
-        return np.array(
-            [
-                queued[min(slot + 1, len(queued) - 1) :].sum(axis=0)
-                + captured[max(0, slot + 1 - wait_slots) : slot + 1].sum(axis=0)
-                for slot in range(self.slots)
-            ]
-        )
-
-    def _add_stock(self, holding: Holding, supply_gbit: Floats) -> None:
-        if holding.life is None:
-            rows = self.base.rows_of(stock_of(self.problem, holding.commodity))
-            self.limits[0][rows] = supply_gbit.ravel()
-            self.closed[0][rows] = ~self._reachable(holding.commodity).ravel()
-        else:
-            rows = self._rows(supply_gbit.ravel(), np.zeros(supply_gbit.size, bool))
-        workload, _, size = self.problem.commodities[holding.commodity]
-        self.commodities.append(
-            LpCommodity(rows.start, workload, size, lazy=holding.life is not None)
-        )
-        self.holdings.append(holding)
+        young_gbit = []
+        for slot in range(self.slots):
+            from_before = queued_gbit[min(slot + 1, len(queued_gbit) - 1) :]
+            recent = captured_gbit[max(0, slot + 1 - wait_slots) : slot + 1]
+            young_gbit.append(from_before.sum(axis=0) + recent.sum(axis=0))
+        return np.array(young_gbit)
 
     def _reachable(self, index: int) -> Mask:
         """Where a commodity could be at all, by slot and satellite."""
         commodity, problem = self.problem.commodities[index], self.problem
-        entering = np.zeros((self.slots + 1, self.satellites), bool)
+        enters = np.zeros((self.slots + 1, self.satellites), bool)
         for stage in self._stages(index) if commodity.result else [index]:
-            entering |= problem.waiting_gbit[stage].reshape(entering.shape) > 0
-            entering[0] |= self.horizon.queued_gbit[stage].any(axis=0)
-        relayed = problem.relay and problem.workloads[commodity.workload].on_ground
-        if len(problem.isls) and (commodity.result or relayed):
-            entering |= entering.any(axis=1, keepdims=True)
-        return np.logical_or.accumulate(entering)
-
-    def add_batteries(self, battery_wh: Floats) -> None:
-        rows, stock = self.problem.rows.energy, len(self.commodities)
-        charged = np.logical_or.accumulate(self.limits[0][rows].reshape(-1, self.satellites) > 0)
-        self.closed[0][rows] = ~charged.ravel()
-        room = self._rows(battery_wh.ravel() * self.base.scale[rows.start])
-        self.commodities.append(LpCommodity(rows.start))
-        self.path_classes.append(
-            (PathClass(Layer.HOLD, stock, 0, 0, self._onward((room, 1.0)), produces=stock), NONE)
-        )
-
-    def joined(self) -> TimeExpandedNetwork:
-        limits = np.concatenate(self.limits)
-        path_lp = replace(
-            self.base,
-            limits=limits,
-            scale=np.append(self.base.scale, np.ones(len(limits) - len(self.base.scale))),
-            closed=np.concatenate(self.closed),
-            sink_arcs=SinkArcs.joined(self.tables),
-            commodities=self.commodities,
-            path_classes=[path_class for path_class, _ in self.path_classes],
-        )
-        slot_class = np.array([index for _, index in self.path_classes])
-        return TimeExpandedNetwork(
-            self.horizon,
-            self.problem,
-            path_lp,
-            self.holdings,
-            slot_class,
-            self.store_rows,
-            self.young_rows,
-        )
+            enters |= self.captured_gbit[stage] > 0
+            enters[0] |= self.horizon.queued_gbit[stage].any(axis=0)
+        is_relayed = problem.relay and problem.workloads[commodity.workload].on_ground
+        if len(problem.isls) and (commodity.result or is_relayed):
+            enters |= enters.any(axis=1, keepdims=True)
+        return np.logical_or.accumulate(enters)

@@ -123,7 +123,7 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
             results.append(each(f"{key}.result_gbit", one.result_gbit or [0.0] * size))
     if not np.allclose(np.sum(raw, axis=0), problem.demand_gbit, rtol=1e-9, atol=0):
         raise InputError(f"{source}: demand_gbit must be the sum of the workloads' raw_gbit")
-    return replace(problem, workloads=tuple(workloads)).holding(np.array(raw + results))
+    return replace(problem, workloads=tuple(workloads), waiting_gbit=np.array(raw + results))
 
 
 def _unlimited_if_none(values: Sequence[float | None]) -> Floats:

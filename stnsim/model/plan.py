@@ -1,4 +1,8 @@
-"""What a policy decides in one slot, and the proof of how good a decision can be."""
+"""What a policy decides in one slot, and the proof of how good a decision can be.
+
+A plan is a list of moves. Each move takes an amount of one workload's raw data or results from a
+satellite, carries it along a route, and there computes, delivers, stores or discards it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +13,7 @@ import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints, Mask, freeze, sums
 from stnsim.model.problem import SlotProblem
+from stnsim.model.resources import rewards
 
 MAX_GAP = 1e-6
 """A plan further than this, relatively, below its upper bound may not be called optimal."""
@@ -16,6 +21,9 @@ MAX_GAP = 1e-6
 ACTIONS = ("serve", "relay", "discard")
 """At a route's end, data is computed or received; or stored there; or thrown away."""
 SERVE, RELAY, DISCARD = range(len(ACTIONS))
+
+LOCAL, SATELLITE, GROUND, NOT_COMPUTED = range(4)
+"""Where a move's data is computed. The first three are the paper's layers."""
 
 
 class Route(NamedTuple):
@@ -27,12 +35,12 @@ class Route(NamedTuple):
 
 
 class Move(NamedTuple):
-    """A route with all that it says. Work on board and discards have one satellite."""
+    """A route, with what it carries and what happens at its end. On board it has one satellite."""
 
     satellites: tuple[int, ...]
     station: int | None
     gbit: float
-    """As captured, also for a result."""
+    """The volume as it was captured, also where the move carries a smaller result."""
     workload: int = 0
     result: bool = False
     action: str = "serve"
@@ -71,9 +79,12 @@ class Routes:
         return cls(satellites, length, station, gbit, zeros, zeros.astype(bool), zeros, zeros)
 
     @classmethod
-    def in_place(cls, satellites: Ints, gbit: Floats) -> "Routes":
+    def in_place(cls, gbit_by_satellite: Floats) -> "Routes":
+        """Local computing of the first workload, on each satellite whose amount is not 0."""
+        satellites = np.flatnonzero(gbit_by_satellite)
+        gbit = np.asarray(gbit_by_satellite, np.float64).take(satellites)
         ones = np.ones(len(gbit), np.int64)
-        return cls.plain(satellites.astype(np.int64), ones, -ones, gbit)
+        return cls.plain(satellites, ones, -ones, gbit)
 
     @classmethod
     def of(cls, routes: Sequence[Route | Move]) -> "Routes":
@@ -129,9 +140,14 @@ class Routes:
 
     @cached_property
     def layer(self) -> Ints:
-        """Where each is computed, as an index into `Volumes`; 3 for those that are not."""
-        layer = np.where(self.station >= 0, 2, self.length > 1)
-        return np.where(self.result | (self.action != SERVE), 3, layer)
+        """Where each move's data is computed: LOCAL, SATELLITE, GROUND or NOT_COMPUTED."""
+        in_orbit = np.where(self.length > 1, SATELLITE, LOCAL)
+        layer = np.where(self.station >= 0, GROUND, in_orbit)
+        return np.where(self.result | (self.action != SERVE), NOT_COMPUTED, layer)
+
+    @property
+    def computed_in_orbit(self) -> Mask:
+        return np.asarray(self.layer <= SATELLITE)
 
     def legs(self) -> tuple[Ints, Ints, Ints]:
         """Each ISL crossing as (route, from, to)."""
@@ -152,56 +168,96 @@ class RunPrices(NamedTuple):
     """One slot's part of the certificate of a whole run."""
 
     resources: Floats
-    """In the order of the slot's `limits`, less those of the data."""
+    """The price of each of the slot's `limits`, leaving out the rows of the data."""
     store: Floats
-    """Of a Gbit of each satellite's store, from this slot to the next."""
+    """The price of a Gbit of each satellite's store, from this slot to the next."""
     young: Floats
-    """By workload and satellite: of the limit that a deadline sets on data that never moves."""
+    """By workload and satellite, the price of a deadline on data that is done once computed. Such
+    data stays in its own store, so the deadline only limits the store to what is young enough."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Plan:
-    local_gbit: Floats
-    """What each satellite computes of the data it holds, of all workloads."""
+    """A slot's moves. Make one with `PlanBuilder`, or with `Plan.of`."""
+
+    satellites: int
+    on_board: Routes
+    """The moves that use no link: local computing and discards."""
     routes: Routes
-    certificate: Certificate | None = None
-    columns: int = 0
-    """Routes the LP held."""
-    iterations: int = 0
-    on_board: Routes | None = None
-    """Local work and discards, move by move. None where `local_gbit` says it all."""
+    """The moves that use at least one link."""
+    certificate: Certificate | None
+    columns: int
+    """How many routes the restricted master held at the end: the paper's activated routes."""
+    iterations: int
+    """How many times the restricted master was solved."""
+    names_workloads: bool
+    """False if it was made from `local_gbit`, which is enough only for a single workload."""
+
+    def __init__(
+        self,
+        local_gbit: Floats | None = None,
+        routes: Routes | None = None,
+        certificate: Certificate | None = None,
+        columns: int = 0,
+        iterations: int = 0,
+        on_board: Routes | None = None,
+        *,
+        satellites: int = 0,
+        names_workloads: bool = True,
+    ) -> None:
+        """Local computing may be given as `local_gbit`, an amount for each satellite."""
+        if local_gbit is not None:
+            satellites = len(local_gbit)
+            if on_board is None or not np.array_equal(
+                _local_gbit(on_board, satellites), local_gbit
+            ):
+                on_board, names_workloads = Routes.in_place(local_gbit), False
+        vars(self).update(  # The class is frozen, so its fields cannot be assigned one by one.
+            satellites=satellites,
+            on_board=Routes.of([]) if on_board is None else on_board,
+            routes=Routes.of([]) if routes is None else routes,
+            certificate=certificate,
+            columns=columns,
+            iterations=iterations,
+            names_workloads=names_workloads,
+        )
 
     @classmethod
     def of(cls, problem: SlotProblem, moves: Routes) -> "Plan":
-        stays, local = moves.hops == 0, moves.layer == 0
-        local_gbit = sums(moves.first[local], moves.gbit[local], problem.satellites)
-        said = len(problem.commodities) == 1 and np.array_equal(stays, local)
-        return cls(local_gbit, moves.where(~stays), on_board=None if said else moves.where(stays))
+        stays = moves.hops == 0
+        return cls(
+            on_board=moves.where(stays), routes=moves.where(~stays), satellites=problem.satellites
+        )
 
     @cached_property
     def everything(self) -> Routes:
-        """What is done on board, then the routes."""
-        if self.on_board is not None:
-            return self.on_board.then(self.routes)
-        busy = np.flatnonzero(self.local_gbit)
-        return Routes.in_place(busy, self.local_gbit[busy]).then(self.routes)
+        """The moves on board, then the routes."""
+        return self.on_board.then(self.routes)
 
     @property
     def moves(self) -> list[Move]:
         return list(self.everything.moves())
 
+    @cached_property
+    def local_gbit(self) -> Floats:
+        """What each satellite computes of the data it holds, of all workloads."""
+        return _local_gbit(self.on_board, self.satellites)
+
     def sent_gbit(self) -> Floats:
-        """Each satellite's data by where it is computed: rows local, satellite, ground."""
-        routes, size = self.routes, len(self.local_gbit)
-        sent = sums(routes.first + size * routes.layer, routes.gbit, 4 * size).reshape(4, size)
-        sent[0] = self.local_gbit
-        return sent[:3]
+        """Each satellite's data by the layer that computes it, with a row for each layer."""
+        moves, satellites = self.everything, self.satellites
+        sent = sums(moves.layer * satellites + moves.first, moves.gbit, 4 * satellites)
+        return sent.reshape(4, satellites)[:NOT_COMPUTED]
 
     @property
     def volume_gbit(self) -> Volumes:
         gbit, layer = self.routes.gbit, self.routes.layer
-        parts = self.local_gbit, gbit[layer == 1], gbit[layer == 2]
+        parts = self.local_gbit, gbit[layer == SATELLITE], gbit[layer == GROUND]
         return Volumes(*(float(part.sum()) for part in parts))
+
+
+def _local_gbit(on_board: Routes, satellites: int) -> Floats:
+    return sums(on_board.first, on_board.gbit * (on_board.action == SERVE), satellites)
 
 
 def finishes(problem: SlotProblem, moves: Routes) -> Mask:
@@ -217,14 +273,12 @@ def sizes(problem: SlotProblem, moves: Routes) -> Floats:
 
 
 def objective(problem: SlotProblem, plan: Plan) -> float:
+    """What a plan earns: the paper's equation (5a)."""
     moves = plan.everything
-    worth = np.array(
-        [
-            np.multiply(w.priority, [0, 0, 1, 1] if w.on_ground else [*problem.weights, 0])
-            for w in problem.workloads
-        ]
-    )
-    return float(worth[moves.workload, moves.layer] @ (moves.gbit * (moves.action == SERVE)))
+    table = np.array([rewards(workload, problem.weights) for workload in problem.workloads])
+    # Of the moves that serve data, those that compute nothing deliver a result.
+    served_gbit = moves.gbit * (moves.action == SERVE)
+    return float(table[moves.workload, moves.layer] @ served_gbit)
 
 
 def relative_gap(objective: float, upper_bound: float) -> float:

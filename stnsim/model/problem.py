@@ -1,30 +1,36 @@
-"""One slot's offloading problem. All volumes are Gbit per slot."""
+"""One slot's offloading problem: the data that waits, and the limits on what can be done with it.
 
-from collections.abc import Sequence
+All volumes are Gbit in this slot. The paper's problem is the case with one workload that is done
+once computed, and with no limit on stations, antennas or energy.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from stnsim import limits
-from stnsim.arrays import Floats, Ints, Mask, freeze
+from stnsim.arrays import Floats, Ints, Mask, freeze, read_only
 from stnsim.errors import suggestion
 
 if TYPE_CHECKING:
     import networkx
 
+JOULES_PER_WH = 3600
+
 
 class MaxHops(NamedTuple):
-    """Longest route to another satellite, and to the ground (the ground link is a hop)."""
+    """The longest route to another satellite, and to the ground. The ground link is a hop."""
 
     satellite: int = 5
     ground: int = 5
 
 
 class Weights(NamedTuple):
-    """Worth of one Gbit computed in each layer."""
+    """What one Gbit earns in each layer: the paper's a, b and c."""
 
     local: float = 0.6
     satellite: float = 0.3
@@ -39,7 +45,8 @@ class Links:
     target: Ints
     gbit: Floats
     visible: Floats | None = None
-    """The share of the slot that each lasts, which `gbit` allows for. None if all last it out."""
+    """The share of the slot that each link lasts, or None if all last the whole slot. `gbit` is
+    already reduced to that share."""
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -49,12 +56,12 @@ class Links:
 
     @property
     def share(self) -> Floats:
-        """`visible`, for any links."""
+        """The share of the slot that each link lasts."""
         return np.ones(len(self)) if self.visible is None else self.visible
 
     @property
     def whole_gbit(self) -> Floats:
-        """What each would carry in a whole slot: so much takes up one antenna."""
+        """What each link would carry in a whole slot. Sending that much takes up one antenna."""
         return self.gbit if self.visible is None else self.gbit / self.visible
 
     def rows(self) -> list[tuple[int, int, float]]:
@@ -82,7 +89,7 @@ class Workload(NamedTuple):
 
 
 class Commodity(NamedTuple):
-    """A workload at a stage. Its amounts are Gbit as captured, whatever they have shrunk to."""
+    """A workload's raw data, or its results. Both are counted in Gbit as captured."""
 
     workload: int
     result: bool
@@ -119,7 +126,7 @@ def commodity_of(workloads: Sequence[Workload], label: WorkloadLabel, result: bo
 
 @dataclass(frozen=True, eq=False)
 class Antennas:
-    """How many share the ground links of each satellite and station; infinite where unlimited."""
+    """How many antennas each satellite and station shares among its ground links, or infinity."""
 
     satellite: Floats
     station: Floats
@@ -145,7 +152,7 @@ class Rows(NamedTuple):
     """Where each kind of limit lies in `SlotProblem.limits`, and so in a vector of duals."""
 
     demand: slice
-    """By commodity, then satellite."""
+    """The data that waits, by commodity and then by satellite."""
     compute: slice
     isl: slice
     sgl: slice
@@ -154,12 +161,38 @@ class Rows(NamedTuple):
     station_antenna: slice
     energy: slice
 
+    @property
+    def resources(self) -> tuple[slice, ...]:
+        """Every kind of row but those of the data."""
+        return self[1:]
 
+
+_Class = TypeVar("_Class", bound=type[Any])
+
+
+def _also_takes_demand_gbit(cls: _Class) -> _Class:
+    """Keep `SlotProblem(demand_gbit=...)` and `replace(problem, demand_gbit=...)` working."""
+    initialise: Callable[..., None] = cls.__init__
+
+    @wraps(initialise)
+    def with_either_name(self: object, *values: object, **named: object) -> None:
+        if "demand_gbit" in named:
+            named["waiting_gbit"] = named.pop("demand_gbit")
+        initialise(self, *values, **named)
+
+    cls.__init__ = with_either_name
+    return cls
+
+
+@_also_takes_demand_gbit
 @dataclass(frozen=True, eq=False)
 class SlotProblem:
-    demand_gbit: Floats
-    """The raw data at each satellite, of all workloads."""
+    """All that a plan for one slot must keep to. `docs/policies.md` lists the public members."""
+
+    waiting_gbit: Floats
+    """The data that waits, by commodity and satellite: the paper's D."""
     compute_gbit: Floats
+    """What each satellite can compute: the paper's C."""
     isls: Links
     sgls: Links
     station_gbit: Floats
@@ -167,19 +200,25 @@ class SlotProblem:
     max_hops: MaxHops
     weights: Weights
     workloads: tuple[Workload, ...] = (Workload(),)
-    by_commodity_gbit: Floats | None = None
-    """All that waits, where there is more than one commodity. Read it as `waiting_gbit`."""
     relay: bool = False
+    """Whether data may be moved into another satellite's store."""
     antennas: Antennas | None = None
     energy: Energy | None = None
-    """None where only computing costs energy, which `compute_gbit` then allows for."""
+    """None where only computing costs energy. `compute_gbit` is then cut to what the charge
+    allows, which needs no further row."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "waiting_gbit", np.atleast_2d(self.waiting_gbit))
+        if len(self.waiting_gbit) != len(self.commodities):
+            raise ValueError(
+                "waiting_gbit needs a row for each workload's raw data, and then one for the "
+                "results of each workload that is done on the ground"
+            )
         freeze(self)
 
     @property
     def satellites(self) -> int:
-        return len(self.demand_gbit)
+        return int(self.waiting_gbit.shape[1])
 
     @cached_property
     def commodities(self) -> list[Commodity]:
@@ -187,35 +226,25 @@ class SlotProblem:
 
     @cached_property
     def commodity_index(self) -> Ints:
-        """By workload, then 0 for raw data and 1 for its result; -1 where there is none."""
+        """For each workload, the commodities of its raw data and of its results (-1 if none)."""
         index = np.full((len(self.workloads), 2), -1)
         for place, commodity in enumerate(self.commodities):
             index[commodity.workload, int(commodity.result)] = place
         return index
 
-    @property
-    def waiting_gbit(self) -> Floats:
-        """By commodity and satellite."""
-        return self.demand_gbit[None] if self.by_commodity_gbit is None else self.by_commodity_gbit
+    @cached_property
+    def demand_gbit(self) -> Floats:
+        """The raw data at each satellite, of all workloads."""
+        return read_only(self.waiting_gbit[: len(self.workloads)].sum(axis=0))
 
     def waiting(self, workload: WorkloadLabel, result: bool = False) -> Floats:
         """A workload's raw data or its results, by satellite."""
         return np.asarray(self.waiting_gbit[commodity_of(self.workloads, workload, result)])
 
-    def holding(self, waiting_gbit: Floats) -> "SlotProblem":
-        """The same slot with other data, by commodity and satellite."""
-        return replace(
-            self,
-            demand_gbit=waiting_gbit[: len(self.workloads)].sum(axis=0),
-            by_commodity_gbit=waiting_gbit if len(waiting_gbit) > 1 else None,
-        )
-
     @cached_property
     def limits(self) -> Floats:
         """Every limit in one vector, in Gbit, antennas or W h: the right-hand side of the LP."""
-        found = np.concatenate(self._limits(), dtype=np.float64)
-        found.flags.writeable = False
-        return found
+        return read_only(np.concatenate(self._limits(), dtype=np.float64))
 
     @cached_property
     def rows(self) -> Rows:
@@ -223,9 +252,11 @@ class SlotProblem:
         return Rows(*map(slice, [0, *ends], ends))
 
     def with_limits(self, new: Floats) -> "SlotProblem":
+        """The same slot with another vector of `limits`."""
         demand, compute, isl, sgl, station, *antennas, spare_wh = (new[k] for k in self.rows)
         return replace(
-            self.holding(demand.reshape(-1, self.satellites)),
+            self,
+            waiting_gbit=demand.reshape(-1, self.satellites),
             compute_gbit=compute,
             isls=replace(self.isls, gbit=isl),
             sgls=replace(self.sgls, gbit=sgl),

@@ -11,8 +11,8 @@ from pydantic import Field
 from stnsim import limits
 from stnsim.horizon import terminal_values
 from stnsim.horizon.rolling import BestRun, Effort
+from stnsim.horizon.terminal_values import TerminalValues
 from stnsim.horizon.window import Window
-from stnsim.horizon.window_prices import TerminalValues
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
 from stnsim.policies.bound_policy import RunContext
@@ -61,9 +61,7 @@ class Lookahead:
     def _typical(self, frame: Frame) -> Frame:
         """With the median of each random draw. Its mean is made by rare bursts, and a plan that
         took it for certain would leave processors idle in most slots."""
-        gbit = frame.captured_gbit * self._median_share
-        by_workload_gbit = gbit if len(gbit) > 1 else None
-        return replace(frame, generated_gbit=gbit.sum(axis=0), by_workload_gbit=by_workload_gbit)
+        return replace(frame, captured_gbit=frame.captured_gbit * self._median_share)
 
     def _leftovers(self, slot: int) -> TerminalValues | None:
         """Of what enters this slot."""
@@ -82,7 +80,7 @@ class Lookahead:
             self.rules, self.disk_cache, effort, self.run_context.phase, self.run_context.pool
         )
         best.solve(self.run_context.forecast)
-        worths = best.worths(self.horizon_slots)
+        worths = best.values_to_go(self.horizon_slots)
         for block, found in groupby(worths, lambda pair: pair[0] // _BLOCK_SLOTS):
             records = [terminal_values.encode(one) for _, one in found]
             self.disk_cache.put(f"worths-{block}", packed(records[::-1]))

@@ -12,8 +12,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from stnsim.errors import InputError, suggestion
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
@@ -68,7 +66,7 @@ def users_policy(
         if not isinstance(plan, Plan):
             raise TypeError(f"it returned {type(plan).__name__}; return a PlanBuilder's plan()")
         # A certificate it passes on may belong to some other problem.
-        return replace(plan, local_gbit=np.array(plan.local_gbit, np.float64), certificate=None)
+        return replace(plan, certificate=None)
 
     return BoundPolicy(name, decide, remembers=not stateless, source_digest=digest)
 

@@ -21,15 +21,14 @@ from stnsim.policies.lookahead import Lookahead, LookaheadOptions
 from stnsim.policies.plugins import ENTRY_POINT_GROUP, PolicySpec, name_of, users_policy
 from stnsim.scenario.schema import Section
 from stnsim.scenario.validation import validate
-from stnsim.solver.enumeration import add_all
+from stnsim.solver.enumeration import start_with_all_routes
 from stnsim.solver.optimum import optimum
-from stnsim.solver.restricted_master import BOXED_NODES
-from stnsim.solver.start.greedy import seed
+from stnsim.solver.settings import Settings
 from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 
-SlotSolver = Callable[[SlotProblem, str], Plan]
-"""Needs only a slot's problem and the name of a back end."""
+SlotSolver = Callable[[SlotProblem, Settings], Plan]
+"""Needs only a slot's problem and the solver's settings."""
 
 
 @dataclass(frozen=True)
@@ -50,26 +49,18 @@ class BuiltIn:
 
 def _one_slot(solve: SlotSolver, exact: bool = False) -> BuiltIn:
     def make(name: str, options: None, run_context: RunContext) -> BoundPolicy:
-        backend = run_context.setup.scenario.solver.backend
-        return BoundPolicy(name, lambda problem, _: solve(problem, backend))
+        settings = Rules(run_context.setup).solver
+        return BoundPolicy(name, lambda problem, _: solve(problem, settings))
 
     return BuiltIn(make, solve=solve, exact=exact, alone=True)
 
 
-def _optimal(name: str, options: None, run_context: RunContext) -> BoundPolicy:
-    # With stores, the choice among equal plans bears on later slots. Small fleets keep to greedy
-    # first routes there, so that their runs give the figures already published for them.
-    rules, backend = Rules(run_context.setup), run_context.setup.scenario.solver.backend
-    start = seed if rules.carries_over and rules.satellites < BOXED_NODES else None
-    return BoundPolicy(name, lambda problem, _: optimum(problem, backend, start))
+def _enumerate(problem: SlotProblem, settings: Settings) -> Plan:
+    return optimum(problem, settings, start_with_all_routes)
 
 
-def _enumerate(problem: SlotProblem, backend: str) -> Plan:
-    return optimum(problem, backend, add_all)
-
-
-def _ground(problem: SlotProblem, backend: str) -> Plan:
-    plan = optimum(replace(problem, compute_gbit=np.zeros(problem.satellites)), backend)
+def _ground(problem: SlotProblem, settings: Settings) -> Plan:
+    plan = optimum(replace(problem, compute_gbit=np.zeros(problem.satellites)), settings)
     return replace(plan, certificate=None)
 
 
@@ -91,7 +82,7 @@ def _clairvoyant(name: str, options: ClairvoyantOptions, run_context: RunContext
 
 
 BUILT_IN: dict[str, BuiltIn] = {
-    "optimal": BuiltIn(_optimal, solve=optimum, exact=True, alone=True),
+    "optimal": _one_slot(optimum, exact=True),
     "enumerate": _one_slot(_enumerate, exact=True),
     "dfs": _one_slot(lambda problem, _: heuristics.dfs(problem)),
     "greedy": _one_slot(lambda problem, _: heuristics.greedy(problem)),

@@ -211,6 +211,7 @@ class Offloading(Section):
 
 class Solver(Section):
     backend: Literal["linprog", "highspy"] = "linprog"
+    start: Literal["auto", "plain"] = "auto"
 
 
 class Output(Section):

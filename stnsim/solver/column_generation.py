@@ -1,34 +1,61 @@
-"""Column generation, after Liao et al.."""
+"""Column generation: the one loop through which every LP of the project is solved.
 
-import numpy as np
+It follows section III of Liao et al., whose equation numbers the comments give. The path LP (5) has
+too many routes to write down. So the loop solves it over a few of them, and asks the duals of that
+solution which other routes would improve it. When there is none, the solution is optimal over all
+routes (Lemma 1).
+"""
 
-from stnsim.solver.path_lp import Objective
+from typing import NamedTuple
+
+from stnsim.arrays import Ints
+from stnsim.solver.objective import Objective
+from stnsim.solver.pricing import improving_routes
 from stnsim.solver.restricted_master import RestrictedMaster, Solution
 
-ROUGH_ROUNDS = 16
+
+class Precision(NamedTuple):
+    """How fine a difference a solve can see, in an objective whose largest reward is 1."""
+
+    tolerance: float
+    """A route is added only if its reduced cost is above this."""
+    cost_scale: float
+    """The objective is multiplied by this for HiGHS, whose own tolerances are absolute."""
 
 
-def generate(
-    master: RestrictedMaster, worth: Objective, margin: float, cost_scale: float
+class StoppingRule:
+    """The paper's rule, which goes on until pricing finds no route. Subclasses may stop sooner."""
+
+    def bound_reached(self, solution: Solution) -> bool:
+        """Whether the solution meets an upper bound that is known from elsewhere."""
+        return False
+
+    def promising(self, routes: Ints) -> Ints:
+        """The improving routes to try first. The others are added only if none of these is new."""
+        return routes
+
+    def converged(self, solution: Solution, added: int) -> bool:
+        """Whether the round that found this solution, and then added so many routes, is the last."""
+        return added == 0
+
+
+def generate_columns(
+    master: RestrictedMaster,
+    objective: Objective,
+    precision: Precision,
+    rule: StoppingRule | None = None,
 ) -> Solution:
-    """Optimise over all routes, to within `margin` a Gbit."""
+    """Maximise an objective over all routes, starting from those that the master holds."""
+    rule = rule or StoppingRule()
     while True:
-        solution = master.solve(worth, cost_scale)
-        if not master.add(master.improving_routes(worth, solution.duals, margin)):
+        # Solve the restricted master problem (6). Its marginals solve its dual (7).
+        solution = master.solve(objective, precision.cost_scale)
+        if rule.bound_reached(solution):
             return solution
-
-
-def generate_roughly(master: RestrictedMaster, worth: Objective) -> Solution:
-    """The same with a back end that only ever nears the optimum: until few routes are added."""
-    settled: list[Solution] = []
-    for _ in range(ROUGH_ROUNDS):
-        solution, held = master.solve(worth, 1.0), len(master.routes)
-        added = master.add(master.improving_routes(worth, solution.duals, 1e-3))
-        settled = [*settled, solution] if added <= 3e-4 * held else []
-        if len(settled) == 2:
-            # The answers circle round the optimum, so their mean is nearer to it than either.
-            first, second = settled
-            first = first._replace(gbit=np.pad(first.gbit, (0, held - len(first.gbit))))
-            solution = Solution(*((a + b) / 2 for a, b in zip(first, second, strict=True)))
-            break
-    return solution._replace(gbit=np.pad(solution.gbit, (0, added)))
+        # Pricing: find routes with a positive reduced cost, which are those that meet (10) or (13).
+        routes = improving_routes(
+            master.path_lp, objective, solution.duals, master.rows_in_use, precision.tolerance
+        )
+        added = master.add(rule.promising(routes)) or master.add(routes)
+        if rule.converged(solution, added):
+            return solution

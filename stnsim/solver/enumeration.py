@@ -1,61 +1,62 @@
-"""Every feasible route of a slot, for the LP that column generation avoids."""
+"""List every feasible route of a slot, for the full LP that column generation avoids.
+
+The policy `enumerate` starts its restricted master with all of them. That is a reference for the
+other solvers, and it counts the routes in the paper's Table II.
+"""
 
 import numpy as np
 
 from stnsim.arrays import Ints, matches
 from stnsim.errors import InputError
-from stnsim.solver.path_lp import CLASS, NONE, SINK_ARC, SOURCE, Layer, PathLp
-from stnsim.solver.restricted_master import RestrictedMaster
+from stnsim.model.problem import SlotProblem
+from stnsim.solver.path_lp import CLASS, FIRST_LINK, SINK_ARC, SOURCE, PathLp
+from stnsim.solver.start.choice import Start
 
 MAX_ROUTES = 200_000
+_MAX_WALKS = 5 * MAX_ROUTES
+"""Walks are listed before those that loop are dropped, so there may be more of them."""
+_TINY_RATE = 1e-6
+"""HiGHS may take a smaller coefficient for 0."""
 
 
-def add_all(master: RestrictedMaster) -> None:
-    path_lp = master.path_lp
+def start_with_all_routes(problem: SlotProblem, path_lp: PathLp) -> Start:
     routes = all_routes(path_lp)
     columns = path_lp.columns(routes)
-    # HiGHS takes a tiny rate for 0, and would let such a route through a row that has nothing.
-    unseen = path_lp.closed[columns.rows] & (columns.values < 1e-6)
-    master.add(routes[columns.least(np.where(unseen, 0.0, 1.0)) > 0])
+    # HiGHS would let a route through an empty row on which it draws at a tiny rate.
+    slips_through = path_lp.closed[columns.rows] & (columns.values < _TINY_RATE)
+    return Start(routes[columns.least(np.where(slips_through, 0.0, 1.0)) > 0])
 
 
 def all_routes(path_lp: PathLp) -> Ints:
-    """Those that serve data beyond its own satellite, grown one hop at a time."""
-    path_classes = [
-        k
-        for k, path_class in enumerate(path_lp.path_classes)
-        if Layer.LOCAL < path_class.layer <= Layer.RESULT
-    ]
+    """The routes that serve data beyond its own satellite, grown one link at a time."""
     visited = np.arange(path_lp.nodes)[:, None]
-    paths = np.full((path_lp.nodes, path_lp.width), NONE)
+    paths = path_lp.blank_routes(path_lp.nodes)
     paths[:, SOURCE] = visited[:, 0]
-    found = [paths[:0]]
-    for links in range(path_lp.width - 2):
+    found = [path_lp.blank_routes()]
+    for links in range(path_lp.most_links + 1):
         if links:
             path, link = _continuations(visited[:, -1], path_lp.link_source, path_lp)
             target = path_lp.link_target[link]
-            simple = (visited[path] != target[:, None]).all(axis=1)
-            path = path[simple]
-            visited, paths = np.column_stack([visited[path], target[simple]]), paths[path]
-            paths[:, SOURCE + links] = link[simple]
-        for index in path_classes:
-            path_class = path_lp.path_classes[index]
-            if path_class.fewest_links <= links <= path_class.most_links:
-                path, end = _continuations(
-                    visited[:, -1], path_lp.sink_arcs.node[path_class.sink_arcs], path_lp
-                )
-                found.append(paths[path])
-                found[-1][:, CLASS], found[-1][:, SINK_ARC] = (
-                    index,
-                    path_class.sink_arcs.start + end,
-                )
+            is_simple = (visited[path] != target[:, None]).all(axis=1)
+            visited = np.column_stack([visited[path[is_simple]], target[is_simple]])
+            paths = paths[path[is_simple]]
+            paths[:, FIRST_LINK + links - 1] = link[is_simple]
+        for index, path_class in enumerate(path_lp.path_classes):
+            travels = path_class.serves and not path_class.in_place
+            if travels and path_class.fewest_links <= links <= path_class.most_links:
+                arc_node = path_lp.sink_arcs.node[path_class.sink_arcs]
+                path, arc = _continuations(visited[:, -1], arc_node, path_lp)
+                routes = paths[path]
+                routes[:, CLASS] = index
+                routes[:, SINK_ARC] = path_class.sink_arcs.start + arc
+                found.append(routes)
                 _refuse_above(MAX_ROUTES, sum(map(len, found)))
     return np.concatenate(found)
 
 
 def _continuations(ends: Ints, starts_at: Ints, path_lp: PathLp) -> tuple[Ints, Ints]:
-    """Every pairing of a path with a link or an exit that starts at its end."""
-    _refuse_above(5 * MAX_ROUTES, int(np.bincount(starts_at, minlength=path_lp.nodes)[ends].sum()))
+    """Every pairing of a path with a link, or a sink arc, that starts where the path ends."""
+    _refuse_above(_MAX_WALKS, int(np.bincount(starts_at, minlength=path_lp.nodes)[ends].sum()))
     return matches(ends, starts_at)
 
 

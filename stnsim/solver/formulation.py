@@ -1,140 +1,136 @@
-"""A slot's LP: which rows each link and each exit uses. `docs/model.md` writes it out."""
+"""Write a slot's problem as a path LP: the paper's problem (5), with workloads and results.
+
+The rows are the slot's limits, and `model/resources.py` says what each link and each sink arc draws
+from them. This module only sorts the routes into classes, and scales the rows.
+"""
 
 import numpy as np
 
-from stnsim.arrays import Floats, Ints
-from stnsim.model.problem import Commodity, SlotProblem
-from stnsim.solver.path_lp import (
+from stnsim.arrays import Floats
+from stnsim.model.problem import SlotProblem
+from stnsim.model.resources import (
     NONE,
     Coefficients,
-    Layer,
-    LpCommodity,
-    PathClass,
-    PathLp,
-    SinkArcs,
+    downlink_use,
+    isl_use,
+    processor_use,
+    rewards,
 )
-
-Use = tuple[Ints, Floats | float]
-
-
-class _Resources:
-    """What one Gbit uses of each kind of row, in the LP's units."""
-
-    def __init__(self, problem: SlotProblem) -> None:
-        self.problem, self.rows = problem, problem.rows
-        self.satellites = np.arange(problem.satellites)
-        heaviest = max(workload.compute_per_gbit for workload in problem.workloads)
-        self.scale = np.ones(len(problem.limits))
-        self.scale[self.rows.compute] = 1 / heaviest
-        fastest_gbit = problem.sgls.whole_gbit.max(initial=0.0) or 1.0
-        self.scale[self.rows.satellite_antenna] = fastest_gbit
-        self.scale[self.rows.station_antenna] = fastest_gbit
-        if energy := problem.energy:
-            computing_wh = heaviest * energy.compute_wh_per_gbit.max()
-            dearest_wh = max(computing_wh, energy.isl_wh_per_gbit, energy.sgl_wh_per_gbit)
-            self.scale[self.rows.energy] = 1 / (dearest_wh or 1.0)
-
-    def _use(self, kind: slice, index: Ints, rate: Floats | float = 1.0) -> Use:
-        rows = kind.start + index
-        return rows, rate * self.scale[rows]
-
-    def isls(self) -> Coefficients:
-        isls, energy = self.problem.isls, self.problem.energy
-        uses: list[Use] = [(self.rows.isl.start + np.arange(len(isls)), 1.0)]
-        if energy and energy.isl_wh_per_gbit:
-            uses.append(self._use(self.rows.energy, isls.source, energy.isl_wh_per_gbit))
-        return Coefficients.of(len(isls), *uses)
-
-    def processors(self, commodity: Commodity) -> SinkArcs:
-        work = self.problem.workloads[commodity.workload].compute_per_gbit
-        uses = [self._use(self.rows.compute, self.satellites, work)]
-        if energy := self.problem.energy:
-            uses.append(
-                self._use(self.rows.energy, self.satellites, work * energy.compute_wh_per_gbit)
-            )
-        return SinkArcs(
-            self.satellites, self.satellites, Coefficients.of(len(self.satellites), *uses)
-        )
-
-    def downlinks(self, commodity: Commodity) -> SinkArcs:
-        problem, rows, size = self.problem, self.rows, commodity.size
-        sgls = problem.sgls
-        uses = [self._use(rows.sgl, np.arange(len(sgls)), size)]
-        if not commodity.result:
-            uses.append(self._use(rows.station, sgls.target))
-        if problem.antennas:
-            share = np.divide(size, sgls.whole_gbit, out=np.zeros(len(sgls)), where=sgls.gbit > 0)
-            uses.append(self._use(rows.satellite_antenna, sgls.source, share))
-            uses.append(self._use(rows.station_antenna, sgls.target, share))
-        if problem.energy:
-            uses.append(self._use(rows.energy, sgls.source, size * problem.energy.sgl_wh_per_gbit))
-        return SinkArcs(sgls.source, np.full(len(sgls), NONE), Coefficients.of(len(sgls), *uses))
-
-    def stores(self) -> SinkArcs:
-        """Within one slot, storing costs nothing and earns nothing."""
-        count = len(self.satellites)
-        return SinkArcs(self.satellites, np.full(count, NONE), Coefficients.of(count))
-
-
-def stock_of(problem: SlotProblem, commodity: int) -> int:
-    """Stocks are the commodities backwards, which puts results first. It is its own inverse."""
-    return len(problem.commodities) - 1 - commodity
+from stnsim.solver.path_lp import LpCommodity, PathClass, PathLp, Purpose, SinkArcs
 
 
 def formulate(problem: SlotProblem) -> PathLp:
-    """Slots with the same rules have the same stocks and ways, whatever their links."""
-    resources, size = _Resources(problem), problem.satellites
-    to_satellite = min(problem.max_hops.satellite, size - 1)
-    to_ground = min(problem.max_hops.ground, size) - 1
-    tables: list[SinkArcs] = []
-    path_classes: list[PathClass] = []
-
-    def listed(table: SinkArcs) -> slice:
-        first = sum(len(earlier.node) for earlier in tables)
-        tables.append(table)
-        return slice(first, first + len(table.node))
-
-    for index, commodity in enumerate(problem.commodities):
-        workload, stock = problem.workloads[commodity.workload], stock_of(problem, index)
-        weights = (0.0, 0.0, 1.0) if workload.on_ground else problem.weights
-        local, satellite, ground = (workload.priority * weight for weight in weights)
-        if not commodity.result:
-            result = int(problem.commodity_index[commodity.workload, 1])
-            produces = stock_of(problem, result) if workload.on_ground else NONE
-            processors = resources.processors(commodity)
-            own, others = listed(processors), listed(processors)
-            path_classes.append(PathClass(Layer.LOCAL, stock, 0, 0, own, local, produces))
-            path_classes.append(
-                PathClass(Layer.SATELLITE, stock, 1, to_satellite, others, satellite, produces, own)
-            )
-        layer = Layer.RESULT if commodity.result else Layer.GROUND
-        path_classes.append(
-            PathClass(layer, stock, 0, to_ground, listed(resources.downlinks(commodity)), ground)
-        )
-        if problem.relay and workload.on_ground:
-            path_classes.append(
-                PathClass(Layer.RELAY, stock, 1, to_satellite, listed(resources.stores()))
-            )
-
-    commodities = [
-        LpCommodity(k * size, one.workload, one.size, one.result)
-        for k, one in enumerate(problem.commodities)
-    ]
+    """Slots under the same rules get the same commodities and classes, whatever their links."""
+    row_scale, satellites = _row_scale(problem), problem.satellites
+    classes = _PathClasses(problem, row_scale)
+    commodities = []
+    for index, (workload, is_result, size) in enumerate(problem.commodities):
+        classes.add_commodity(index)
+        commodities.append(LpCommodity(index * satellites, workload, size, lazy=is_result))
     closed = problem.limits == 0
-    closed[len(problem.workloads) * size : problem.rows.demand.stop] = False
+    result_rows = slice(len(problem.workloads) * satellites, problem.rows.demand.stop)
+    closed[result_rows] = False  # Computing can still fill them.
     return PathLp(
-        size,
-        problem.limits * resources.scale,
-        resources.scale,
-        closed,
-        problem.isls.source,
-        problem.isls.target,
-        resources.isls(),
-        SinkArcs.joined(tables),
-        commodities[::-1],
-        [
-            path_class
-            for path_class in path_classes
-            if path_class.most_links >= path_class.fewest_links
-        ],
+        nodes=satellites,
+        limits=problem.limits * row_scale,
+        row_scale=row_scale,
+        closed=closed,
+        link_source=problem.isls.source,
+        link_target=problem.isls.target,
+        link_use=isl_use(problem).scaled(row_scale),
+        sink_arcs=SinkArcs.concatenated(classes.sink_arcs),
+        commodities=commodities[::-1],
+        path_classes=[one for one in classes.found if one.most_links >= one.fewest_links],
     )
+
+
+def mirrored(problem: SlotProblem, commodity: int) -> int:
+    """Turn a commodity's index in the problem into its index in the LP, or the other way round.
+
+    The LP lists the commodities backwards, as results must be priced before raw data.
+    """
+    return len(problem.commodities) - 1 - commodity
+
+
+def _row_scale(problem: SlotProblem) -> Floats:
+    """Factors that bring the largest rate in each kind of row to about 1, as HiGHS needs."""
+    rows, scale = problem.rows, np.ones(len(problem.limits))
+    heaviest = max(workload.compute_per_gbit for workload in problem.workloads)
+    scale[rows.compute] = 1 / heaviest
+    fastest_gbit = problem.sgls.whole_gbit.max(initial=0.0) or 1.0
+    scale[rows.satellite_antenna] = fastest_gbit
+    scale[rows.station_antenna] = fastest_gbit
+    if energy := problem.energy:
+        computing_wh = heaviest * energy.compute_wh_per_gbit.max()
+        dearest_wh = max(computing_wh, energy.isl_wh_per_gbit, energy.sgl_wh_per_gbit)
+        scale[rows.energy] = 1 / (dearest_wh or 1.0)
+    return scale
+
+
+class _PathClasses:
+    """Collects a slot's path classes, each with a table of sink arcs of its own."""
+
+    def __init__(self, problem: SlotProblem, row_scale: Floats) -> None:
+        self.problem, self.row_scale = problem, row_scale
+        self.found: list[PathClass] = []
+        self.sink_arcs: list[SinkArcs] = []
+        self.satellites = np.arange(problem.satellites)
+        # A route visits no satellite twice, and the ground link counts as one of its hops.
+        self.isls_to_satellite = min(problem.max_hops.satellite, problem.satellites - 1)
+        self.isls_to_ground = min(problem.max_hops.ground, problem.satellites) - 1
+
+    def add_commodity(self, index: int) -> None:
+        commodity = self.problem.commodities[index]
+        if not commodity.result:
+            self._add_computing(index)
+        self._add_downlinks(index)
+        if self.problem.relay and self.problem.workloads[commodity.workload].on_ground:
+            self._add_relays(index)
+
+    def _add_computing(self, index: int) -> None:
+        """The paper's local work x^l, and its inter-satellite routes P^s."""
+        problem, own = self.problem, mirrored(self.problem, index)
+        workload = problem.workloads[index]
+        reward = rewards(workload, problem.weights)
+        produces = NONE
+        if workload.on_ground:
+            produces = mirrored(problem, int(problem.commodity_index[index, 1]))
+        use = processor_use(problem, workload).scaled(self.row_scale)
+        processors = SinkArcs(self.satellites, self.satellites, use)
+        local_arcs, remote_arcs = self._listed(processors), self._listed(processors)
+        self.found += [
+            PathClass(Purpose.LOCAL, own, 0, 0, local_arcs, reward.local, produces),
+            PathClass(
+                Purpose.SATELLITE,
+                own,
+                fewest_links=1,
+                most_links=self.isls_to_satellite,
+                sink_arcs=remote_arcs,
+                reward=reward.satellite,
+                produces=produces,
+                local_arcs=local_arcs,
+            ),
+        ]
+
+    def _add_downlinks(self, index: int) -> None:
+        """The paper's satellite-to-ground routes P^g, for raw data or for results."""
+        problem, commodity = self.problem, self.problem.commodities[index]
+        reward = rewards(problem.workloads[commodity.workload], problem.weights)
+        use = downlink_use(problem, commodity).scaled(self.row_scale)
+        arcs = self._listed(SinkArcs(problem.sgls.source, np.full(len(problem.sgls), NONE), use))
+        purpose = Purpose.RESULT if commodity.result else Purpose.GROUND
+        earned = reward.result if commodity.result else reward.ground
+        own = mirrored(problem, index)
+        self.found.append(PathClass(purpose, own, 0, self.isls_to_ground, arcs, earned))
+
+    def _add_relays(self, index: int) -> None:
+        """Within one slot, another satellite's store costs nothing and earns nothing."""
+        count, own = len(self.satellites), mirrored(self.problem, index)
+        arcs = self._listed(SinkArcs(self.satellites, np.full(count, NONE), Coefficients.of(count)))
+        self.found.append(PathClass(Purpose.RELAY, own, 1, self.isls_to_satellite, arcs))
+
+    def _listed(self, table: SinkArcs) -> slice:
+        """Append a table of sink arcs, and return its place among all of them."""
+        first = sum(len(earlier.node) for earlier in self.sink_arcs)
+        self.sink_arcs.append(table)
+        return slice(first, first + len(table.node))

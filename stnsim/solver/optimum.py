@@ -1,118 +1,113 @@
-"""The certified optimum of a slot, with ties broken by rule."""
+"""The certified optimum of a slot, with ties broken by rule.
 
-from collections.abc import Callable
-from contextlib import suppress
+`optimum` formulates the slot, picks initial columns, runs column generation on the perturbed
+objective, and turns the answer into a plan with a certificate. Nearly always that is all. The rest
+of this module tries again, in finer units or with smaller perturbations, when the proof fails.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.errors import RunError
-from stnsim.model.plan import MAX_GAP, Plan, objective, relative_gap
+from stnsim.model.plan import MAX_GAP, Certificate, Plan, objective, relative_gap
 from stnsim.model.problem import SlotProblem
-from stnsim.solver import lexicographic
-from stnsim.solver.column_generation import generate
+from stnsim.solver.column_generation import generate_columns
 from stnsim.solver.duals import certify
 from stnsim.solver.formulation import formulate
-from stnsim.solver.guided import reach
-from stnsim.solver.path_lp import Objective, PathLp, reward_by_class
-from stnsim.solver.primal import fitted, plan_of, to_plan, with_statistics
-from stnsim.solver.restricted_master import BOXED_NODES, RestrictedMaster
-from stnsim.solver.scaling import widest
-from stnsim.solver.start.greedy import seed
-from stnsim.solver.start.relaxation import relax
+from stnsim.solver.lexicographic import PERTURBATIONS, perturbed, proven_duals
+from stnsim.solver.lp.backends import BACKENDS
+from stnsim.solver.path_lp import PathLp
+from stnsim.solver.primal import plan_of_master, plan_of_routes, trimmed, with_statistics
+from stnsim.solver.restricted_master import RestrictedMaster
+from stnsim.solver.scaling import UNITS_PER_ROUTE, widest_routes
+from stnsim.solver.settings import Settings
+from stnsim.solver.start.choice import STARTS, Start
+from stnsim.solver.start.flow_bound import FlowBound
 
-_STEPS = (1e3, 1e6, 1e9, 1e12)
-"""The widest route, in the LP's units. More are needed only when the volumes that count are
-dwarfed by those that do not."""
 CLOSE_GAP = 1e-7
-"""Good enough to stop trying finer units."""
+"""A certified gap this small ends the search for better units."""
+_RESOLVABLE_RATIO = 1e-11
+"""One LP cannot resolve a volume that is below this share of its largest."""
 _UNCERTIFIED = f"the optimum could not be certified to a gap of {MAX_GAP:g}"
 
-Start = Callable[[RestrictedMaster], object]
-"""Gives a master its first routes."""
+
+FindStart = Callable[[SlotProblem, PathLp], Start]
 
 
-class Attempt(NamedTuple):
-    gap: float
+class _Attempt(NamedTuple):
     plan: Plan
+    certificate: Certificate
+    gap: float
     master: RestrictedMaster
     gbit: Floats
+    """The amount on each of the master's routes."""
 
 
-def optimum(problem: SlotProblem, backend: str = "linprog", start: Start | None = None) -> Plan:
-    """Solve by column generation. Raises rather than miss MAX_GAP."""
-    path_lp = formulate(problem)
-    widest_gbit = widest(path_lp)
-    valued_gbit = widest_gbit[reward_by_class(path_lp) > 0].max(initial=0.0)
-    if 0 < valued_gbit < 1e-11 * widest_gbit.max():
-        return _at_two_scales(problem, path_lp, valued_gbit, backend, start or seed)
-    if not start and path_lp.most_links > 1:  # One hop leaves few routes to choose from.
-        if plan := _from_relaxation(problem, path_lp, widest_gbit, backend):
-            return plan
-        start = partial(seed, by_flow=path_lp.nodes >= BOXED_NODES)
-    return _best_attempt(problem, path_lp, widest_gbit, backend, start or seed).plan
+def optimum(problem: SlotProblem, settings: Settings, find_start: FindStart | None = None) -> Plan:
+    """The best plan, with its certificate. Raises RunError rather than miss it by over MAX_GAP.
 
-
-def _from_relaxation(
-    problem: SlotProblem, path_lp: PathLp, widest_gbit: Floats, backend: str
-) -> Plan | None:
-    if not (relaxed := relax(problem, path_lp)):
-        return None
-    master = RestrictedMaster(path_lp, backend, widest_gbit.max() / _STEPS[0], relaxed.paths.routes)
-    with suppress(RunError):
-        if plan := reach(problem, master, relaxed):
-            return plan
-        if (attempt := _solve(problem, master, _worth(path_lp, widest_gbit))).gap <= CLOSE_GAP:
-            return attempt.plan
-    return None
-
-
-def _worth(path_lp: PathLp, widest_gbit: Floats) -> Floats:
-    return np.where(widest_gbit > 0, reward_by_class(path_lp), 0.0)  # An idle way sets no scale.
-
-
-def _at_two_scales(
-    problem: SlotProblem, path_lp: PathLp, valued_gbit: float, backend: str, start: Start
-) -> Plan:
-    """For volumes with worth beside worthless ones so much larger that no one LP resolves both.
-
-    Settle the first under limits they cannot reach, then fill what is left.
+    `find_start` overrides the start that the settings name.
     """
-    limits = path_lp.limits
-    small = replace(path_lp, limits=np.minimum(limits, valued_gbit * len(limits)))
-    first = _best_attempt(problem, small, widest(small), backend, start)
-    left = (limits - first.master.columns.net(first.gbit.clip(0), len(limits))).clip(0)
-    rest = replace(
-        path_lp,
-        limits=left,
-        path_classes=[path_class._replace(worth=0.0) for path_class in path_lp.path_classes],
+    find_start = find_start or STARTS[settings.start]
+    path_lp = formulate(problem)
+    widest_gbit = widest_routes(path_lp)
+    rewarded_gbit = widest_gbit[path_lp.rewards > 0].max(initial=0.0)
+    if 0 < rewarded_gbit < _RESOLVABLE_RATIO * widest_gbit.max():
+        return _at_two_scales(problem, path_lp, rewarded_gbit, settings, find_start)
+    best = _best_attempt(problem, path_lp, widest_gbit, settings, find_start)
+    return replace(best.plan, certificate=best.certificate)
+
+
+def _solve(
+    problem: SlotProblem, master: RestrictedMaster, rewards: Floats, flow_bound: FlowBound | None
+) -> _Attempt:
+    """Run column generation with the largest perturbation that proves harmless."""
+    for perturbation in PERTURBATIONS:
+        to_solve, to_prove = perturbed(master.path_lp, rewards, perturbation)
+        solution = generate_columns(master, to_solve, perturbation.precision, flow_bound)
+        if flow_bound and flow_bound.certificate:  # The flow has proved the tie rule as well.
+            return _attempt(problem, master, solution.gbit, flow_bound.certificate)
+        duals: Floats | None = solution.duals
+        if perturbation.provable:
+            duals = proven_duals(master, to_solve, solution, to_prove)
+        if duals is not None:
+            attempt = _attempt(problem, master, solution.gbit, duals * rewards.max())
+            if perturbation.provable or attempt.gap <= MAX_GAP:
+                break
+    return attempt
+
+
+def _attempt(
+    problem: SlotProblem, master: RestrictedMaster, gbit: Floats, proof: Certificate | Floats
+) -> _Attempt:
+    """`proof` is a certificate, or the duals to make one from."""
+    plan = plan_of_master(problem, master, gbit)
+    earned = objective(problem, plan)
+    certificate = (
+        proof if isinstance(proof, Certificate) else certify(master.path_lp, proof, earned)
     )
-    second = _best_attempt(problem, rest, widest(rest), backend, start)
-    routes = np.concatenate([first.master.routes, second.master.routes])
-    # The second LP's tolerance is as large as the first's volumes, and must not crowd them out.
-    rest_gbit = fitted(left, second.master.columns, second.gbit.clip(0))
-    plan = to_plan(problem, path_lp, routes, np.append(first.gbit, rest_gbit))
-    assert first.plan.certificate
-    duals = np.where(small.limits < limits, 0.0, first.plan.certificate.duals / path_lp.scale)
-    reached = objective(problem, plan)
-    certificate = certify(path_lp, duals, reached)
-    if relative_gap(reached, certificate.upper_bound) > MAX_GAP:
-        raise RunError(f"{_UNCERTIFIED}: its volumes lie too far apart")
-    return with_statistics(replace(plan, certificate=certificate), first.master)
+    return _Attempt(plan, certificate, relative_gap(earned, certificate.upper_bound), master, gbit)
 
 
 def _best_attempt(
-    problem: SlotProblem, path_lp: PathLp, widest_gbit: Floats, backend: str, start: Start
-) -> Attempt:
+    problem: SlotProblem,
+    path_lp: PathLp,
+    widest_gbit: Floats,
+    settings: Settings,
+    find_start: FindStart,
+) -> _Attempt:
+    """Solve in ever finer units, until the certified gap is small."""
+    # A class that can carry nothing must not set the scale of the rewards.
+    rewards = np.where(widest_gbit > 0, path_lp.rewards, 0.0)
+    start = find_start(problem, path_lp)
     attempts, failure = [], "no attempt reached its bound"
-    for steps in _STEPS:
-        master = RestrictedMaster(path_lp, backend, (widest_gbit.max() or 1.0) / steps)
-        start(master)
+    for master, flow_bound in _masters(path_lp, widest_gbit.max() or 1.0, settings, start):
         try:
-            attempts.append(_solve(problem, master, _worth(path_lp, widest_gbit)))
+            attempts.append(_solve(problem, master, rewards, flow_bound))
         except RunError as error:
             failure = str(error)
         if attempts and attempts[-1].gap <= CLOSE_GAP:
@@ -123,24 +118,50 @@ def _best_attempt(
     return best
 
 
-def _solve(problem: SlotProblem, master: RestrictedMaster, worth: Floats) -> Attempt:
-    """Solve with the largest doses that prove harmless."""
-    path_lp = master.path_lp
-    for perturbation in lexicographic.PERTURBATIONS:
-        whole, by_way = lexicographic.perturbed(path_lp, worth, perturbation)
-        aims = [Objective.of(path_lp, aim) for aim in by_way]
-        solution = generate(master, whole, perturbation.margin, perturbation.cost_scale)
-        duals = (
-            lexicographic.prove(master, whole, solution, aims)
-            if perturbation.prove
-            else solution.duals
-        )
-        if duals is None:
-            continue
-        plan = plan_of(problem, master, solution.gbit)
-        reached = objective(problem, plan)
-        certificate = certify(path_lp, duals * worth.max(), reached)
-        gap = relative_gap(reached, certificate.upper_bound)
-        if perturbation.prove or gap <= MAX_GAP:
-            break
-    return Attempt(gap, replace(plan, certificate=certificate), master, solution.gbit)
+def _masters(
+    path_lp: PathLp, widest_gbit: float, settings: Settings, start: Start
+) -> Iterator[tuple[RestrictedMaster, FlowBound | None]]:
+    """A fresh restricted master for each attempt. Only the first may stop at a flow's bound."""
+
+    def master(units: float, few_rounds: bool = False) -> RestrictedMaster:
+        backend = BACKENDS[settings.backend](path_lp)
+        return RestrictedMaster(path_lp, backend, widest_gbit / units, start.routes, few_rounds)
+
+    if start.relaxation:
+        first = master(UNITS_PER_ROUTE[0], few_rounds=True)
+        yield first, FlowBound(first, start.relaxation)
+    for units in UNITS_PER_ROUTE:
+        yield master(units), None
+
+
+def _at_two_scales(
+    problem: SlotProblem,
+    path_lp: PathLp,
+    rewarded_gbit: float,
+    settings: Settings,
+    find_start: FindStart,
+) -> Plan:
+    """Solve a slot whose volumes with a reward are dwarfed by volumes without one.
+
+    The first LP places the rewarded volumes, under limits cut down to what those cannot reach. The
+    second fills what is left with the others.
+    """
+    limits = path_lp.limits
+    small = replace(path_lp, limits=np.minimum(limits, rewarded_gbit * len(limits)))
+    first = _best_attempt(problem, small, widest_routes(small), settings, find_start)
+
+    left = (limits - first.master.columns.net(first.gbit.clip(0), len(limits))).clip(0)
+    unrewarded = [path_class._replace(reward=0.0) for path_class in path_lp.path_classes]
+    rest = replace(path_lp, limits=left, path_classes=unrewarded)
+    second = _best_attempt(problem, rest, widest_routes(rest), settings, find_start)
+    # The second LP's tolerance is as large as the first's volumes, and must not crowd them out.
+    rest_gbit = trimmed(left, second.master.columns, second.gbit.clip(0))
+
+    routes = np.concatenate([first.master.routes, second.master.routes])
+    plan = plan_of_routes(problem, path_lp, routes, np.append(first.gbit, rest_gbit))
+    earned = objective(problem, plan)
+    duals = np.where(small.limits < limits, 0.0, first.certificate.duals / path_lp.row_scale)
+    certificate = certify(path_lp, duals, earned)
+    if relative_gap(earned, certificate.upper_bound) > MAX_GAP:
+        raise RunError(f"{_UNCERTIFIED}: its volumes lie too far apart")
+    return with_statistics(replace(plan, certificate=certificate), first.master)

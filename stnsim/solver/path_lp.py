@@ -1,11 +1,19 @@
-"""An LP over routes, as data: the one structure that the solver knows.
+"""The path LP as data. It is the only structure that the solver knows.
 
-Each row is a limit. A *stock* has a row at each node: what waits there of one commodity. A route
-takes one unit from a stock, crosses links, and leaves by an *exit*. Links and exits use rows at
-their own rates; an exit earns a worth, and may add the unit to another stock. A *way* is a family
-of routes: a stock, a range of hops and a table of exits.
+The LP has a variable for each route, and a row for each limit. There are far too many routes to
+list, so `PathLp` holds the parts that they are made of:
 
-A route is a row of integers: its way, its first node, its links (NONE in unused places), its exit.
+- A *commodity* has a row at each node, which limits routes to the data that waits there.
+- A *link* leads from one node to another, and draws on some rows.
+- A *sink arc* ends a route at a node. It stands for a processor, a ground link or a store, and also
+  draws on some rows.
+- A *path class* is a family of routes that carry one commodity, cross a number of links within a
+  range, end in one table of sink arcs, and earn the same reward. The paper has three: local work,
+  its inter-satellite routes and its satellite-to-ground routes. A class may *produce* another
+  commodity where it ends, as computing produces results.
+
+A route is a line of integers: its class, its first node, its links, and its sink arc. Places for
+links that it does not need hold NONE. An array of routes has one such line for each.
 """
 
 from collections.abc import Sequence
@@ -16,67 +24,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Array, Floats, Ints, Mask, sums
+from stnsim.arrays import Floats, Ints, Mask
+from stnsim.model.resources import NONE, Coefficients
+from stnsim.solver.columns import Columns
 
-NONE = -1
-CLASS, SOURCE, LINKS, SINK_ARC = 0, 1, slice(2, -1), -1
+CLASS, SOURCE, FIRST_LINK, SINK_ARC = 0, 1, 2, -1
 """The places in a route."""
-_ZERO, _ENDLESS = np.zeros(1), np.full(1, np.inf)
-"""Put after a vector, each is what NONE finds there."""
-
-
-class Coefficients(NamedTuple):
-    """The rows that one unit of each item draws on, and at what rates."""
-
-    rows: Ints
-    rates: Floats
-
-    @classmethod
-    def of(cls, count: int, *pairs: tuple[Ints, Floats | float]) -> "Coefficients":
-        """From (rows, rate) pairs. A rate of 0 draws on nothing."""
-        rows, rates = np.empty((count, len(pairs)), np.int64), np.empty((count, len(pairs)))
-        for place, pair in enumerate(pairs):
-            rows[:, place], rates[:, place] = pair
-        rows[rates == 0] = NONE
-        return cls(rows, rates)
-
-    def total(self, per_row: Floats) -> Floats:
-        padded, found = np.concatenate((per_row, _ZERO)), np.zeros(len(self.rows))
-        for rows, rates in zip(self.rows.T, self.rates.T, strict=True):
-            found += padded[rows] * rates
-        return found
-
-    def fits(self, per_row: Floats) -> Floats:
-        """How many units of each item each of its rows would hold."""
-        padded = np.concatenate((per_row, _ENDLESS))
-        return np.asarray(padded[self.rows] / np.where(self.rates > 0, self.rates, 1.0))
-
-    def room(self, per_row: Floats) -> Floats:
-        """How many units of each item fit."""
-        return np.asarray(self.fits(per_row).min(axis=1, initial=np.inf))
+LINKS = slice(FIRST_LINK, SINK_ARC)
 
 
 class SinkArcs(NamedTuple):
     node: Ints
+    """Where each arc leaves the network."""
     onward: Ints
-    """The node whose stock gains the unit, if the way has such a stock; else NONE."""
-    uses: Coefficients
+    """The node at which it produces data, if its class produces any; otherwise NONE."""
+    use: Coefficients
 
     @classmethod
-    def joined(cls, tables: Sequence["SinkArcs"]) -> "SinkArcs":
+    def concatenated(cls, tables: Sequence["SinkArcs"]) -> "SinkArcs":
         node = np.concatenate([table.node for table in tables])
-        shape = len(node), max(table.uses.rows.shape[1] for table in tables)
-        uses, first = Coefficients(np.full(shape, NONE), np.zeros(shape)), 0
+        shape = len(node), max(table.use.rows.shape[1] for table in tables)
+        use = Coefficients(np.full(shape, NONE), np.zeros(shape))
+        first = 0
         for table in tables:
-            count, width = table.uses.rows.shape
-            place = slice(first, first + count), slice(width)
-            uses.rows[place], uses.rates[place] = table.uses
+            count, width = table.use.rows.shape
+            use.rows[first : first + count, :width] = table.use.rows
+            use.rates[first : first + count, :width] = table.use.rates
             first += count
-        return cls(node, np.concatenate([table.onward for table in tables]), uses)
+        return cls(node, np.concatenate([table.onward for table in tables]), use)
 
 
-class Layer(IntEnum):
-    """What a way does. The first three compute, and are the model's layers."""
+class Purpose(IntEnum):
+    """What the routes of a class do. The first three compute, and are the paper's layers."""
 
     LOCAL = 0
     SATELLITE = 1
@@ -84,215 +63,181 @@ class Layer(IntEnum):
     RESULT = 3
     RELAY = 4
     HOLD = 5
+    """Keep data, or charge, on its satellite until the next slot."""
 
 
 class LpCommodity(NamedTuple):
+    """Something that waits at nodes. Over several slots, one of the model's commodities may be
+    several of these, told apart by age; and the batteries' charge is one too."""
+
     first_row: int
     workload: int = NONE
     size: float = 1.0
-    """What a unit takes of a link."""
+    """The Gbit of a link that one unit takes."""
     lazy: bool = False
-    """Whether pricing works out its rows' worth, so that the LP needs only those that are in use.
-    Its ways may then give only to stocks that come before it."""
+    """Whether the restricted master holds only those of its rows that routes use. Pricing then
+    works out the duals of the others. Its classes may produce only commodities listed before it."""
 
 
 class PathClass(NamedTuple):
-    layer: Layer
-    stock: int
+    purpose: Purpose
+    commodity: int
     fewest_links: int
     most_links: int
     sink_arcs: slice
-    worth: float = 0.0
+    reward: float = 0.0
     produces: int = NONE
-    """The stock that its exits add to."""
-    stay: slice | None = None
-    """Exits alike but for their worth, which need no link: a walk round a loop competes there."""
+    """The commodity that appears where its routes end."""
+    local_arcs: slice | None = None
+    """For computing on other satellites: the same processors as the class of local work has them.
+    Pricing compares the two, to tell whether a loop back to the source would pay."""
 
     @property
     def in_place(self) -> bool:
-        return self.layer in (Layer.LOCAL, Layer.HOLD)
+        """Whether its routes never leave their node."""
+        return self.purpose in (Purpose.LOCAL, Purpose.HOLD)
 
-
-class Columns(NamedTuple):
-    """Sparse columns, compressed. Plain arrays, as SciPy's checks outweigh a small slot's LP."""
-
-    starts: Ints
-    rows: Ints
-    values: Floats
-
-    def then(self, more: "Columns") -> "Columns":
-        starts = np.concatenate([self.starts, more.starts[1:] + self.starts[-1]])
-        rows = np.concatenate((self.rows, more.rows))
-        return Columns(starts, rows, np.concatenate((self.values, more.values)))
-
-    def spread(self, per_column: Array) -> Array:
-        """A quantity of each column, at each of its entries."""
-        return per_column.repeat(self.starts[1:] - self.starts[:-1])
-
-    def total(self, per_row: Floats) -> Floats:
-        return np.add.reduceat(per_row[self.rows] * self.values, self.starts[:-1])
-
-    def least(self, per_entry: Floats) -> Floats:
-        """The smallest over the rows that each column draws on."""
-        return np.minimum.reduceat(np.where(self.values > 0, per_entry, np.inf), self.starts[:-1])
-
-    def drawn(self, amounts: Floats, size: int) -> Floats:
-        return sums(self.rows, self.spread(amounts) * np.maximum(self.values, 0), size)
-
-    def given(self, amounts: Floats, size: int) -> Floats:
-        return self._replace(values=-self.values).drawn(amounts, size)
-
-    def net(self, amounts: Floats, size: int) -> Floats:
-        """What is drawn from each row, less what is given to it."""
-        return sums(self.rows, self.spread(amounts) * self.values, size)
+    @property
+    def serves(self) -> bool:
+        """Whether its routes compute data or deliver a result."""
+        return self.purpose <= Purpose.RESULT
 
 
 @dataclass(frozen=True, eq=False)
 class PathLp:
     nodes: int
     limits: Floats
-    scale: Floats
-    """What the limits were multiplied by, to bring each kind's rates near 1."""
+    """The right-hand side."""
+    row_scale: Floats
+    """The factor by which each of the problem's rows was multiplied, to bring its rates near 1."""
     closed: Mask
-    """Rows that can never give anything."""
+    """The rows that can never supply anything, so that no route over them is worth pricing."""
     link_source: Ints
     link_target: Ints
-    links: Coefficients
+    link_use: Coefficients
+    """The first row of each link is its own capacity."""
     sink_arcs: SinkArcs
     commodities: list[LpCommodity]
-    """In the order of pricing: results first."""
+    """In the order in which they are priced, which puts results before raw data."""
     path_classes: list[PathClass]
 
-    def rows_of(self, stock: int) -> slice:
-        first = self.commodities[stock].first_row
+    def rows_of(self, commodity: int) -> slice:
+        first = self.commodities[commodity].first_row
         return slice(first, first + self.nodes)
 
     @cached_property
     def classes_of(self) -> list[list[int]]:
+        """For each commodity, the indices of the path classes that carry it."""
         found: list[list[int]] = [[] for _ in self.commodities]
         for index, path_class in enumerate(self.path_classes):
-            found[path_class.stock].append(index)
+            found[path_class.commodity].append(index)
         return found
+
+    @cached_property
+    def rewards(self) -> Floats:
+        """What one Gbit earns in each path class."""
+        return np.array([path_class.reward for path_class in self.path_classes])
+
+    @cached_property
+    def serving(self) -> Mask:
+        """Which path classes compute data or deliver a result."""
+        return np.array([path_class.serves for path_class in self.path_classes])
+
+    def having_purpose(self, purpose: Purpose) -> Mask:
+        return np.array([path_class.purpose == purpose for path_class in self.path_classes])
 
     @cached_property
     def most_links(self) -> int:
         return max(0, *(path_class.most_links for path_class in self.path_classes))
 
-    @property
-    def width(self) -> int:
-        return 3 + self.most_links
-
     @cached_property
-    def _by_way(self) -> tuple[Ints, Ints, Floats]:
-        first = [stock.first_row for stock in self.commodities] + [NONE]
-        return (
-            np.array([first[path_class.stock] for path_class in self.path_classes]),
-            np.array([first[path_class.produces] for path_class in self.path_classes]),
-            np.array([self.commodities[path_class.stock].size for path_class in self.path_classes]),
-        )
-
-    @cached_property
-    def one_for_one(self) -> bool:
-        """Whether every route draws on its rows at the rate 1, as in the paper."""
-        rates = self.links.rates, self.sink_arcs.uses.rates
-        unit_rates = all(((part == 0) | (part == 1)).all() for part in rates)
-        return unit_rates and all(stock.size == 1 for stock in self.commodities)
+    def has_unit_rates(self) -> bool:
+        """Whether every route draws on each of its rows at the rate 1, as in the paper."""
+        tables = self.link_use.rates, self.sink_arcs.use.rates
+        unit_rates = all(((rates == 0) | (rates == 1)).all() for rates in tables)
+        return unit_rates and all(commodity.size == 1 for commodity in self.commodities)
 
     def without_relays(self) -> "PathLp":
-        return replace(
-            self,
-            path_classes=[
-                path_class for path_class in self.path_classes if path_class.layer != Layer.RELAY
-            ],
-        )
+        kept = [one for one in self.path_classes if one.purpose != Purpose.RELAY]
+        return replace(self, path_classes=kept)
 
-    def always_held(self, path_class: int) -> bool:
-        """Whether a master has all its routes from the start, and they lead to no lazy stock."""
-        one = self.path_classes[path_class]
-        commodities = [one.stock] if one.produces == NONE else [one.stock, one.produces]
-        return one.in_place and not any(self.commodities[stock].lazy for stock in commodities)
+    def needs_no_pricing(self, class_index: int) -> bool:
+        """Whether every restricted master starts with all the routes of this class.
 
-    @cached_property
-    def _gives(self) -> bool:
-        return any(path_class.produces != NONE for path_class in self.path_classes)
+        That holds for classes that stay in place, unless they touch a lazy commodity.
+        """
+        path_class = self.path_classes[class_index]
+        touched = {path_class.commodity, path_class.produces} - {NONE}
+        return path_class.in_place and not any(self.commodities[k].lazy for k in touched)
 
-    def no_routes(self) -> Ints:
-        return np.empty((0, self.width), np.int64)
+    def blank_routes(self, count: int = 0) -> Ints:
+        """So many routes with NONE in every place."""
+        return np.full((count, FIRST_LINK + self.most_links + 1), NONE)
 
-    def direct(self, path_class: int, sink_arcs: Ints) -> Ints:
-        """The routes that take these exits of a way, numbered from its first, over no link."""
-        routes = np.full((len(sink_arcs), self.width), NONE)
-        routes[:, CLASS], routes[:, SINK_ARC] = (
-            path_class,
-            self.path_classes[path_class].sink_arcs.start + sink_arcs,
-        )
+    def direct_routes(self, class_index: int, arcs: Ints) -> Ints:
+        """The routes that take these sink arcs over no link. `arcs` count from the class's first."""
+        routes = self.blank_routes(len(arcs))
+        routes[:, CLASS] = class_index
+        routes[:, SINK_ARC] = self.path_classes[class_index].sink_arcs.start + arcs
         routes[:, SOURCE] = self.sink_arcs.node[routes[:, SINK_ARC]]
         return routes
 
-    def taken_rows(self, routes: Ints) -> Ints:
-        return np.asarray(self._by_way[0][routes[:, CLASS]] + routes[:, SOURCE])
+    def source_rows(self, routes: Ints) -> Ints:
+        """The row of waiting data that each route takes from."""
+        return np.asarray(self._source_first_row[routes[:, CLASS]] + routes[:, SOURCE])
 
-    def given_rows(self, routes: Ints) -> Ints:
-        if not self._gives:
-            return np.full(len(routes), NONE)
-        first, onward = (
-            self._by_way[1][routes[:, CLASS]],
-            self.sink_arcs.onward[routes[:, SINK_ARC]],
-        )
-        return np.where((first == NONE) | (onward == NONE), NONE, first + onward)
+    def produced_rows(self, routes: Ints) -> Ints:
+        """The row of waiting data that each route adds to, or NONE."""
+        first_row = self._produced_first_row[routes[:, CLASS]]
+        node = self.sink_arcs.onward[routes[:, SINK_ARC]]
+        return np.where((first_row == NONE) | (node == NONE), NONE, first_row + node)
 
-    @cached_property
-    def _links_or_none(self) -> Coefficients:
-        rows, rates = self.links
-        blank = np.full((1, rows.shape[1]), NONE)
-        return Coefficients(np.concatenate([rows, blank]), np.concatenate([rates, 0.0 * blank]))
-
-    def route_worth(self, routes: Ints, worth: "Objective") -> Floats:
-        rows, size = np.concatenate((worth.rows, _ZERO)), self._by_way[2][routes[:, CLASS], None]
-        parts = [
-            rows[self.taken_rows(routes)],
-            self._links_or_none.total(worth.rows)[routes[:, LINKS]] * size,
-            worth.sink_arcs[routes[:, SINK_ARC]],
-            -rows[self.given_rows(routes)],
-        ]
-        return np.asarray(np.column_stack(parts).sum(axis=1))
+    def sizes(self, routes: Ints) -> Floats:
+        """The Gbit of a link that one unit on each route takes."""
+        return np.asarray(self._size_by_class[routes[:, CLASS]])
 
     def columns(self, routes: Ints) -> Columns:
-        links, leaving = routes[:, LINKS], routes[:, SINK_ARC]
-        flat = len(routes), links.shape[1] * self.links.rows.shape[1]
-        # The stock taken from, the links' rows, the exit's, and the stock given to.
-        first_exit = 1 + flat[1]
-        rows = np.empty((len(routes), first_exit + self.sink_arcs.uses.rows.shape[1] + 1), np.int64)
-        rates, size = np.ones(rows.shape), self._by_way[2][routes[:, CLASS], None]
-        rows[:, 0], rows[:, -1], rates[:, -1] = self.taken_rows(routes), self.given_rows(routes), -1
-        rows[:, 1:first_exit] = self._links_or_none.rows.take(links, axis=0).reshape(flat)
-        rates[:, 1:first_exit] = self._links_or_none.rates.take(links, axis=0).reshape(flat) * size
-        rows[:, first_exit:-1] = self.sink_arcs.uses.rows.take(leaving, axis=0)
-        rates[:, first_exit:-1] = self.sink_arcs.uses.rates.take(leaving, axis=0)
-        used = np.flatnonzero(rows != NONE)
-        starts = used.searchsorted(np.arange(0, rows.size + 1, rows.shape[1]))
-        return Columns(starts, rows.take(used), rates.take(used))
+        """The routes' columns of the constraint matrix."""
+        count, links, arcs = len(routes), routes[:, LINKS], routes[:, SINK_ARC]
+        link_use, arc_use = self._link_use_or_none, self.sink_arcs.use
+        link_shape = count, links.shape[1] * link_use.rows.shape[1]
+        rows = np.column_stack(
+            [
+                self.source_rows(routes),
+                link_use.rows.take(links, axis=0).reshape(link_shape),
+                arc_use.rows.take(arcs, axis=0),
+                self.produced_rows(routes),
+            ]
+        )
+        rates = np.column_stack(
+            [
+                np.ones(count),
+                link_use.rates.take(links, axis=0).reshape(link_shape)
+                * self.sizes(routes)[:, None],
+                arc_use.rates.take(arcs, axis=0),
+                np.full(count, -1.0),
+            ]
+        )
+        entries = np.flatnonzero(rows != NONE)
+        starts = entries.searchsorted(np.arange(0, rows.size + 1, rows.shape[1]))
+        return Columns(starts, rows.take(entries), rates.take(entries))
 
+    @cached_property
+    def _source_first_row(self) -> Ints:
+        return np.array([self.commodities[one.commodity].first_row for one in self.path_classes])
 
-class Objective(NamedTuple):
-    """An objective: a route earns its exit's worth, and that of its links' and stocks' rows."""
+    @cached_property
+    def _produced_first_row(self) -> Ints:
+        first_rows = [commodity.first_row for commodity in self.commodities] + [NONE]
+        return np.array([first_rows[one.produces] for one in self.path_classes])
 
-    rows: Floats
-    sink_arcs: Floats
+    @cached_property
+    def _size_by_class(self) -> Floats:
+        return np.array([self.commodities[one.commodity].size for one in self.path_classes])
 
-    @classmethod
-    def of(cls, path_lp: PathLp, by_way: Floats, hop_cost: float = 0.0) -> "Objective":
-        rows, sink_arcs = np.zeros(len(path_lp.limits)), np.zeros(len(path_lp.sink_arcs.node))
-        rows[path_lp.links.rows[:, 0]] = -hop_cost
-        for path_class, worth in zip(path_lp.path_classes, by_way.tolist(), strict=True):
-            sink_arcs[path_class.sink_arcs] = worth
-        return cls(rows, sink_arcs)
-
-
-def reward_by_class(path_lp: PathLp) -> Floats:
-    return np.array([path_class.worth for path_class in path_lp.path_classes])
-
-
-def serving_classes(path_lp: PathLp) -> Mask:
-    """Those that compute data or deliver a result."""
-    return np.array([path_class.layer <= Layer.RESULT for path_class in path_lp.path_classes])
+    @cached_property
+    def _link_use_or_none(self) -> Coefficients:
+        """The links' use, and a last line that uses nothing, for the index NONE to find."""
+        rows, rates = self.link_use
+        no_rows = np.full((1, rows.shape[1]), NONE)
+        return Coefficients(np.vstack([rows, no_rows]), np.vstack([rates, np.zeros(no_rows.shape)]))

@@ -1,117 +1,146 @@
-"""The cheapest routes of one way, by truncated Bellman-Ford backwards from all its exits."""
+"""The cheapest routes of one path class within its hop limit, by a truncated Bellman-Ford pass.
+
+This is the paper's recursion (11) and (12), turned round. The paper runs it forwards from each
+source in turn. Here it runs backwards from all sink arcs at once, so a single pass serves every
+source: after m steps, each node knows its cheapest way out over at most m links.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask
-from stnsim.solver.path_lp import CLASS, NONE, SINK_ARC, SOURCE, PathLp
+from stnsim.model.resources import NONE
+from stnsim.solver.path_lp import CLASS, FIRST_LINK, SINK_ARC, SOURCE, PathLp
 
 
 class HopLimitedPaths:
-    """Link prices must not be negative. Exit prices may be, and a negative total is a gain."""
+    """Link prices must not be negative. Sink arcs' prices may be, and a negative cost is a gain.
+
+    A route to another satellite may not end where it began. Usually local work is at least as good
+    as any such loop, so the loop can mislead no one. `loops_pay` says that this is not so.
+    """
 
     def __init__(
-        self, path_lp: PathLp, path_class: int, link_price: Floats, exit_price: Floats
+        self,
+        path_lp: PathLp,
+        class_index: int,
+        link_price: Floats,
+        arc_price: Floats,
+        loops_pay: bool = False,
     ) -> None:
-        self.path_lp, self.index, self.path_class = (
-            path_lp,
-            path_class,
-            path_lp.path_classes[path_class],
-        )
-        self.link_price, self.exit_price = link_price, exit_price
-        self.exit_node = path_lp.sink_arcs.node[self.path_class.sink_arcs]
+        self.path_lp, self.class_index = path_lp, class_index
+        self.path_class = path_lp.path_classes[class_index]
+        self.link_price, self.arc_price, self.loops_pay = link_price, arc_price, loops_pay
+        self.arc_node = path_lp.sink_arcs.node[self.path_class.sink_arcs]
 
-    def cheapest(self, loops_pay: bool) -> Floats:
-        """By node. A walk round a loop may count, where it is no cheaper than staying."""
+    def least_costs(self) -> Floats:
+        """The cost of the cheapest route from each node, or of a loop no better than local work."""
         source, target = self.path_lp.link_source, self.path_lp.link_target
         cost = np.full(self.path_lp.nodes, np.inf)
         if self.path_class.fewest_links == 0:
-            np.minimum.at(cost, self.exit_node, self.exit_price)
-        for sources, onward in self._splits(loops_pay):
+            np.minimum.at(cost, self.arc_node, self.arc_price)
+        for sources, cost_to_go in self._searches():
             for _ in range(self.path_class.most_links - 1):
-                through = self.link_price + onward[target]
-                if not (through < onward[source]).any():
+                by_link = self.link_price + cost_to_go[target]
+                if not (by_link < cost_to_go[source]).any():
                     break
-                np.minimum.at(onward, source, through)
-            through = self.link_price + onward[target]
+                np.minimum.at(cost_to_go, source, by_link)
+            by_link = self.link_price + cost_to_go[target]
             if sources is not None:
-                through = np.where(sources[source], through, np.inf)
-            np.minimum.at(cost, source, through)
+                by_link = np.where(sources[source], by_link, np.inf)
+            np.minimum.at(cost, source, by_link)
         return cost
 
-    def below(self, ceiling: Floats, loops_pay: bool) -> Iterator[tuple[Ints, Floats]]:
-        """Routes and their costs: each direct one, and the cheapest through each first link,
-        that costs less than its source's `ceiling`. They include every source's cheapest."""
-        if self.exit_price.min(initial=np.inf) >= ceiling.max():  # Not even over free links.
+    def cheaper_than(self, ceiling: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Routes that cost less than the `ceiling` of their source, with their costs.
+
+        Those looked at are each route without links, and the cheapest through each first link.
+        """
+        if self.arc_price.min(initial=np.inf) >= ceiling.max():  # Free links would not be enough.
             return
         if self.path_class.fewest_links == 0:
-            sink_arcs = np.flatnonzero(self.exit_price < ceiling[self.exit_node])
-            if len(sink_arcs):
-                yield self.path_lp.direct(self.index, sink_arcs), self.exit_price[sink_arcs]
+            arcs = np.flatnonzero(self.arc_price < ceiling[self.arc_node])
+            if len(arcs):
+                yield self.path_lp.direct_routes(self.class_index, arcs), self.arc_price[arcs]
         source = self.path_lp.link_source
         to_beat, found = ceiling[source], []
-        for sources, ends in self._splits(loops_pay):
-            through, steps = self._first_links(ends)
-            pays = through < to_beat
-            first = np.flatnonzero(pays if sources is None else pays & sources[source])
-            if len(first):
-                routes, simple = self._follow(first, steps, ends)
-                first = first[simple]
-                to_beat[first] = through[first]
-                found.append((routes[simple], through[first], first))
-        for routes, cost, first in found:  # Less those that a later split has bettered.
-            best = cost == to_beat[first] if loops_pay else slice(None)
-            yield routes[best], cost[best]
+        for sources, leaving_cost in self._searches():
+            by_link, next_links = self._bellman_ford(leaving_cost)
+            is_cheaper = by_link < to_beat
+            if sources is not None:
+                is_cheaper &= sources[source]
+            if len(first_links := np.flatnonzero(is_cheaper)):
+                routes, is_simple = self._trace(first_links, next_links, leaving_cost)
+                first_links = first_links[is_simple]
+                to_beat[first_links] = by_link[first_links]
+                found.append((routes[is_simple], by_link[first_links], first_links))
+        for routes, cost, first_links in found:
+            still_best = cost == to_beat[first_links]  # A later search may have done better.
+            yield routes[still_best], cost[still_best]
 
-    def _splits(self, loops_pay: bool) -> Iterator[tuple[Mask | None, Floats]]:
-        """Sources, and the price of leaving at each node.
+    def _searches(self) -> Iterator[tuple[Mask | None, Floats]]:
+        """The passes to make: for each, its sources (None for all) and the cost of leaving the
+        network at each node.
 
-        Where sending data round a loop to its own source would pay, that walk could hide a true
-        route. Two different indices differ in some bit, so splitting on each bit is exact.
+        Where loops pay, a source's best walk could be a loop that hides its best true route. Any
+        two nodes differ in some bit of their index. So for each bit, one pass leads from the nodes
+        that have it to those that lack it, and one the other way. That covers every pair.
         """
         if self.path_class.most_links < 1 or not len(self.link_price):
             return
-        ends = np.full(self.path_lp.nodes, np.inf)
-        np.minimum.at(ends, self.exit_node, self.exit_price)
-        if not loops_pay:
-            yield None, ends
+        leaving_cost = np.full(self.path_lp.nodes, np.inf)
+        np.minimum.at(leaving_cost, self.arc_node, self.arc_price)
+        if not self.loops_pay:
+            yield None, leaving_cost
             return
-        index = np.arange(self.path_lp.nodes)
+        nodes = np.arange(self.path_lp.nodes)
         for bit in range((self.path_lp.nodes - 1).bit_length()):
-            for sources in ((index >> bit) & 1 == 0, (index >> bit) & 1 == 1):
-                yield sources, np.where(sources, np.inf, ends)
+            has_bit = (nodes >> bit) & 1 == 1
+            for sources in (~has_bit, has_bit):
+                yield sources, np.where(sources, np.inf, leaving_cost)
 
-    def _first_links(self, ends: Floats) -> tuple[Floats, list[Ints]]:
-        """The cost of the best walk that starts with each link, and the links it goes on by."""
+    def _bellman_ford(self, leaving_cost: Floats) -> tuple[Floats, list[Ints]]:
+        """The cost of the best walk that starts with each link, and how such walks go on.
+
+        The list has an array for each further hop, which gives the link to take from each node, or
+        NONE to stay.
+        """
         source, target = self.path_lp.link_source, self.path_lp.link_target
-        onward, steps = ends, [np.full(len(ends), NONE)]
-        through = self.link_price + onward[target]
+        cost_to_go, best_link = leaving_cost, np.full(len(leaving_cost), NONE)
+        best_links = []
+        by_link = self.link_price + cost_to_go[target]
         for _ in range(self.path_class.most_links - 1):
-            # Strictly cheaper only: so among equal walks the shortest stays, and none loops.
-            better = np.flatnonzero(through < onward[source])
+            # Only a strictly cheaper walk counts. So the shorter of two equals stays, and none loops.
+            better = np.flatnonzero(by_link < cost_to_go[source])
             if not len(better):
                 break
-            onward = onward.copy()
-            np.minimum.at(onward, source[better], through[better])
-            best = better[through[better] == onward[source[better]]]
-            steps.append(steps[-1].copy())
-            steps[-1][source[best]] = best
-            through = self.link_price + onward[target]
-        return through, steps[:0:-1]
+            cost_to_go, best_link = cost_to_go.copy(), best_link.copy()
+            np.minimum.at(cost_to_go, source[better], by_link[better])
+            best = better[by_link[better] == cost_to_go[source[better]]]
+            best_link[source[best]] = best
+            best_links.append(best_link)
+            by_link = self.link_price + cost_to_go[target]
+        return by_link, best_links[::-1]
 
-    def _follow(self, first: Ints, steps: list[Ints], ends: Floats) -> tuple[Ints, Mask]:
+    def _trace(
+        self, first_links: Ints, next_links: list[Ints], leaving_cost: Floats
+    ) -> tuple[Ints, Mask]:
+        """The walks that start with these links, and which of them never return to their source."""
         path_lp = self.path_lp
-        source, here = path_lp.link_source[first], path_lp.link_target[first]
-        routes = np.full((len(first), path_lp.width), NONE)
-        routes[:, CLASS], routes[:, SOURCE], routes[:, 2] = self.index, source, first
-        simple = np.ones(len(first), bool)
-        for place, step in enumerate(steps, start=3):
-            link = routes[:, place] = step[here]
+        source, here = path_lp.link_source[first_links], path_lp.link_target[first_links]
+        routes = path_lp.blank_routes(len(first_links))
+        routes[:, CLASS] = self.class_index
+        routes[:, SOURCE] = source
+        routes[:, FIRST_LINK] = first_links
+        is_simple = np.ones(len(first_links), bool)
+        for place, link_from in enumerate(next_links, start=FIRST_LINK + 1):
+            link = link_from[here]
+            routes[:, place] = link
             here = np.where(link != NONE, path_lp.link_target[link], here)
-            simple &= here != source
-        cheapest = np.flatnonzero(self.exit_price == ends[self.exit_node])
-        exit_at = np.full(path_lp.nodes, NONE)
-        exit_at[self.exit_node[cheapest]] = self.path_class.sink_arcs.start + cheapest
-        routes[:, SINK_ARC] = exit_at[here]
-        return routes, simple
+            is_simple &= here != source
+        cheapest_arcs = np.flatnonzero(self.arc_price == leaving_cost[self.arc_node])
+        arc_at = np.full(path_lp.nodes, NONE)
+        arc_at[self.arc_node[cheapest_arcs]] = self.path_class.sink_arcs.start + cheapest_arcs
+        routes[:, SINK_ARC] = arc_at[here]
+        return routes, is_simple

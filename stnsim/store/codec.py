@@ -132,8 +132,8 @@ def encode_frame(frame: Frame) -> dict[str, Any]:
     record = {name: getattr(frame, name) for name in _FRAME_ARRAYS}
     links = under("isls", vars(frame.isls)) | under("sgls", vars(frame.sgls))
     record |= {path: column for path, column in links.items() if column is not None}
-    if frame.by_workload_gbit is not None:
-        record["captured_gbit"] = frame.by_workload_gbit
+    if len(frame.captured_gbit) > 1:  # With one workload, `generated_gbit` says it all.
+        record["captured_gbit"] = frame.captured_gbit
     digest = hashlib.sha256()
     for array in record.values():
         digest.update(array.tobytes())
@@ -164,33 +164,31 @@ def decode_frame(slot: int, record: Record) -> Frame:
         slot,
         record["position_km"],
         record["working"].astype(bool),
-        record["generated_gbit"],
+        record.get("captured_gbit", record["generated_gbit"][None]),
         record["compute_gbit"],
         links("isls", satellites),
         links("sgls", len(record["station_gbit"])),
         record["station_gbit"],
         record.get("sunlit"),
         record.get("floor_wh"),
-        record.get("captured_gbit"),
     )
 
 
-def encode_plan(plan: Plan, with_moves: bool) -> dict[str, Any]:
-    """Without workloads, what is done on board needs no list: it is in `by_satellite`."""
-    routes = plan.routes
+def encode_plan(plan: Plan) -> dict[str, Any]:
+    """All of a plan. `layout` says which of these arrays a run's file keeps."""
+    routes, on_board = plan.routes, plan.on_board
     record = {
         "routes/length": routes.length,
         "routes/station_index": routes.station,
         "routes/gbit": routes.gbit,
         "route_satellites/index": routes.satellites,
+        "on_board/satellite_index": on_board.satellites,
+        "on_board/gbit": on_board.gbit,
         "columns": plan.columns,
         "iterations": plan.iterations,
     }
-    if with_moves:
-        on_board = plan.everything.where(plan.everything.hops == 0)
-        record |= {"on_board/satellite_index": on_board.satellites, "on_board/gbit": on_board.gbit}
-        for group, moves in (("routes", routes), ("on_board", on_board)):
-            record |= {f"{group}/{key}": getattr(moves, name) for name, key in _PURPOSE.items()}
+    for group, moves in (("routes", routes), ("on_board", on_board)):
+        record |= {f"{group}/{key}": getattr(moves, name) for name, key in _PURPOSE.items()}
     return record
 
 
@@ -205,25 +203,36 @@ def decode_plan(record: Record) -> Plan:
     paths = "route_satellites/index", "routes/length", "routes/station_index"
     satellites, length, station = (record[path].astype(np.int64) for path in paths)
     routes = Routes.plain(satellites, length, station, record["routes/gbit"])
-    local_gbit, on_board = record["by_satellite/local_gbit"], None
-    discarded_gbit = record.get("by_satellite/discarded_gbit", np.zeros(0))
-    if "on_board/gbit" in record:
-        listed = Routes.in_place(record["on_board/satellite_index"], record["on_board/gbit"])
-        on_board = _with_purpose(listed, within("on_board", record))
-        routes = _with_purpose(routes, within("routes", record))
-    elif discarded_gbit.any():
-        busy, wasteful = np.flatnonzero(local_gbit), np.flatnonzero(discarded_gbit)
-        discards = Routes.in_place(wasteful, discarded_gbit[wasteful])
-        discards = replace(discards, action=np.full(len(wasteful), DISCARD))
-        on_board = Routes.in_place(busy, local_gbit[busy]).then(discards)
     duals = record["duals/price"]
-    certificate = Certificate(duals, float(record["upper_bound"])) if len(duals) else None
-    statistics = int(record["columns"]), int(record["iterations"])
-    return Plan(local_gbit, routes, certificate, *statistics, on_board)
+    return Plan(
+        satellites=len(record["by_satellite/local_gbit"]),
+        on_board=_decode_on_board(record),
+        routes=_with_purpose(routes, within("routes", record)),
+        certificate=Certificate(duals, float(record["upper_bound"])) if len(duals) else None,
+        columns=int(record["columns"]),
+        iterations=int(record["iterations"]),
+    )
+
+
+def _decode_on_board(record: Record) -> Routes:
+    """A run without [[workloads]] lists no moves on board, as each satellite's totals imply them."""
+    if "on_board/gbit" in record:
+        satellites = record["on_board/satellite_index"].astype(np.int64)
+        ones = np.ones_like(satellites)
+        listed = Routes.plain(satellites, ones, -ones, record["on_board/gbit"])
+        return _with_purpose(listed, within("on_board", record))
+    computing = Routes.in_place(record["by_satellite/local_gbit"])
+    discards = Routes.in_place(record.get("by_satellite/discarded_gbit", np.zeros(0)))
+    return computing.then(replace(discards, action=np.full(len(discards), DISCARD)))
 
 
 def _with_purpose(moves: Routes, columns: Record) -> Routes:
-    purpose = {k: columns[key].astype(getattr(moves, k).dtype) for k, key in _PURPOSE.items()}
+    """The moves with their workloads, actions and ages, where the file holds those."""
+    purpose = {
+        name: columns[key].astype(getattr(moves, name).dtype)
+        for name, key in _PURPOSE.items()
+        if key in columns
+    }
     return replace(moves, **purpose)
 
 

@@ -68,7 +68,7 @@ def _at_worth(
 ) -> Iterator[Subproblem]:
     """Each slot, with data at the most that it could still gain. This completes the `bound`."""
     for slot, part, prices in backwards(run, run.policies[0]):
-        bound.add_earlier(*part, prices)
+        bound.add_earlier(part, prices)
         yield Subproblem(part.problem, prices.resources, bound.per_gbit, full_instance, slot)
 
 
@@ -82,7 +82,7 @@ def _at_cost(
     """
     workloads, when_new = run.rules.workloads, []
     for _, part, prices in backwards(run, run.policies[0]):
-        bound.add_earlier(*part, prices)
+        bound.add_earlier(part, prices)
         when_new.append([price[-1].copy() for price in bound.per_gbit[: len(workloads)]])
     owners = [workloads[commodity.workload] for commodity in run.rules.commodities]
     # At its workload's priority no buyer gains, so that is the price of what cannot be there.

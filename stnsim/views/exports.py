@@ -18,7 +18,7 @@ from stnsim.arrays import Floats, sums
 from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError, suggestion
 from stnsim.inputs.slot_json import problem_document
-from stnsim.model.plan import Routes, sizes
+from stnsim.model.plan import Move, Routes, sizes
 from stnsim.model.problem import SlotProblem
 from stnsim.network.ground import station_km
 from stnsim.store.disk import atomic_file
@@ -119,7 +119,7 @@ def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict
         _, problem, plan, _ = run.step(slot, policy)
         moves = plan.everything
         if not run.scenario.workloads:  # Every satellite has its row of local work, even of none.
-            local = Routes.in_place(np.arange(problem.satellites), plan.local_gbit)
+            local = Routes.of([Move((k,), None, gbit) for k, gbit in enumerate(plan.local_gbit)])
             moves = local.then(moves.where(moves.layer != 0))
         columns = moves.layer.tolist(), moves.hops.tolist(), sizes(problem, moves).tolist()
         for move, layer, hops, size_gbit in zip(moves.moves(), *columns, strict=True):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stnsim.model.plan import Move, Plan, Routes, finishes, objective, sizes
+from stnsim.model.plan import DISCARD, Move, Plan, Routes, finishes, objective, sizes
 from stnsim.model.problem import SlotProblem, Workload
 from stnsim.views.cells import Table, amount
 
@@ -29,7 +29,8 @@ def plan_tables(
     figures.append(["Waiting, Gbit", amount(problem.waiting_gbit.sum())])
     computed = [[f"  {layer}", amount(gbit)] for layer, gbit in plan.volume_gbit._asdict().items()]
     first, *others = problem.workloads
-    if not others and first == Workload(wait_slots=first.wait_slots) and plan.on_board is None:
+    discards = (plan.on_board.action == DISCARD).any()
+    if not others and first == Workload(wait_slots=first.wait_slots) and not discards:
         routes = [[path(move), amount(move.gbit)] for move in plan.routes.moves()]
         return [Table("", ["Route", "Gbit"], routes), Table(title, ["", ""], figures + computed)]
 

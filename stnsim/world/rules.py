@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from stnsim.arrays import Floats
-from stnsim.model.horizon import Horizon
+from stnsim.model.horizon import Horizon, Slot
 from stnsim.model.problem import (
     Antennas,
     Energy,
@@ -18,18 +17,9 @@ from stnsim.model.problem import (
     commodities,
 )
 from stnsim.network.ground import per_station
+from stnsim.solver.settings import Settings
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
-
-
-class Slot(NamedTuple):
-    """A slot as part of a longer LP."""
-
-    problem: SlotProblem
-    """With only its own captures and income."""
-    store_gbit: Floats
-    battery_wh: Floats | None
-    """The room for spare charge."""
 
 
 class Rules:
@@ -51,6 +41,9 @@ class Rules:
             for workload in scenario.all_workloads
         )
         self.commodities = commodities(self.workloads)
+        self.max_hops = MaxHops(**dict(scenario.offloading.max_hops))
+        self.weights = Weights(**dict(scenario.offloading.weights))
+        self.solver = Settings(**dict(scenario.solver))
         self._antennas = None
         if ground.handover == "shared":
             on_board = np.inf if ground.satellite_antennas is None else ground.satellite_antennas
@@ -78,17 +71,15 @@ class Rules:
         if battery_wh is not None and frame.floor_wh is not None:
             energy = self.energy((battery_wh + self.net_wh(frame) - frame.floor_wh).clip(0))
             compute_gbit = np.minimum(compute_gbit, energy.spare_wh / energy.compute_wh_per_gbit)
-        hops, weights = self.scenario.offloading.max_hops, self.scenario.offloading.weights
         return SlotProblem(
-            waiting_gbit[: len(self.workloads)].sum(axis=0),
+            waiting_gbit,
             compute_gbit,
             frame.isls,
             frame.sgls,
             frame.station_gbit,
-            MaxHops(hops.satellite, hops.ground),
-            Weights(weights.local, weights.satellite, weights.ground),
+            self.max_hops,
+            self.weights,
             self.workloads,
-            waiting_gbit if len(waiting_gbit) > 1 else None,
             self.scenario.buffer.relay,
             self._antennas,
             energy if energy and (energy.isl_wh_per_gbit or energy.sgl_wh_per_gbit) else None,
@@ -134,6 +125,4 @@ class Rules:
     def horizon(
         self, frames: Sequence[Frame], queued_gbit: Sequence[Floats], battery_wh: Floats | None
     ) -> Horizon:
-        problems, store_gbit, room_wh = zip(*self.over_time(frames, battery_wh), strict=True)
-        rooms_wh = None if battery_wh is None else np.array(room_wh)
-        return Horizon(frames[0].slot, problems, queued_gbit, np.array(store_gbit), rooms_wh)
+        return Horizon(frames[0].slot, list(self.over_time(frames, battery_wh)), queued_gbit)

@@ -82,14 +82,13 @@ class World:
                 slot,
                 position_km.T.copy(),
                 working,
-                captured_gbit.sum(axis=0),
+                captured_gbit,
                 self.compute_gbit * working,
                 acquisition.acquired(outages.working_isls(slot, space.links(track, working))),
                 ground.links(track.position_km, working, ~closed),
                 station_gbit,
                 sunlit,
                 floor_wh,
-                captured_gbit if len(captured_gbit) > 1 else None,
             )
 
 

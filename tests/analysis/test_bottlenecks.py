@@ -8,7 +8,7 @@ from pytest import approx
 import stnsim
 from stnsim.analysis.bottlenecks import find_bottlenecks
 from stnsim.analysis.sensitivity import stored as stored_prices
-from stnsim.horizon import windows
+from stnsim.horizon import window_layout
 
 NO_SUN = {"solar_w": 0, "base_load_w": 0, "joules_per_gbit": 3600}
 """A Gbit takes one W h."""
@@ -172,7 +172,7 @@ def test_unconfirmed_figures_are_upper_bounds(best):
 
 
 def test_a_long_run_is_estimated_from_a_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(windows, "EXACT_NODES", 0)
+    monkeypatch.setattr(window_layout, "EXACT_NODES", 0)
     monkeypatch.setattr(stored_prices, "SAMPLE_NODES", 24)
     run = stnsim.run(lone_satellite(tmp_path, [30, 0] * 60, 120), policy="clairvoyant")
     found = {one["kind"]: one for one in stnsim.bottlenecks(run)}

@@ -129,7 +129,7 @@ def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run(monkeypatc
 
 def test_highspy_is_suggested_once_where_it_would_save_minutes(monkeypatch):
     monkeypatch.setattr(solves, "_SLOW_S", 0)
-    monkeypatch.setattr(solves, "BOXED_NODES", 0)
+    monkeypatch.setattr(solves, "_LARGE_FLEET", 0)
     with pytest.warns(UserWarning, match="--set solver.backend=highspy") as told:
         stnsim.run(scenario(slots=8), jobs=1)
     assert len(told) == 1

@@ -14,8 +14,8 @@ from stnsim.checkers.lagrangian_bound import LagrangianBound
 from stnsim.horizon import terminal_values
 from stnsim.horizon.flow_prices import flow_prices
 from stnsim.horizon.planning import horizon_of
-from stnsim.horizon.window import ROUGH, Window
-from stnsim.horizon.windows import Windows
+from stnsim.horizon.window import PDHG, Window
+from stnsim.horizon.window_layout import WindowLayout
 from stnsim.ledger.ledger import Ledger
 from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
@@ -35,16 +35,16 @@ def test_windows_plan_and_price_each_slot_once():
     rng = np.random.default_rng(0)
     for _ in range(100):
         stride, length, slots = np.cumsum(rng.integers([1, 0, 0], [9, 9, 40])).tolist()
-        windows = Windows(slots, length, stride)
+        windows = WindowLayout(slots, length, stride)
         for part, owner in ((windows.planned, windows.planning), (windows.priced, windows.pricing)):
             listed = [(slot, k) for k in range(windows.total) for slot in part(k)]
             assert listed == [(slot, owner(slot)) for slot in range(slots)]
-        assert [k for leg in windows.legs for k in leg] == list(range(windows.total))
+        assert [k for segment in windows.segments for k in segment] == list(range(windows.total))
 
 
 @pytest.mark.parametrize("seed", range(20, 32))
 def test_the_optimum_lies_between_plan_and_bound_however_short_the_windows(seed, monkeypatch):
-    monkeypatch.setattr("stnsim.horizon.windows.LEG_WINDOWS", 1 + seed % 3)
+    monkeypatch.setattr("stnsim.horizon.window_layout.SEGMENT_WINDOWS", 1 + seed % 3)
     settings = random_mission(seed)
     run = in_windows(settings, 2 + seed % 2)
     assert "the run's bound" in stnsim.verify(run)
@@ -65,22 +65,24 @@ def test_windows_come_within_a_tenth_of_a_percent_on_hotspots():
     assert best * 0.999 < run.totals()["objective"] <= best <= run.read(BOUND) < best * 1.001
 
 
-def test_drafts_stand_only_if_their_guess_was_right_and_cost_the_plan_nothing(monkeypatch):
+def test_speculative_solves_stand_only_if_their_guess_was_right_and_cost_the_plan_nothing(
+    monkeypatch,
+):
     settings, put, names = scenario("hotspots", 28), DiskCache.put, set()
     monkeypatch.setattr(DiskCache, "put", lambda *given: (names.add(given[1]), put(*given)))
-    drafted = in_windows(settings, 3, rounds=1)
-    assert {"drafts-6", "drafts-7", "plans-0-7"} <= names and "plans-0-6" not in names
-    monkeypatch.setattr("stnsim.horizon.windows.LEG_WINDOWS", 99)
+    speculated = in_windows(settings, 3, rounds=1)
+    assert {"speculative-6", "speculative-7", "plans-0-7"} <= names and "plans-0-6" not in names
+    monkeypatch.setattr("stnsim.horizon.window_layout.SEGMENT_WINDOWS", 99)
     in_turn = in_windows(settings, 3, rounds=1)
-    assert drafted.totals()["objective"] == approx(in_turn.totals()["objective"], rel=1e-4)
+    assert speculated.totals()["objective"] == approx(in_turn.totals()["objective"], rel=1e-4)
 
 
 def test_threads_change_no_digit_of_the_first_order_method(monkeypatch):
     monkeypatch.setattr("stnsim.solver.lp.pdhg.THREAD_ENTRIES", 1)
-    monkeypatch.setattr("stnsim.solver.column_generation.ROUGH_ROUNDS", 2)
+    monkeypatch.setattr("stnsim.solver.first_order.MOST_ROUNDS", 2)
     rules = Rules(setup := prepare(scenario("failures", 4, energy__initial_charge=0.45)))
     horizon = horizon_of(rules, list(World(setup).frames()), Ledger(rules))
-    one, three = (Window(horizon, ROUGH, threads=k).schedule().gbit for k in (1, 3))
+    one, three = (Window(horizon, PDHG, threads=k).schedule().gbit for k in (1, 3))
     assert one.any() and np.array_equal(one, three)
 
 
@@ -104,7 +106,7 @@ def test_a_flows_prices_prove_the_optimum_where_hops_are_ample(charge):
     prices = flow_prices(horizon, terminal_values.flat(rules, 0, 0))
     bound = LagrangianBound(rules.workloads, 11, 30)
     for k in reversed(range(30)):
-        bound.add_earlier(horizon.slots[k], horizon.store_gbit[k], horizon.battery_wh[k], prices[k])
+        bound.add_earlier(horizon.slots[k], prices[k])
     best = stnsim.run(settings, policy="clairvoyant").totals()["objective"]
     assert bound.total == approx(best, rel=1e-6)
     assert any(one.resources[-11:].any() for one in prices)  # Charge is scarce.

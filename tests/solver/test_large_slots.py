@@ -9,15 +9,20 @@ from pytest import approx
 
 import stnsim
 from stnsim.analysis.paper import torus
-from stnsim.solver import optimum, restricted_master
-from stnsim.solver.lp import backends, basis_file
+from stnsim.solver import restricted_master
+from stnsim.solver.lp import backends, basis_file, linprog
 from stnsim.world.demand import lognormal
+
+
+def large_from(monkeypatch, nodes):
+    monkeypatch.setattr(restricted_master, "IMPLIED_BOUNDS_NODES", nodes)
+    monkeypatch.setattr(backends, "WARM_START_NODES", nodes)
+    monkeypatch.setattr("stnsim.solver.start.choice.MAX_FLOW_NODES", nodes)
 
 
 @pytest.fixture
 def all_large(monkeypatch):
-    monkeypatch.setattr(restricted_master, "BOXED_NODES", 0)
-    monkeypatch.setattr(optimum, "BOXED_NODES", 0)
+    large_from(monkeypatch, 0)
 
 
 def large_slot():
@@ -41,10 +46,9 @@ def test_random_missions_keep_their_objective(all_large, backend):
 
 def test_a_large_slot_has_the_same_volumes_without_the_shortcuts(backend, monkeypatch):
     volumes = stnsim.solve(large_slot(), backend=backend).plan.volume_gbit
-    monkeypatch.setattr(restricted_master, "BOXED_NODES", 10**9)
-    monkeypatch.setattr(optimum, "BOXED_NODES", 10**9)
-    monkeypatch.setattr(optimum, "relax", lambda *_: None)
-    assert volumes == approx(stnsim.solve(large_slot(), backend="highspy").plan.volume_gbit)
+    large_from(monkeypatch, 10**9)
+    plain = stnsim.solve(large_slot(), backend="highspy", start="plain")
+    assert volumes == approx(plain.plan.volume_gbit)
 
 
 @pytest.mark.parametrize("fault", ["no option", "no disk", "another format"])
@@ -55,7 +59,7 @@ def test_linprog_does_without_its_warm_start(fault, monkeypatch):
         raise OSError("read-only")
 
     if fault == "no option":
-        monkeypatch.setitem(backends._LINPROG_OPTIONS, "simplex_unscaled_solution_strategy", 1)
+        monkeypatch.setitem(linprog._WARM_OPTIONS, "simplex_unscaled_solution_strategy", 1)
     elif fault == "no disk":
         monkeypatch.setattr(basis_file, "write", refuse)
     else:

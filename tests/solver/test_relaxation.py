@@ -16,23 +16,23 @@ from stnsim.analysis.paper import torus
 from stnsim.model.problem import MaxHops, Weights
 from stnsim.solver import optimum
 from stnsim.solver.formulation import formulate
-from stnsim.solver.start.greedy import seed
+from stnsim.solver.start.flow_bound import FlowBound
 from stnsim.solver.start.min_cost_flow import SINK, SOURCE, best_flow
-from stnsim.solver.start.relaxation import _first_digit, relax, whole_worths
+from stnsim.solver.start.relaxation import _first_digit, relax, whole_rewards
 from stnsim.world.demand import lognormal
 
 
 @pytest.fixture
 def reached(monkeypatch):
-    """For each slot that had a relaxation, whether its bound was reached."""
-    outcomes, reach = [], optimum.reach
+    """Tells, for each slot that had a relaxation, whether its bound was reached."""
+    rules = []
 
     def watched(*given):
-        outcomes.append((plan := reach(*given)) is not None)
-        return plan
+        rules.append(FlowBound(*given))
+        return rules[-1]
 
-    monkeypatch.setattr(optimum, "reach", watched)
-    return outcomes
+    monkeypatch.setattr(optimum, "FlowBound", watched)
+    return lambda: [rule.certificate is not None for rule in rules]
 
 
 def relaxed(problem):
@@ -64,13 +64,13 @@ def test_a_path_that_is_too_long_is_left_out_and_marked():
     chain = [(a, b, 5) for a, b in pairwise(range(4))]
     problem = slot([4, 0, 0, 0, 3], [0, 0, 0, 9, 3], chain, hops=(2, 0))
     found = relaxed(problem)
-    assert (found.class_gbit.tolist(), found.lost_gbit) == ([3, 4], 4)
-    assert found.paths.troubled.tolist() == [True] * 4 + [False]
+    assert (found.class_gbit.tolist(), found.stranded_gbit) == ([3, 4], 4)
+    assert found.paths.stranded.tolist() == [True] * 4 + [False]
     assert stnsim.solve(problem).plan.volume_gbit == approx((3, 0, 0))
 
 
 def test_weights_that_tie_still_do_as_whole_numbers():
-    local, satellite, ground = whole_worths(np.array([0.9, 0.3, 0.1]) / 0.9)[0]
+    local, satellite, ground = whole_rewards(np.array([0.9, 0.3, 0.1]) / 0.9)[0]
     assert local == 3 * satellite == 9 * ground
 
 
@@ -85,7 +85,7 @@ def test_with_ample_hops_the_relaxation_is_the_optimum(reached, backend):
         problem = replace(random_slot(draw), max_hops=MaxHops(8, 8))
         found = stnsim.solve(problem, backend=backend)
         assert found.plan.volume_gbit == approx(best_volumes(problem), abs=1e-5), draw
-    assert sum(reached) > 25
+    assert sum(reached()) > 25
 
 
 def test_antennas_and_batteries_keep_their_objective(reached):
@@ -93,19 +93,20 @@ def test_antennas_and_batteries_keep_their_objective(reached):
     for problem in (one for one in slots if len(one.commodities) == 1):
         found = stnsim.solve(problem, backend="highspy")
         assert found.objective == approx(best_slot(problem, 1)[0], rel=2e-6, abs=1e-9)
-    assert set(reached) == {True, False}
+    assert set(reached()) == {True, False}
 
 
 @pytest.mark.parametrize("hops", [2, 3, 5])
 def test_a_fleet_has_the_volumes_that_pricing_alone_finds(hops):
     for draw, weights in enumerate(WEIGHTS[:6]):
         problem = fleet(draw, hops, weights)
-        expected = optimum.optimum(problem, "highspy", seed).volume_gbit
+        expected = stnsim.solve(problem, backend="highspy", start="plain").plan.volume_gbit
         assert stnsim.solve(problem, backend="highspy").plan.volume_gbit == approx(expected)
 
 
-@pytest.mark.parametrize("weights", [(0.6, 0.3, 0.1), (0.3, 0.6, 0.1)])
-def test_a_fleet_needs_few_rounds(weights, reached):
+@pytest.mark.parametrize(("weights", "most"), [((0.6, 0.3, 0.1), 1.5), ((0.3, 0.6, 0.1), 5)])
+def test_a_fleet_needs_few_rounds(weights, most, reached):
+    """Where other satellites pay more, the flow has loops, which pricing must replace."""
     rounds = [stnsim.solve(fleet(draw, 5, weights)).plan.iterations for draw in range(6)]
-    assert reached == [True] * 6
-    assert np.mean(rounds) < 1.5
+    assert reached() == [True] * 6
+    assert np.mean(rounds) < most

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from oracle import best_volumes, options, random_slot, slot
@@ -5,7 +7,7 @@ from pytest import approx
 
 import stnsim
 from stnsim.analysis.paper import paper_slot, torus
-from stnsim.solver import optimum
+from stnsim.solver import column_generation, optimum
 from stnsim.solver.enumeration import all_routes
 from stnsim.solver.formulation import formulate
 
@@ -101,7 +103,9 @@ def test_the_shorter_of_two_equal_routes_is_taken(backend):
 def test_the_papers_route_counts(hops, routes, activated):
     assert stnsim.solve(paper_slot(1, 0, 20, hops), "enumerate").plan.columns == routes
     for draw in range(10):
-        assert 0 < stnsim.solve(paper_slot(1, draw, 20, hops)).plan.columns <= activated
+        for start in ("auto", "plain"):
+            plan = stnsim.solve(paper_slot(1, draw, 20, hops), start=start).plan
+            assert 0 < plan.columns <= activated
 
 
 def test_enumeration_finds_the_routes_that_networkx_does():
@@ -116,10 +120,32 @@ def test_enumeration_refuses_too_many_routes():
 
 
 def test_a_solve_cut_short_is_an_error_and_no_quiet_result(monkeypatch):
-    monkeypatch.setattr(optimum, "seed", lambda master: None)
-    monkeypatch.setattr(optimum, "generate", lambda m, worth, _, scale: m.solve(worth, scale))
+    monkeypatch.setattr(column_generation, "improving_routes", lambda lp, *_: lp.blank_routes())
     with pytest.raises(stnsim.RunError, match="could not be certified"):
-        stnsim.solve(HAND_SOLVED["each layer full"][0])
+        stnsim.solve(HAND_SOLVED["each layer full"][0], start="plain")
+
+
+def test_the_plain_start_uses_no_flow_and_gives_the_same_volumes(backend, monkeypatch):
+    monkeypatch.setattr("stnsim.solver.start.min_cost_flow.maximum_flow", pytest.fail)
+    for seed in range(40):
+        problem = random_slot(seed)
+        found = stnsim.solve(problem, backend=backend, start="plain")
+        assert found.plan.volume_gbit == approx(best_volumes(problem), abs=1e-5), seed
+
+
+def test_every_slot_is_solved_by_the_one_loop(monkeypatch):
+    monkeypatch.setattr(optimum, "generate_columns", lambda *_: 1 / 0)
+    for start in ("auto", "plain"):
+        with pytest.raises(stnsim.RunError, match="ZeroDivisionError"):
+            stnsim.solve(paper_slot(1, 0, 20, 5), start=start)
+
+
+def test_problems_and_plans_can_be_made_from_the_papers_arrays():
+    problem = replace(HAND_SOLVED["each layer full"][0], demand_gbit=np.array([12.0, 0]))
+    plan = stnsim.solve(problem).plan
+    assert plan.volume_gbit == approx((10, 2, 0))
+    assert stnsim.Plan(plan.local_gbit, plan.routes).moves == plan.moves
+    assert replace(plan, local_gbit=np.array([4.0, 0])).volume_gbit == approx((4, 2, 0))
 
 
 @pytest.mark.parametrize(

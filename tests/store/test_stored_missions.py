@@ -58,7 +58,7 @@ def swapped(values):
         ("waiting_s/workload_index", times(0), "done after"),
         ("routes/result", times(0), "but the plan uses"),
         ("on_board/workload_index", lambda index: 1 - index, "but the plan uses"),
-        ("on_board/action", lambda action: action + 2, "which workload|the objective"),
+        ("on_board/action", lambda action: action + 2, "but the plan uses|the objective"),
         ("depth_of_discharge", times(0.9), "depth of discharge"),
         ("/world/captured_gbit", swapped, "slot 0"),
         ("/world/by_workload/generated_gbit", swapped, "accounted for"),

@@ -33,7 +33,7 @@ def test_each_workload_is_captured_by_its_own_working_shells():
 def test_the_first_workload_keeps_its_draws_and_the_others_have_their_own():
     three = world(workloads=[{"name": name} for name in "xyz"])
     for alone, frame in zip(frames(), three.frames(), strict=True):
-        assert alone.by_workload_gbit is None
+        assert len(alone.captured_gbit) == 1
         assert np.array_equal(alone.captured_gbit, frame.captured_gbit[:1])
         assert len(np.unique(frame.captured_gbit)) == 3 * 66
     assert next(three.forecast()).captured_gbit.tolist() == [[1200] * 66] * 3

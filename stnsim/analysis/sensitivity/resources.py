@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints, sums
+from stnsim.model.horizon import Slot
 from stnsim.model.plan import RunPrices
 from stnsim.model.problem import Antennas, Links, SlotProblem
 from stnsim.world.frame import Frame
-from stnsim.world.rules import Rules, Slot
+from stnsim.world.rules import Rules
 
 RATE = "Gbit/s"
 UNITS = {

@@ -12,10 +12,10 @@ import numpy as np
 from stnsim.analysis.sensitivity import resources
 from stnsim.analysis.sensitivity.resources import Stage
 from stnsim.arrays import Array, Floats, Ints
+from stnsim.horizon.terminal_values import TerminalValues
 from stnsim.horizon.window import Window
-from stnsim.horizon.window_prices import TerminalValues
-from stnsim.model.horizon import Horizon
-from stnsim.world.rules import Rules, Slot
+from stnsim.model.horizon import Horizon, Slot
+from stnsim.world.rules import Rules
 
 HAIR = 1e-5
 """Of the smallest kind of volume: far above the tolerance, and rarely past a change of slope."""
@@ -50,7 +50,7 @@ class Span:
     def _solved(self) -> tuple[list[Priced], dict[str, Array]]:
         parts = [stage.part for stage in self.stages]
         window = self._window(parts, None)
-        return list(self._priced(parts, window)), window.basis()
+        return list(self._priced(parts, window)), window.warm_start()
 
     @cached_property
     def _volumes_gbit(self) -> tuple[float, float]:
@@ -61,10 +61,7 @@ class Span:
         return float(min(largest[largest > 0], default=1.0)), float(largest[-1])
 
     def _window(self, parts: list[Slot], start: dict[str, Array] | None) -> Window:
-        problems, store_gbit, room_wh = zip(*parts, strict=True)
-        rooms_wh = None if room_wh[0] is None else np.array(room_wh)
-        first = self.stages[0].frame.slot
-        horizon = Horizon(first, problems, self.queued_gbit, np.array(store_gbit), rooms_wh)
+        horizon = Horizon(self.stages[0].frame.slot, parts, self.queued_gbit)
         return Window(horizon, "highspy", self.ends, start)
 
     def _priced(self, parts: list[Slot], window: Window) -> Iterator[Priced]:

@@ -16,13 +16,12 @@ from stnsim.checkers.lagrangian_bound import LagrangianBound
 from stnsim.checkers.plan import check_plan
 from stnsim.horizon import terminal_values
 from stnsim.horizon.planning import horizon_of
-from stnsim.horizon.window_prices import TerminalValues
-from stnsim.horizon.windows import Windows
+from stnsim.horizon.terminal_values import TerminalValues
+from stnsim.horizon.window_layout import WindowLayout
 from stnsim.ledger.ledger import Ledger
-from stnsim.model.horizon import Horizon
+from stnsim.model.horizon import Horizon, Slot
 from stnsim.model.plan import RunPrices
 from stnsim.store.reader import StoredRun
-from stnsim.world.rules import Slot
 
 SAMPLE_NODES = 6600
 """So many satellites × slots of a long run are solved again."""
@@ -37,7 +36,7 @@ def sample(run: StoredRun, whole_run: bool) -> list[range]:
     satellites, length = run.rules.satellites, 1
     if whole_run:
         has_isls = any(len(frame.isls) for frame in run.frames(range(1)))
-        windows = Windows.of(run.rules, has_isls, None, True)
+        windows = WindowLayout.of(run.rules, has_isls, None, True)
         if windows.exact:
             return [range(run.slots)]
         fitting = max(_SHORTEST_WINDOW, SAMPLE_NODES // _WINDOWS // satellites)
@@ -101,14 +100,15 @@ def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) ->
         if slot in wanted:
             stages[slot] = stage
         if lengths:
-            bound.add_earlier(*part, stored)
+            bound.add_earlier(part, stored)
         if slot in lengths:
-            ends[slot] = terminal_values.exact(bound, lengths.pop(slot))._replace(per_wh=per_wh)
+            ends[slot] = terminal_values.from_bound(bound, lengths.pop(slot))._replace(
+                per_wh=per_wh
+            )
 
     spans = []
     for slots, horizon in zip(chosen, _entered(run, policy, chosen, stages), strict=True):
-        rooms = [None] * len(slots) if horizon.battery_wh is None else list(horizon.battery_wh)
-        parts = map(Slot, horizon.slots, horizon.store_gbit, rooms)
+        parts = horizon.slots
         own = [stages[slot]._replace(part=part) for slot, part in zip(slots, parts, strict=True)]
         spans.append(Span(own, horizon.queued_gbit, ends.get(slots.stop)))
     return spans

@@ -1,4 +1,8 @@
-"""HiGHS's file of a basis, the one way to give `linprog` a warm start."""
+"""Write and read HiGHS's file of a basis, which is the only way to give `linprog` a warm start.
+
+After a heading, the file has a line such as "c12 1" for each column and "r7 0" for each row. The
+last digit is the status. As the rest never changes, only those digits are filled in or picked out.
+"""
 
 from functools import lru_cache
 from pathlib import Path
@@ -8,11 +12,12 @@ import numpy as np
 from stnsim.arrays import Array
 
 _HEAD = b"HiGHS_basis_file v2\nValid\n"
+_LINES_BEFORE_COLUMNS = 3
 
 
 @lru_cache(8)
-def _lines(letter: str, count: int) -> tuple[Array, Array]:
-    """So many lines such as "c12 0", and where each ends."""
+def _template(letter: str, count: int) -> tuple[Array, Array]:
+    """The bytes of so many lines with the status 0, and where each line starts."""
     text = np.frombuffer("".join(f"{letter}{k} 0\n" for k in range(count)).encode(), np.uint8)
     return text, np.append(0, np.flatnonzero(text == ord("\n")) + 1)
 
@@ -20,18 +25,23 @@ def _lines(letter: str, count: int) -> tuple[Array, Array]:
 def write(path: Path, columns: Array, rows: Array) -> None:
     parts = [_HEAD]
     for title, letter, statuses in (("Columns", "c", columns), ("Rows", "r", rows)):
-        text, ends = _lines(letter, 1 << len(statuses).bit_length())
-        text = text[: ends[len(statuses)]].copy()
-        text[ends[1 : len(statuses) + 1] - 2] = statuses + ord("0")
-        parts += [f"# {title} {len(statuses)}\n".encode(), text.tobytes()]
+        count = len(statuses)
+        text, starts = _template(letter, 2 ** count.bit_length())  # Few sizes, so few templates.
+        text = text[: starts[count]].copy()
+        text[starts[1 : count + 1] - len("0\n")] = statuses + ord("0")
+        parts += [f"# {title} {count}\n".encode(), text.tobytes()]
     path.write_bytes(b"".join(parts))
 
 
 def read(path: Path, columns: int, rows: int) -> tuple[Array, Array] | None:
-    """None unless it is whole and of the known form: an older HiGHS writes another, or none."""
+    """The statuses of the columns and rows, or None unless the file is whole and of this form.
+
+    An older HiGHS writes another form, or no file.
+    """
     content = path.read_bytes().replace(b"\r", b"") if path.exists() else b""
     text = np.frombuffer(content, np.uint8)
-    statuses = text[np.flatnonzero(text == ord("\n")) - 1].astype(np.int8) - ord("0")
-    if not content.startswith(_HEAD) or len(statuses) != 4 + columns + rows:
+    last_digits = text[np.flatnonzero(text == ord("\n")) - 1].astype(np.int8) - ord("0")
+    rows_title = _LINES_BEFORE_COLUMNS + columns
+    if not content.startswith(_HEAD) or len(last_digits) != rows_title + 1 + rows:
         return None
-    return statuses[3 : 3 + columns], statuses[4 + columns :]
+    return last_digits[_LINES_BEFORE_COLUMNS:rows_title], last_digits[rows_title + 1 :]

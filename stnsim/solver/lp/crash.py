@@ -1,64 +1,73 @@
-"""A first basis from a greedy plan, which leaves the simplex method a tenth of its steps."""
+"""A crash basis: a first basis from a greedy plan, which saves nine simplex steps in ten.
+
+Columns take all that they can, in the order of their objective coefficients. Each one either meets
+its bound or fills a row. No later column can use that row, so the basis is triangular.
+"""
 
 import numpy as np
 
 from stnsim.arrays import Array, Floats, Mask
+from stnsim.model.resources import NONE
 from stnsim.solver.lp.interface import AT_BOUND, AT_ZERO, BASIC, MasterLp
 
 _MOST_TURNS = 60
+"""Columns that are still waiting after so many turns are left at zero."""
 
 
 def greedy_basis(lp: MasterLp) -> tuple[Array, Array]:
-    """The status of each column and row.
-
-    Columns take all they can in order of worth, and each fills a row or meets its bound. As no
-    later one can use that row, the basis is triangular. Those that give to a row go before the
-    others, which can then count on it.
-    """
+    """The status of each column and of each row."""
     greedy = _Greedy(lp)
+    # Columns that give to a row go first, so that the others can count on what they give.
     produces = np.minimum.reduceat(lp.columns.values, lp.columns.starts[:-1]) < 0
     if produces.any():
-        given = lp.columns.given(greedy.take(produces), len(lp.limits))
-        greedy.left += given * (greedy.rows == BASIC)
-    greedy.take(~produces)
-    return greedy.columns, greedy.rows
+        given = lp.columns.given(greedy.fill(produces), len(lp.limits))
+        greedy.left += given * (greedy.row_status == BASIC)
+    greedy.fill(~produces)
+    return greedy.column_status, greedy.row_status
 
 
 class _Greedy:
     def __init__(self, lp: MasterLp) -> None:
         self.lp, self.left = lp, lp.limits.copy()
-        self.columns = np.full(len(lp.worth), AT_ZERO, np.int8)
-        self.rows = np.full(len(lp.limits), BASIC, np.int8)
+        self.column_status = np.full(len(lp.objective), AT_ZERO, np.int8)
+        self.row_status = np.full(len(lp.limits), BASIC, np.int8)
 
-    def take(self, chosen: Mask) -> Floats:
-        """Their amounts. In each turn, every column that is first in line at all its rows goes."""
-        lp, left, count = self.lp, self.left, len(chosen)
-        place, taken = np.empty(count, np.int64), np.zeros(count)
-        place[np.argsort(-lp.worth, kind="stable")] = np.arange(count)
-        counted = lp.rows[lp.columns.rows] & (lp.columns.values > 0)
-        column = lp.columns.spread(np.arange(count))[counted]
-        row, rate = lp.columns.rows[counted], lp.columns.values[counted]
-        waiting = chosen & (lp.worth > 0)
+    def fill(self, chosen: Mask) -> Floats:
+        """Let the chosen columns take what they can, and return their amounts.
+
+        In each turn, all those go at once that rank first at every one of their rows.
+        """
+        lp, count = self.lp, len(chosen)
+        rank, amounts = np.empty(count, np.int64), np.zeros(count)
+        rank[np.argsort(-lp.objective, kind="stable")] = np.arange(count)
+        draws = lp.rows[lp.columns.rows] & (lp.columns.values > 0)
+        column = lp.columns.per_entry(np.arange(count))[draws]
+        row, rate = lp.columns.rows[draws], lp.columns.values[draws]
+        waiting = chosen & (lp.objective > 0)
         for _ in range(_MOST_TURNS):
-            waiting[column[left[row] <= 0]] = False
+            waiting[column[self.left[row] <= 0]] = False
             live = waiting[column]
             column, row, rate = column[live], row[live], rate[live]
-            first = np.full(len(left), count)
-            np.minimum.at(first, row, place[column])
-            goes = waiting.copy()
-            goes[column[first[row] != place[column]]] = False
-            if not goes.any():
+            first_rank = np.full(len(self.left), count)
+            np.minimum.at(first_rank, row, rank[column])
+            going = waiting.copy()
+            going[column[first_rank[row] != rank[column]]] = False
+            if not going.any():
                 break
-            mine = goes[column]
-            own_column, own_row, own_rate = column[mine], row[mine], rate[mine]
-            fits, amount = left[own_row] / own_rate, lp.upper.copy()
-            np.minimum.at(amount, own_column, fits)
-            self.columns[goes] = np.where(amount[goes] < lp.upper[goes], BASIC, AT_BOUND)
-            fills = fits == amount[own_column]
-            left[own_row] = np.where(fills, 0.0, left[own_row] - own_rate * amount[own_column])
-            filled = np.full(count, -1)
-            filled[own_column[fills]] = own_row[fills]
-            self.rows[filled[goes & (self.columns == BASIC)]] = AT_BOUND
-            taken[goes] = amount[goes]
-            waiting &= ~goes
-        return taken
+            own = going[column]
+            amounts[going] = self._take(going, column[own], row[own], rate[own])
+            waiting &= ~going
+        return amounts
+
+    def _take(self, going: Mask, column: Array, row: Array, rate: Floats) -> Floats:
+        """The amounts of columns that share no row. The other arguments are their entries."""
+        upper, left = self.lp.upper, self.left
+        allowed, amount = left[row] / rate, upper.copy()
+        np.minimum.at(amount, column, allowed)
+        self.column_status[going] = np.where(amount[going] < upper[going], BASIC, AT_BOUND)
+        fills = allowed == amount[column]
+        left[row] = np.where(fills, 0.0, left[row] - rate * amount[column])
+        filled_row = np.full(len(going), NONE)
+        filled_row[column[fills]] = row[fills]
+        self.row_status[filled_row[going & (self.column_status == BASIC)]] = AT_BOUND
+        return amount[going]

@@ -1,4 +1,7 @@
-"""The restricted master LP, max worth·x with Ax ≤ limits and 0 ≤ x ≤ upper, and what solves it."""
+"""What a restricted master hands to a back end, and what every back end must offer.
+
+The LP is: maximise objective·x, subject to Ax ≤ limits and 0 ≤ x ≤ upper.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -6,46 +9,51 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints, Mask
-from stnsim.solver.path_lp import Columns
+from stnsim.model.resources import NONE
+from stnsim.solver.columns import Columns
 
 AT_ZERO, BASIC, AT_BOUND = range(3)
-"""As HiGHS numbers them."""
+"""The status of a column or a row in a basis, as HiGHS numbers them."""
 
 
 class MasterLp(NamedTuple):
-    """From one call to the next, columns and rows may only be added."""
+    """From one solve to the next, columns and rows may be added, but none is taken away."""
 
     columns: Columns
-    worth: Floats
+    objective: Floats
     upper: Floats
     limits: Floats
     rows: Mask
-    """Those that count. The columns' entries in any other are left out."""
-    large: bool = False
+    """The rows that count. The columns' entries in any other row are left out."""
 
-    def entries(self, place: Ints, first: int = 0) -> Columns:
-        """The columns from `first` on, with each row at its `place`, or left out if that is -1."""
-        starts = self.columns.starts[first:]
-        rows = place[self.columns.rows[starts[0] :]]
-        kept = rows >= 0
-        starts = np.append(0, np.cumsum(kept))[starts - starts[0]]
+    def renumbered(self, new_row: Ints, first_column: int = 0) -> Columns:
+        """The columns from `first_column` on, with each row at its new place, or left out at NONE."""
+        starts = self.columns.starts[first_column:]
+        entries = slice(starts[0], None)
+        rows = new_row[self.columns.rows[entries]]
+        kept = rows != NONE
+        kept_before = np.append(0, np.cumsum(kept))
         return Columns(
-            starts, rows[kept], self.columns.values[len(self.columns.rows) - len(rows) :][kept]
+            kept_before[starts - starts[0]], rows[kept], self.columns.values[entries][kept]
         )
+
+    def only_rows(self, kept: Mask) -> Columns:
+        """The columns with only these rows, numbered from 0."""
+        return self.renumbered(np.where(kept, kept.cumsum() - 1, NONE))
 
 
 class Backend(ABC):
     @abstractmethod
     def solve(self, lp: MasterLp) -> tuple[Floats, Floats]:
-        """Amounts and duals at an optimal vertex."""
+        """The optimal amount of each column, and the dual of each row."""
 
     def basis(self, columns: int, rows: int) -> tuple[Array, Array]:
-        """The status of each column and row after the last solve, if it is known."""
+        """The status of each column and row after the last solve. By default, that of x = 0."""
         return np.full(columns, AT_ZERO, np.int8), np.full(rows, BASIC, np.int8)
 
     def basic(self, rows: int) -> tuple[Mask, Mask] | None:
-        """The basic columns, and the rows that they fill; None if that is not known."""
+        """Which columns are basic and which rows are tight, or None if that is not known."""
         return None
 
     def start_from(self, columns: Array, rows: Array) -> None:  # noqa: B027
-        """A basis for the next solve to start from if it can. It need not quite fit."""
+        """Offer the next solve an earlier `basis`, which need not fit exactly. It may ignore it."""

@@ -1,13 +1,14 @@
-"""A rough solver for LPs too long for the simplex method, whose time grows as their square.
+"""An approximate back end for LPs too large for the simplex method, whose time grows as their square.
 
-This is the primal-dual hybrid gradient method with Pock and Chambolle's scaling, and Halpern
-steps with restarts. Each call takes a fixed number of steps from where the last one stopped. Its
-amounts are trimmed to a legal plan and any duals prove a bound, so its error shows only in the gap.
-HiGHS has a method of this kind, but cannot start it from the last round's answer.
+This is the primal-dual hybrid gradient method (PDHG), a first-order method, with the diagonal step
+sizes of Pock and Chambolle, and with Halpern iterations that restart. Each solve takes a fixed
+number of steps from where the last one stopped. Its amounts are later trimmed to a legal plan, and
+any duals prove a bound, so its error shows only in the gap between the two.
+
+HiGHS has a method of this kind too. Untuned, that took about twice as long and left twice the gap.
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -15,12 +16,20 @@ from scipy.sparse import csc_array, csr_array
 from stnsim.arrays import Array, Floats
 from stnsim.solver.lp.interface import Backend, MasterLp
 
-RESTARTS, STEPS = 4, 100
-MOST_BALANCE = 12
-"""Against the duals' size over the amounts'. Once those settle, more only makes the duals noisy."""
+RESTARTS, STEPS_PER_RESTART = 4, 100
+MOST_PRIMAL_WEIGHT = 12
+"""As a multiple of the duals' length over the amounts'. More than this only makes the duals noisy."""
 THREAD_ENTRIES = 300_000
-"""So many of the matrix repay another thread."""
-_SINGLE = np.float32
+"""So many entries of the matrix repay another thread."""
+_STEP_SIZE = 0.99
+"""The method converges for any step below 1, once the matrix is scaled."""
+_LEAST_NORM = 1e-9
+"""Stands in for the norm of an empty row."""
+_Single = np.float32
+"""The steps are bound by memory, so single precision makes them nearly twice as fast."""
+_LARGEST_SINGLE = 1e30
+_ENTRIES_PER_ROW = 4
+"""A row of a product takes as long as so many of its entries."""
 
 
 class Pdhg(Backend):
@@ -28,91 +37,112 @@ class Pdhg(Backend):
         self.threads = threads
         self.amounts: Floats = np.empty(0)
         self.duals: Floats = np.empty(0)
-        self.balance = 0.0
-        """How much further the duals move than the amounts."""
+        self.primal_weight = 0.0
+        """The ratio by which the duals' steps are lengthened and the amounts' are shortened."""
 
     def basis(self, columns: int, rows: int) -> tuple[Array, Array]:
-        return _padded(self.amounts, columns).astype(_SINGLE), _padded(self.duals, rows)
+        """This method has no basis. Its amounts and duals serve as a warm start instead."""
+        return _padded(self.amounts, columns).astype(_Single), _padded(self.duals, rows)
 
     def start_from(self, columns: Array, rows: Array) -> None:
         self.amounts, self.duals = columns.astype(np.float64), rows
 
     def solve(self, lp: MasterLp) -> tuple[Floats, Floats]:
-        used = lp.rows
-        starts, rows, values = lp.entries(np.where(used, np.cumsum(used) - 1, -1))
-        entries = values, rows.astype(np.int32), starts.astype(np.int32)
-        matrix = csc_array(entries, (used.sum(), len(lp.worth)))
-        row_scale, column_scale = (np.maximum(abs(matrix).sum(k), 1e-9) ** -0.5 for k in (1, 0))
-        matrix.sum_duplicates()
-        matrix.data *= row_scale[matrix.indices]
-        matrix.data *= column_scale.repeat(np.diff(matrix.indptr))
-        worth, limits, upper, x, y = (
-            np.minimum(vector, 1e30).astype(_SINGLE)
-            for vector in (
-                lp.worth * column_scale,
-                lp.limits[used] * row_scale,
-                lp.upper / column_scale,
-                _padded(self.amounts, len(lp.worth)) / column_scale,
-                _padded(self.duals, len(used))[used] / row_scale,
+        matrix, row_scale, column_scale = _scaled_matrix(lp)
+        objective = _single(lp.objective * column_scale)
+        limits = _single(lp.limits[lp.rows] * row_scale)
+        upper = _single(lp.upper / column_scale)
+        x = _single(_padded(self.amounts, len(objective)) / column_scale)
+        y = _single(_padded(self.duals, len(lp.rows))[lp.rows] / row_scale)
+        if not self.primal_weight:
+            self.primal_weight = (
+                MOST_PRIMAL_WEIGHT * _ratio(y, x) or _ratio(objective, limits) or 1.0
             )
-        )
-        self.balance = self.balance or MOST_BALANCE * _ratio(y, x) or _ratio(worth, limits) or 1.0
-        stepper = _Stepper(matrix.astype(_SINGLE), worth, limits, upper, self.threads)
+        iterations = _Iterations(matrix, objective, limits, upper, self.threads)
         for _ in range(RESTARTS):
             first_x, first_y = x, y
-            x, y = stepper.walk(x, y, self.balance)
-            moved = _ratio(y - first_y, x - first_x) or self.balance
-            most = MOST_BALANCE * _ratio(y, x) or self.balance
-            self.balance = min((self.balance * moved) ** 0.5, most)
+            x, y = iterations.run(x, y, self.primal_weight)
+            # As in PDLP, the weight moves half way to the ratio of the distances travelled.
+            travelled = _ratio(y - first_y, x - first_x) or self.primal_weight
+            most = MOST_PRIMAL_WEIGHT * _ratio(y, x) or self.primal_weight
+            self.primal_weight = min((self.primal_weight * travelled) ** 0.5, most)
         self.amounts = np.where(x >= upper, lp.upper, x * column_scale)
-        self.duals = np.zeros(len(used))
-        self.duals[used] = y * row_scale
+        self.duals = np.zeros(len(lp.rows))
+        self.duals[lp.rows] = y * row_scale
         return self.amounts, self.duals
 
 
-class _Stepper:
-    """Threads share each half step, by blocks of columns or rows. Every sum is made by one of them,
-    in the same order, so their number changes no digit."""
+def _scaled_matrix(lp: MasterLp) -> tuple[csc_array, Floats, Floats]:
+    """The matrix, with each row and column divided by the root of its sum; and those factors."""
+    starts, rows, values = lp.only_rows(lp.rows)
+    entries = values, rows.astype(np.int32), starts.astype(np.int32)
+    matrix = csc_array(entries, (lp.rows.sum(), len(lp.objective)))
+    row_scale = np.maximum(abs(matrix).sum(axis=1), _LEAST_NORM) ** -0.5
+    column_scale = np.maximum(abs(matrix).sum(axis=0), _LEAST_NORM) ** -0.5
+    matrix.sum_duplicates()
+    matrix.data *= row_scale[matrix.indices]
+    matrix.data *= column_scale.repeat(np.diff(matrix.indptr))
+    return matrix.astype(_Single), row_scale, column_scale
+
+
+class _Iterations:
+    """The steps of the method, in which x are the amounts and y the duals.
+
+    Threads share each half step by blocks of columns or of rows. Every sum is made by one thread,
+    always in the same order, so their number changes no digit.
+    """
 
     def __init__(
-        self, matrix: csc_array, worth: Array, limits: Array, upper: Array, threads: int
+        self, matrix: csc_array, objective: Array, limits: Array, upper: Array, threads: int
     ) -> None:
-        self.worth, self.limits, self.upper = worth, limits, upper
+        self.objective, self.limits, self.upper = objective, limits, upper
         self.threads = min(threads, 1 + matrix.nnz // THREAD_ENTRIES)
-        self.columns, self.rows = (_blocks(one.tocsr(), self.threads) for one in (matrix.T, matrix))
+        self.column_blocks = _blocks(matrix.T.tocsr(), self.threads)
+        self.row_blocks = _blocks(matrix.tocsr(), self.threads)
 
-    def walk(self, first_x: Array, first_y: Array, balance: float) -> tuple[Array, Array]:
-        """The amounts and duals after the steps of one restart."""
-        x_step, y_step = _SINGLE(0.99 / balance), _SINGLE(0.99 * balance)
-        x, next_x, beyond_x, y, next_y = map(np.copy, (first_x,) * 3 + (first_y,) * 2)
+    def run(self, first_x: Array, first_y: Array, primal_weight: float) -> tuple[Array, Array]:
+        """The amounts and duals after the steps of one restart.
 
-        def move_amounts(own: slice, block: csr_array, pull: Array) -> None:
-            moved = x[own] + x_step * (self.worth[own] - block @ y)
+        Each step makes a PDHG step, reflects the point through it, and then pulls the result back
+        towards the restart's first point by the Halpern weight.
+        """
+        x_step, y_step = _Single(_STEP_SIZE / primal_weight), _Single(_STEP_SIZE * primal_weight)
+        x, next_x, reflected_x = first_x.copy(), first_x.copy(), first_x.copy()
+        y, next_y = first_y.copy(), first_y.copy()
+
+        def move_amounts(own: slice, block: csr_array, halpern_weight: np.float32) -> None:
+            moved = x[own] + x_step * (self.objective[own] - block @ y)
             np.minimum(np.maximum(moved, 0), self.upper[own], out=next_x[own])
-            beyond = np.subtract(2 * next_x[own], x[own], out=beyond_x[own])
-            np.add(beyond, pull * (first_x[own] - beyond), out=x[own])
+            reflected = np.subtract(2 * next_x[own], x[own], out=reflected_x[own])
+            np.add(reflected, halpern_weight * (first_x[own] - reflected), out=x[own])
 
-        def move_duals(own: slice, block: csr_array, pull: Array) -> None:
-            np.maximum(y[own] + y_step * (block @ beyond_x - self.limits[own]), 0, out=next_y[own])
-            beyond = 2 * next_y[own] - y[own]
-            np.add(beyond, pull * (first_y[own] - beyond), out=y[own])
+        def move_duals(own: slice, block: csr_array, halpern_weight: np.float32) -> None:
+            moved = y[own] + y_step * (block @ reflected_x - self.limits[own])
+            np.maximum(moved, 0, out=next_y[own])
+            reflected = 2 * next_y[own] - y[own]
+            np.add(reflected, halpern_weight * (first_y[own] - reflected), out=y[own])
 
-        with ThreadPoolExecutor(self.threads) as pool:
-            for step in range(STEPS):
-                pull: Any = _SINGLE(1 / (step + 2))
-                for move, blocks in (move_amounts, self.columns), (move_duals, self.rows):
-                    others = [pool.submit(move, *block, pull) for block in blocks[1:]]
-                    move(*blocks[0], pull)
+        half_steps = (move_amounts, self.column_blocks), (move_duals, self.row_blocks)
+        with ThreadPoolExecutor(self.threads) as threads:
+            for step in range(STEPS_PER_RESTART):
+                halpern_weight = _Single(1 / (step + 2))
+                for move, (own_block, *other_blocks) in half_steps:
+                    others = [threads.submit(move, *one, halpern_weight) for one in other_blocks]
+                    move(*own_block, halpern_weight)
                     for other in others:
                         other.result()
         return next_x, next_y
 
 
 def _blocks(matrix: csr_array, count: int) -> list[tuple[slice, csr_array]]:
-    """Its rows, in parts that take about equally long: a row costs as much as four entries."""
-    work = matrix.indptr + 4 * np.arange(len(matrix.indptr))
+    """Cut a matrix into so many blocks of rows, whose products take about equally long."""
+    work = matrix.indptr + _ENTRIES_PER_ROW * np.arange(len(matrix.indptr))
     ends = work.searchsorted(np.linspace(0, work[-1], count + 1)).tolist()
     return [(own, matrix[own]) for own in map(slice, ends, ends[1:])]
+
+
+def _single(vector: Floats) -> Array:
+    return np.minimum(vector, _LARGEST_SINGLE).astype(_Single)
 
 
 def _padded(vector: Floats, size: int) -> Floats:
@@ -120,6 +150,6 @@ def _padded(vector: Floats, size: int) -> Floats:
 
 
 def _ratio(a: Array, b: Array) -> float:
-    """Of two vectors' lengths; 0 if either has none."""
+    """The length of one vector over that of another, or 0 if either is 0."""
     length = float(np.linalg.norm(b.astype(np.float64)))
     return float(np.linalg.norm(a.astype(np.float64))) / length if length else 0.0

@@ -1,132 +1,150 @@
-"""The routes of a rough greedy plan, which save column generation several rounds."""
+"""Initial columns from a rough greedy plan, which save column generation several rounds.
+
+Workloads take turns, the best rewarded first. Each computes what it can locally, and then sends the
+rest over short routes that avoid whatever is nearly full. Only the routes are kept. The restricted
+master chooses the amounts.
+"""
 
 from collections import defaultdict
 
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask, sums
-from stnsim.solver.path_lp import NONE, Layer, Objective, PathLp, reward_by_class
+from stnsim.model.resources import NONE
+from stnsim.solver.objective import Objective
+from stnsim.solver.path_lp import PathLp, Purpose
 from stnsim.solver.pricing import Prices
-from stnsim.solver.restricted_master import RestrictedMaster
 from stnsim.solver.shortest_paths import HopLimitedPaths
-from stnsim.solver.start.max_flow import most_by_way
+from stnsim.solver.start.max_flow import max_flow_routes
 
-ROUNDS = 6
+_SEARCHES = 6
+"""How often a workload looks for further routes round what it has filled."""
+_NEARLY_FULL_SHARE = 0.05
+"""A row with no more than this share of its room left is avoided."""
 
 
-def seed(master: RestrictedMaster, by_flow: bool = False) -> None:
-    """Workload by workload, the dearest first: local work, then short ways round what is full.
+def greedy_routes(path_lp: PathLp, by_max_flow: bool = False) -> Ints:
+    """With `by_max_flow`, each path class gets the paths of a maximum flow instead of a search."""
+    classes = path_lp.path_classes
+    by_workload: dict[int, list[int]] = defaultdict(list)
+    for index in np.flatnonzero(path_lp.serving).tolist():
+        by_workload[path_lp.commodities[classes[index].commodity].workload].append(index)
+    workloads = sorted(by_workload.values(), key=lambda own: -path_lp.rewards[own].max())
+    with_results = [own for own in workloads if classes[own[0]].produces != NONE]
+    # Where workloads compete, data that cannot earn anything in this slot waits for a second pass.
+    can_earn = _can_earn(path_lp) if len(workloads) > 1 and with_results else None
 
-    With `by_flow`, each way gets the paths of a maximum flow instead, which are far fewer.
-    """
-    path_lp, greedy = master.path_lp, _Greedy(master.path_lp, by_flow)
-    workloads: dict[int, list[int]] = defaultdict(list)
-    for index, path_class in enumerate(path_lp.path_classes):
-        if path_class.layer <= Layer.RESULT:
-            workloads[path_lp.commodities[path_class.stock].workload].append(index)
-    ranked = sorted(
-        workloads.values(),
-        key=lambda path_classes: -max(path_lp.path_classes[k].worth for k in path_classes),
-    )
-    on_ground = [
-        path_classes
-        for path_classes in ranked
-        if path_lp.path_classes[path_classes[0]].produces != NONE
-    ]
-    earning = _could_earn(path_lp) if len(ranked) > 1 and on_ground else None
-    for path_classes in ranked:
-        worth = {path_lp.path_classes[k].layer: path_lp.path_classes[k].worth for k in path_classes}
-        if worth.get(Layer.SATELLITE, 0.0) > worth[Layer.LOCAL]:
-            greedy.send(path_classes, [Layer.SATELLITE], earning)
-        greedy.compute_locally(path_classes, earning)
-        if path_classes in on_ground:  # Raw data takes more of a downlink, so it comes last.
-            for layer in (Layer.SATELLITE, Layer.RESULT, Layer.GROUND):
-                greedy.send(path_classes, [layer], earning)
+    greedy = _Greedy(path_lp, by_max_flow)
+    for own in workloads:
+        reward = {classes[index].purpose: classes[index].reward for index in own}
+        if reward.get(Purpose.SATELLITE, 0.0) > reward[Purpose.LOCAL]:
+            greedy.send(own, [Purpose.SATELLITE], can_earn)
+        greedy.compute_locally(own, can_earn)
+        if own in with_results:  # Raw data takes more of a downlink than results, so it goes last.
+            for purpose in (Purpose.SATELLITE, Purpose.RESULT, Purpose.GROUND):
+                greedy.send(own, [purpose], can_earn)
         else:
-            greedy.send(path_classes, [Layer.SATELLITE, Layer.GROUND], earning)
-    for path_classes in reversed(on_ground if earning is not None else []):  # For the tie rule.
-        greedy.compute_locally(path_classes, None)
-        greedy.send(path_classes, [Layer.SATELLITE], None)
-    master.add(np.concatenate(greedy.found))
+            greedy.send(own, [Purpose.SATELLITE, Purpose.GROUND], can_earn)
+    if can_earn is not None:  # The tie rule has idle processors compute what cannot earn yet.
+        for own in reversed(with_results):
+            greedy.compute_locally(own, None)
+            greedy.send(own, [Purpose.SATELLITE], None)
+    return np.concatenate(greedy.found)
 
 
-def _could_earn(path_lp: PathLp) -> Mask:
-    """The stocks' rows whose data could earn something if no resource were scarce."""
-    free = np.zeros(len(path_lp.limits))
-    prices, found = Prices(path_lp, Objective.of(path_lp, reward_by_class(path_lp)), free), free > 0
-    for stock in range(len(path_lp.commodities)):
-        found[path_lp.rows_of(stock)] = prices.settle(stock) > 0
+def _can_earn(path_lp: PathLp) -> Mask:
+    """The rows of data that could earn something if no resource were scarce."""
+    rows = len(path_lp.limits)
+    prices = Prices(path_lp, Objective.of(path_lp, path_lp.rewards), np.zeros(rows))
+    found = np.zeros(rows, bool)
+    for commodity in range(len(path_lp.commodities)):
+        found[path_lp.rows_of(commodity)] = prices.revalue(commodity) > 0
     return found
 
 
 class _Greedy:
-    def __init__(self, path_lp: PathLp, by_flow: bool) -> None:
-        self.path_lp, self.left, self.by_flow = path_lp, path_lp.limits.copy(), by_flow
-        self.found = [path_lp.no_routes()]
+    """Each step takes the path classes of one workload, and `allowed`: the rows of data that its
+    routes may take from and add to, or None for all."""
 
-    def _chosen(self, path_classes: list[int], layers: list[Layer]) -> list[int]:
-        return [index for index in path_classes if self.path_lp.path_classes[index].layer in layers]
+    def __init__(self, path_lp: PathLp, by_max_flow: bool) -> None:
+        self.path_lp, self.by_max_flow = path_lp, by_max_flow
+        self.left = path_lp.limits.copy()
+        self.found = [path_lp.blank_routes()]
 
-    def compute_locally(self, path_classes: list[int], sources: Mask | None) -> None:
-        none = np.zeros(len(self.left))
-        routes = self._open_routes(self._chosen(path_classes, [Layer.LOCAL]), none, sources)
-        self._share_out(routes, none)
-        if not all(map(self.path_lp.always_held, self._chosen(path_classes, [Layer.LOCAL]))):
+    def compute_locally(self, classes: list[int], allowed: Mask | None) -> None:
+        local, nothing = self._having(classes, [Purpose.LOCAL]), np.zeros(len(self.left))
+        routes = self._open_routes(local, nothing, allowed)
+        self._share_out(routes, nothing)
+        if not all(map(self.path_lp.needs_no_pricing, local)):
             self.found.append(routes)
 
-    def send(self, path_classes: list[int], layers: list[Layer], sources: Mask | None) -> None:
-        if self.by_flow:
-            for index in self._chosen(path_classes, layers):
-                self._flood(index, sources)
+    def send(self, classes: list[int], purposes: list[Purpose], allowed: Mask | None) -> None:
+        classes = self._having(classes, purposes)
+        if self.by_max_flow:
+            for index in classes:
+                self._send_max_flow(index, allowed)
             return
-        nearly_full = np.minimum(0.05 * self.left, np.finfo(float).max)
-        for _ in range(ROUNDS):
-            routes = self._open_routes(self._chosen(path_classes, layers), nearly_full, sources)
+        reserve = np.minimum(_NEARLY_FULL_SHARE * self.left, np.finfo(float).max)
+        for _ in range(_SEARCHES):
+            routes = self._open_routes(classes, reserve, allowed)
             if not len(routes):
                 break
-            self._share_out(routes, nearly_full)
+            self._share_out(routes, reserve)
             self.found.append(routes)
 
-    def _flood(self, index: int, sources: Mask | None) -> None:
+    def _having(self, classes: list[int], purposes: list[Purpose]) -> list[int]:
+        return [index for index in classes if self.path_lp.path_classes[index].purpose in purposes]
+
+    def _send_max_flow(self, index: int, allowed: Mask | None) -> None:
         path_lp, path_class = self.path_lp, self.path_lp.path_classes[index]
-        left = self.left if sources is None else np.where(sources, self.left, 0.0)
-        exit_gbit = path_lp.sink_arcs.uses.room(self.left)[path_class.sink_arcs]
-        if sources is not None and path_class.produces != NONE:
-            exit_gbit = np.where(sources[path_lp.rows_of(path_class.produces)], exit_gbit, 0.0)
-        link_gbit = path_lp.links.room(self.left) / path_lp.commodities[path_class.stock].size
-        routes, gbit = most_by_way(
-            path_lp, index, left[path_lp.rows_of(path_class.stock)], link_gbit, exit_gbit
+        rows = path_lp.rows_of(path_class.commodity)
+        supply_gbit = self.left[rows]
+        arc_gbit = path_lp.sink_arcs.use.room(self.left)[path_class.sink_arcs]
+        if allowed is not None:
+            supply_gbit = np.where(allowed[rows], supply_gbit, 0.0)
+            arc_gbit = np.where(self._may_end(index, allowed), arc_gbit, 0.0)
+        link_gbit = (
+            path_lp.link_use.room(self.left) / path_lp.commodities[path_class.commodity].size
         )
-        self.left = np.maximum(self.left - path_lp.columns(routes).net(gbit, len(left)), 0.0)
+        routes, gbit = max_flow_routes(path_lp, index, supply_gbit, link_gbit, arc_gbit)
+        self.left = np.maximum(self.left - path_lp.columns(routes).net(gbit, len(self.left)), 0.0)
         self.found.append(routes)
 
-    def _open_routes(
-        self, path_classes: list[int], nearly_full: Floats, sources: Mask | None
-    ) -> Ints:
-        """The shortest routes that use no row that is nearly full, between rows of `sources`."""
-        path_lp, price = self.path_lp, np.where(self.left > nearly_full, 0.0, np.inf)
-        link_price, exit_price = path_lp.links.total(price), path_lp.sink_arcs.uses.total(price)
-        ceiling = 1 - (price if sources is None else np.where(sources, price, np.inf))
-        found = [path_lp.no_routes()]
-        for index in path_classes:
+    def _may_end(self, index: int, allowed: Mask) -> Mask | bool:
+        """Which of a class's sink arcs produce data only where that is allowed."""
+        path_lp, path_class = self.path_lp, self.path_lp.path_classes[index]
+        if path_class.produces == NONE:
+            return True
+        onward = path_lp.sink_arcs.onward[path_class.sink_arcs]
+        return np.asarray(allowed[path_lp.rows_of(path_class.produces)][onward])
+
+    def _open_routes(self, classes: list[int], reserve: Floats, allowed: Mask | None) -> Ints:
+        """The shortest routes that use only rows with more than their `reserve` left."""
+        path_lp = self.path_lp
+        has_room = self.left > reserve
+        price = np.where(has_room, 0.0, np.inf)
+        link_price, arc_price = path_lp.link_use.cost(price), path_lp.sink_arcs.use.cost(price)
+        # An open route costs 0, so any positive ceiling lets it through.
+        ceiling = np.where(has_room if allowed is None else has_room & allowed, 1.0, -np.inf)
+        found = [path_lp.blank_routes()]
+        for index in classes:
             path_class = path_lp.path_classes[index]
-            ends = exit_price[path_class.sink_arcs]
-            if sources is not None and path_class.produces != NONE:
-                onward = path_lp.sink_arcs.onward[path_class.sink_arcs]
-                ends = np.where(sources[path_lp.rows_of(path_class.produces)][onward], ends, np.inf)
-            walks = HopLimitedPaths(path_lp, index, link_price, ends)
-            below = walks.below(ceiling[path_lp.rows_of(path_class.stock)], loops_pay=False)
-            found.extend(routes for routes, _ in below)
+            own_price = arc_price[path_class.sink_arcs]
+            if allowed is not None:
+                own_price = np.where(self._may_end(index, allowed), own_price, np.inf)
+            paths = HopLimitedPaths(path_lp, index, link_price, own_price)
+            cheaper = paths.cheaper_than(ceiling[path_lp.rows_of(path_class.commodity)])
+            found.extend(routes for routes, _ in cheaper)
         return np.concatenate(found)
 
-    def _share_out(self, routes: Ints, nearly_full: Floats) -> None:
-        """Twice, give each route that has room an equal share of its tightest row."""
+    def _share_out(self, routes: Ints, reserve: Floats) -> None:
+        """Give each route an equal share of its tightest row, and then once more of what is left."""
         columns, has_room = self.path_lp.columns(routes), np.ones(len(routes), bool)
-        rows, rates, size = columns.rows, columns.values, len(self.left)
+        rows, rates, count = columns.rows, columns.values, len(self.left)
         for _ in range(2):
             if not has_room.any():
                 break
-            sharers = sums(rows, columns.spread(has_room) * (rates > 0), size)
+            sharers = sums(rows, columns.per_entry(has_room) * (rates > 0), count)
             share = columns.least((self.left / np.maximum(sharers, 1))[rows] / rates) * has_room
-            self.left = np.maximum(self.left - columns.net(share, size), 0.0)
-            has_room &= columns.least((self.left - nearly_full)[rows]) > 0
+            self.left = np.maximum(self.left - columns.net(share, count), 0.0)
+            has_room &= columns.least((self.left - reserve)[rows]) > 0
