@@ -1,8 +1,8 @@
 """Check the bound that a slot's prices prove, from first principles and without a solver.
 
 Give every resource any price that is not negative. No plan can then earn more than the resources
-cost, plus the most that each Gbit could gain if it paid those prices and met no limits. That most is
-its *value to go*. A certificate is sound if it prices each Gbit of data at no less than that.
+cost, plus the most that each Gbit could gain if it paid those prices and met no limits. That most
+is its *value to go*. A certificate is sound if it prices each Gbit of data at no less than that.
 """
 
 from collections.abc import Sequence
@@ -127,8 +127,8 @@ class _Prices:
         """As `best_within`, for a route that may not end at its source.
 
         While local work earns more, counting such loops changes nothing. Otherwise they must be
-        kept out. Any two satellites differ in a bit of their index, so it is enough to try, for each
-        bit, the routes between those that have it and those that do not.
+        kept out. Any two satellites differ in a bit of their index, so it is enough to try, for
+        each bit, the routes between those that have it and those that do not.
         """
         hops, index = self.problem.max_hops.satellite, np.arange(self.problem.satellites)
         if not beats_local:

@@ -1,7 +1,7 @@
 """Check that a plan keeps every rule and limit of its slot, from first principles.
 
-Every plan passes through here before it is carried out, whichever policy made it. The checks go from
-the plan's form, through what its moves are for and where they lead, to what they use.
+Every plan passes through here before it is carried out, whichever policy made it. The checks go
+from the plan's form, through what its moves are for and where they lead, to what they use.
 """
 
 import numpy as np

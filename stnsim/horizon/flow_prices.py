@@ -1,7 +1,8 @@
 """Price a window of one `computed` workload with batteries by its flow without hop limits.
 
-Where the hop limits do not bind, these prices are exact, which those of the first-order method never
-are. The flow is no use as a plan: it wanders, and about 0.6% of it is on paths that are too long.
+Where the hop limits do not bind, these prices are exact, which those of the first-order method
+never are. The flow is no use as a plan: it wanders, and about 0.6% of it is on paths that are too
+long.
 """
 
 import numpy as np

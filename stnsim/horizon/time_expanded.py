@@ -5,8 +5,8 @@ path class lead from each slot into the next: holding data, relaying it, and sav
 slot, which has no links, receives whatever is kept past the last.
 
 Data that can move to other satellites under a deadline is told apart by its life, the number of
-slots that it may still wait. Each life is a lazy commodity, and holding it produces the next shorter
-one. All data that outlives the horizon is a single commodity.
+slots that it may still wait. Each life is a lazy commodity, and holding it produces the next
+shorter one. All data that outlives the horizon is a single commodity.
 """
 
 from collections.abc import Sequence
@@ -77,7 +77,8 @@ def expand(horizon: Horizon) -> TimeExpandedNetwork:
 
 
 def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
-    """One problem whose satellites and stations are those of each slot, and of an empty last one."""
+    """One problem whose satellites and stations are those of each slot, and of an empty last
+    one."""
     first = slots[0]
     satellites, stations = first.satellites, len(first.station_gbit)
     unlinked = replace(

@@ -40,7 +40,8 @@ class WindowLayout(NamedTuple):
 
     @classmethod
     def of(cls, rules: Rules, has_isls: bool, length: int | None, exact: bool) -> "WindowLayout":
-        """`length` is the user's choice, if any. Otherwise, `exact` makes a small run one window."""
+        """`length` is the user's choice, if any. Otherwise, `exact` makes a small run one
+        window."""
         slots = rules.scenario.time.slots
         if length is None and exact and _is_small(rules):
             length = slots

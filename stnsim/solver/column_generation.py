@@ -35,7 +35,8 @@ class StoppingRule:
         return routes
 
     def converged(self, solution: Solution, added: int) -> bool:
-        """Whether the round that found this solution, and then added so many routes, is the last."""
+        """Whether the round that found this solution, and then added so many routes, is the
+        last."""
         return added == 0
 
 

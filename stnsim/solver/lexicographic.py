@@ -166,7 +166,8 @@ def basis_marginals(
 def _apparent_basis(
     master: RestrictedMaster, solved: Objective, solution: Solution
 ) -> tuple[Mask, Mask]:
-    """The routes that break even and the rows with a price, which span a basis that is not known."""
+    """The routes that break even and the rows with a price, which span a basis that is not
+    known."""
     breaks_even = np.abs(master.reduced_costs(solved, solution.marginals)) < PRICE_ROUNDING
     between_bounds = (solution.gbit > 0) & ~master.at_bound(solution.gbit)
     return breaks_even | between_bounds, solution.marginals > PRICE_ROUNDING

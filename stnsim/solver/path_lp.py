@@ -175,7 +175,8 @@ class PathLp:
         return np.full((count, FIRST_LINK + self.most_links + 1), NONE)
 
     def direct_routes(self, class_index: int, arcs: Ints) -> Ints:
-        """The routes that take these sink arcs over no link. `arcs` count from the class's first."""
+        """The routes that take these sink arcs over no link. `arcs` count from the class's
+        first."""
         routes = self.blank_routes(len(arcs))
         routes[:, CLASS] = class_index
         routes[:, SINK_ARC] = self.path_classes[class_index].sink_arcs.start + arcs

@@ -19,7 +19,8 @@ from stnsim.solver.path_lp import LINKS, PathLp
 UNLIMITED = 1e20
 """HiGHS takes this limit for infinity. `linprog` refuses infinity itself."""
 IMPLIED_BOUNDS_NODES = 200
-"""With fewer nodes, an LP that grows over several rounds is solved sooner without implied bounds."""
+"""With fewer nodes, an LP that grows over several rounds is solved sooner without implied
+bounds."""
 _AT_BOUND_TOLERANCE = 1e-9
 """An amount this close to its bound, relatively, counts as meeting it."""
 

@@ -1,7 +1,8 @@
 """How large a slot's answer can be, which sets the unit in which HiGHS sees its volumes.
 
-HiGHS's tolerances are absolute, so the amounts that matter must be neither tiny nor vast. The limits
-are no guide to those, since a link of 1e12 Gbit may lead to a processor of 1. The widest route is.
+HiGHS's tolerances are absolute, so the amounts that matter must be neither tiny nor vast. The
+limits are no guide to those, since a link of 1e12 Gbit may lead to a processor of 1. The widest
+route is.
 """
 
 import numpy as np

@@ -111,7 +111,8 @@ class HopLimitedPaths:
         best_links = []
         by_link = self.link_price + cost_to_go[target]
         for _ in range(self.path_class.most_links - 1):
-            # Only a strictly cheaper walk counts. So the shorter of two equals stays, and none loops.
+            # Only a strictly cheaper walk counts. So the shorter of two equals stays, and none
+            # loops.
             better = np.flatnonzero(by_link < cost_to_go[source])
             if not len(better):
                 break

@@ -27,7 +27,8 @@ class MasterLp(NamedTuple):
     """The rows that count. The columns' entries in any other row are left out."""
 
     def renumbered(self, new_row: Ints, first_column: int = 0) -> Columns:
-        """The columns from `first_column` on, with each row at its new place, or left out at NONE."""
+        """The columns from `first_column` on, with each row at its new place, or left out at
+        NONE."""
         starts = self.columns.starts[first_column:]
         entries = slice(starts[0], None)
         rows = new_row[self.columns.rows[entries]]

@@ -1,4 +1,5 @@
-"""An approximate back end for LPs too large for the simplex method, whose time grows as their square.
+"""An approximate back end for LPs too large for the simplex method, whose time grows as their
+square.
 
 This is the primal-dual hybrid gradient method (PDHG), a first-order method, with the diagonal step
 sizes of Pock and Chambolle, and with Halpern iterations that restart. Each solve takes a fixed
@@ -18,7 +19,8 @@ from stnsim.solver.lp.interface import Backend, MasterLp
 
 RESTARTS, STEPS_PER_RESTART = 4, 100
 MOST_PRIMAL_WEIGHT = 12
-"""As a multiple of the duals' length over the amounts'. More than this only makes the duals noisy."""
+"""As a multiple of the duals' length over the amounts'. More than this only makes the duals
+noisy."""
 THREAD_ENTRIES = 300_000
 """So many entries of the matrix repay another thread."""
 _STEP_SIZE = 0.99

@@ -1,8 +1,8 @@
 """Give HiGHS less to do, by putting implied bounds on routes in place of redundant rows.
 
 No route can carry more than its tightest row allows, so that becomes its upper bound. A row is then
-needed only if its routes, all at their bounds, would overfill it. With every route bounded, the dual
-simplex method also needs no first phase.
+needed only if its routes, all at their bounds, would overfill it. With every route bounded, the
+dual simplex method also needs no first phase.
 """
 
 import numpy as np

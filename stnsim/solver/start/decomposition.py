@@ -1,9 +1,9 @@
 """Flow decomposition: split a flow on links and sink arcs into the routes that make it up.
 
 All paths are grown together, one hop at a time. Picture the flow on each node's outgoing arcs laid
-end to end as intervals on a line. The paths that have reached the node are laid along the same line,
-and are cut wherever an interval ends. Each piece goes on by the arc under it. Whole numbers keep
-this exact.
+end to end as intervals on a line. The paths that have reached the node are laid along the same
+line, and are cut wherever an interval ends. Each piece goes on by the arc under it. Whole numbers
+keep this exact.
 """
 
 from typing import NamedTuple

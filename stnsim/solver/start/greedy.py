@@ -138,7 +138,8 @@ class _Greedy:
         return np.concatenate(found)
 
     def _share_out(self, routes: Ints, reserve: Floats) -> None:
-        """Give each route an equal share of its tightest row, and then once more of what is left."""
+        """Give each route an equal share of its tightest row, and then once more of what is
+        left."""
         columns, has_room = self.path_lp.columns(routes), np.ones(len(routes), bool)
         rows, rates, count = columns.rows, columns.values, len(self.left)
         for _ in range(2):

@@ -1,8 +1,8 @@
 """The flow of greatest gain through a network, in whole numbers, by the primal-dual method.
 
-This is a minimum-cost flow whose costs are the negative gains. In each phase, SciPy's Dijkstra finds
-the arcs on the cheapest paths of the residual network, and its maximum flow fills them. There is one
-phase for each different gain that a path can have, and those are few.
+This is a minimum-cost flow whose costs are the negative gains. In each phase, SciPy's Dijkstra
+finds the arcs on the cheapest paths of the residual network, and its maximum flow fills them. There
+is one phase for each different gain that a path can have, and those are few.
 
 OR-Tools took eleven times as long on these networks, and gives no potentials.
 """
