@@ -1,4 +1,7 @@
-"""No plan is carried out before the checker has passed it."""
+"""Ask a policy for its plan, and pass that through the checker before it is carried out.
+
+Whatever goes wrong is reported with the policy's name and the slot.
+"""
 
 import time
 from collections.abc import Callable

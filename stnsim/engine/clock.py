@@ -24,7 +24,7 @@ _TICKS_PER_SLOT = len(Stage)
 
 
 class Clock:
-    """It counts whole ticks, one for each stage: seconds would drift."""
+    """The clock counts whole ticks, one for each stage, because sums of seconds would drift."""
 
     def __init__(self) -> None:
         self._environment = simpy.Environment()

@@ -1,4 +1,4 @@
-"""How far a slot's data travelled."""
+"""How far the data that was done in a slot travelled, as histograms of hops and of propagation."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from stnsim.model.problem import SlotProblem
 
 LIGHT_KM_PER_MS = 299.792458
 DELAY_STEP_MS = 0.1
+"""The width of a bin of propagation delay."""
 
 
 def path_statistics(
@@ -25,12 +26,12 @@ def path_statistics(
     length_km[down] += np.linalg.norm(downlink, axis=1)
     gbit = moves.gbit * finishes(problem, moves)
     return {
-        **_spread("hops", moves.hops, gbit, 1.0),
-        **_spread("delay_ms", length_km / LIGHT_KM_PER_MS, gbit, DELAY_STEP_MS),
+        **_histogram("hops", moves.hops, gbit, 1.0),
+        **_histogram("delay_ms", length_km / LIGHT_KM_PER_MS, gbit, DELAY_STEP_MS),
     }
 
 
-def _spread(name: str, values: Array, gbit: Floats, step: float) -> dict[str, Array]:
+def _histogram(name: str, values: Array, gbit: Floats, step: float) -> dict[str, Array]:
     """A histogram whose bins stand at their own weighted mean, which keeps the overall mean."""
     bins = np.unique(np.round(values / step), return_inverse=True)[1]
     volume, moment = np.bincount(bins, gbit), np.bincount(bins, gbit * values)

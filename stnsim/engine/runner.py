@@ -22,7 +22,7 @@ from stnsim.world.setup import Setup
 from stnsim.world.world import World
 
 Progress = Callable[[int, int], None]
-"""Told the slots done and the slots in all."""
+"""Is told how many slots are done, and how many there are."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def execute(
     stored: StoredRun | None = None,
     pool: WorkerPool | None = None,
 ) -> StoredRun:
-    """With `stored`, the slots come from that run's file instead of being simulated."""
+    """Run the policies. With `stored`, the world is read from that run instead of being flown."""
     setup = world.setup
     frames = stored.frames if stored else world.frames
     if destination.resume and (destination.force or not destination.path):
@@ -67,7 +67,7 @@ def execute(
         measures_gaps,
         tuple(bound_policy.name for bound_policy in bound_policies if bound_policy.prove),
     )
-    # The crew outlasts the recording, whose last checkpoint may wait for it.
+    # The pool outlasts the recording, whose last checkpoint may wait for it.
     with (
         pool,
         recording(path, header, destination.resume, destination.force) as recorder,
@@ -80,8 +80,11 @@ def execute(
 
 
 def _phases(progress: Progress | None, setup: Setup) -> Phase:
-    """Planning comes before the first slot. A `progress` with a method `phase` is told all about
-    it; any other only hears again that no slot is done."""
+    """What reports the planning that some policies do before the first slot.
+
+    A `progress` that has a method `phase` is told the details. Any other only hears again that no
+    slot is done.
+    """
 
     def no_slot_yet(*_: object) -> None:
         if progress:
@@ -92,6 +95,8 @@ def _phases(progress: Progress | None, setup: Setup) -> Phase:
 
 
 class _Scratch(tempfile.TemporaryDirectory[str]):
+    """A folder that is removed, without a warning, when nothing refers to it any more."""
+
     def __del__(self) -> None:
         self.cleanup()
 

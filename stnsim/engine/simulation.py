@@ -1,4 +1,9 @@
-"""The SimPy processes of a run: the world, the capture of data, each policy, and the recording."""
+"""The SimPy processes of a run: the world, the capture of data, each policy, and the recording.
+
+All policies live side by side in one world, each with a ledger of its own. In every slot the
+processes pass through the stages of `clock.py` together, so the order of the policies cannot
+matter.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
@@ -40,14 +45,14 @@ class _Slot:
     proofs: list[tuple[SlotProblem, Callable[[], Certificate]]] = field(default_factory=list)
     """The problems solved, or being solved, in this slot."""
     late: dict[str, Callable[[], Record]] = field(default_factory=dict)
-    """By policy: what waits for the part of its record that holds the slot's bound."""
+    """For each policy, a call that gives the slot's bound and gap, once a worker has found them."""
 
 
 class Simulation:
-    """Policies side by side in one world, each with its own stores and batteries.
+    """A run in progress.
 
-    `frames` gives a frame for each of `slots`, and is read no further than the slot under way
-    unless there is a `pool`.
+    `frames` gives a frame for each of `slots`. Without a `pool` of workers to give work to, it is
+    read no further than the slot under way.
     """
 
     _slot: _Slot
@@ -102,8 +107,10 @@ class Simulation:
         return problem, Context(frame, ledger.battery_wh, self.rules, stores, self._outlook)
 
     def step(self) -> Record:
-        """Live through one slot, and return its record, whose bounds a recorder may still be
-        waiting for. An exception ends the simulation."""
+        """Run one slot and return its record. An exception ends the simulation.
+
+        With a recorder, the record lacks the bounds, as workers may still be solving for those.
+        """
         if self.finished:
             raise RunError(f"the simulation ended with slot {self.slots.stop - 1}")
         self._clock.run_through(self.next_slot, Stage.BOUND)
@@ -114,7 +121,7 @@ class Simulation:
         return self._slot.record | ({} if self._recorder else _late_part(self._slot.late))
 
     def state(self) -> Record:
-        """All it takes to go on after the last whole slot. It holds until the next is settled."""
+        """All that is needed to go on after the last slot that was settled."""
         state: Record = {}
         for name, ledger in self.ledgers.items():
             state |= under(f"policies/{name}", ledger.state())
@@ -197,6 +204,7 @@ class Simulation:
 
 
 def _at_hand(value: T) -> Callable[[], T]:
+    """A value that is known already, in the form of one that must be waited for."""
     return lambda: value
 
 

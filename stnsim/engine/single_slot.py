@@ -1,4 +1,4 @@
-"""One slot on its own, with no world around it."""
+"""Solve one slot on its own, with no orbits, stores or clock around it: `stnsim solve`."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,10 +13,13 @@ from stnsim.solver.lp.backends import BACKENDS
 from stnsim.solver.settings import Settings
 from stnsim.solver.start.choice import STARTS
 
+_ALWAYS_LISTED = ("demand", "compute", "isl", "sgl", "station")
+"""The duals of other kinds of limit are listed only where the slot has such limits."""
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Made by `solve`."""
+    """A slot, a policy's plan for it, and the bound on any plan."""
 
     problem: SlotProblem
     plan: Plan
@@ -29,9 +32,11 @@ class Solution:
         plan = self.plan
         assert plan.certificate
         duals = plan.certificate.duals
-        # The paper's five kinds of limit always stand; the others only where the slot has them.
-        kinds = list(self.problem.rows._asdict().items())
-        kinds[5:] = [(kind, rows) for kind, rows in kinds[5:] if rows.stop > rows.start]
+        kinds = [
+            (kind, rows)
+            for kind, rows in self.problem.rows._asdict().items()
+            if kind in _ALWAYS_LISTED or rows.stop > rows.start
+        ]
         document = {
             "objective": self.objective,
             "upper_bound": self.upper_bound,
@@ -52,7 +57,7 @@ class Solution:
 
 
 def solve_slot(problem: SlotProblem, policy: str, settings: Settings) -> Solution:
-    """The bound is the slot's own, so it shows how far any policy is from the best."""
+    """Plan a slot with a built-in policy. The bound is the optimum's, whatever the policy."""
     backend, start = settings.backend, settings.start
     if start not in STARTS:
         raise InputError(f"unknown start '{start}'; {suggestion(start, STARTS)}")

@@ -1,63 +1,82 @@
-"""One policy's stores and batteries. Only `settle` changes their state."""
+"""One policy's stores and batteries, and how a plan changes them.
+
+The ledger keeps two views of the same data. Totals by commodity and satellite are arrays, from
+which the next slot's problem is made. Ages and origins are queues, of which a slot touches only the
+parts that enter or leave. So days of backlog cost no time. Only `settle` changes either.
+"""
 
 import heapq
 import weakref
 from collections.abc import Iterator
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, sums
+from stnsim.ledger.accounts import battery_accounts, volume_accounts
 from stnsim.ledger.queues import Queue, Queues
 from stnsim.ledger.stores import StoresView
 from stnsim.model.plan import DISCARD, RELAY, Plan, Routes, finishes
 from stnsim.model.problem import SlotProblem
-from stnsim.store.layout import LAYERS, Record, under
+from stnsim.model.resources import NONE
+from stnsim.store.layout import Record, under
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
-_ARRAYS = {
+_STATE_PATHS = {
     "held_gbit": "held_gbit",
     "battery_wh": "battery_wh",
     "generated_gbit": "whole_run/generated_gbit",
     "delivered_gbit": "whole_run/delivered_gbit",
 }
 _QUEUE_COLUMNS = ("satellite", "key", "gbit")
+_ROUNDING = 1e-13
+"""What is left of a store is rounding, and not data, if it is below this share of what was
+there."""
+
+
+class _Turn(IntEnum):
+    """The order in which moves take from a store. Each takes the oldest data that is left."""
+
+    DISCARD = 0
+    FINISH = 1
+    COMPUTE = 2
+    RELAY = 3
 
 
 class Ledger:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.held_gbit = rules.nothing_held()
-        """By commodity and satellite, as captured. The queues tell its ages."""
+        """By commodity and satellite, counted as captured."""
         self.queues = Queues(*self.held_gbit.shape)
         self.battery_wh = rules.equipment.initial_wh
         self.generated_gbit: Floats = np.zeros(rules.satellites)
         self.delivered_gbit: Floats = np.zeros(rules.satellites)
+        """Of each satellite's own captures, what has been done so far."""
         self._new_gbit = np.zeros_like(self.held_gbit)
         self._shown: weakref.WeakSet[StoresView] = weakref.WeakSet()
-        self._ageless = len(rules.commodities) == 1 and not rules.equipment.buffer_gbit.any()
         self._size = np.array([commodity.size for commodity in rules.commodities])
-        workload = np.array([commodity.workload for commodity in rules.commodities])
-        self._of_workload = 1.0 * (workload == np.arange(len(rules.workloads))[:, None])
-        priority = np.array([one.priority for one in rules.workloads])[workload]
+        priority = np.array([rules.workloads[one.workload].priority for one in rules.commodities])
         self._ranks = [np.flatnonzero(priority == p) for p in sorted(set(priority), reverse=True)]
+        """The commodities in groups of equal priority, the highest first."""
 
     def state(self) -> Record:
-        state = {path: getattr(self, name) for name, path in _ARRAYS.items()}
+        state = {path: getattr(self, name) for name, path in _STATE_PATHS.items()}
         for index in range(len(self.held_gbit)):
             columns = dict(zip(_QUEUE_COLUMNS, self.queues.flat(index), strict=True))
             state |= under(f"queues/{index}", columns)
         return {path: array for path, array in state.items() if array is not None}
 
     def restore(self, state: Record) -> None:
-        for name, path in _ARRAYS.items():
+        for name, path in _STATE_PATHS.items():
             setattr(self, name, state.get(path))
         for index in range(len(self.held_gbit)):
             self.queues.fill(index, *(state[f"queues/{index}/{key}"] for key in _QUEUE_COLUMNS))
 
     def stage(self, workload: int, gbit: Floats) -> None:
-        """Line up new data, for the policy to see and `settle` to book."""
+        """Line up a workload's new data, for the policy to see and for `settle` to book."""
         self._new_gbit[workload] = gbit
 
     def view(self, slot: int) -> StoresView:
@@ -73,16 +92,14 @@ class Ledger:
 
         `used` is what the plan draws from each of the problem's limits.
         """
-        for view in self._shown:  # A policy has kept its context, which must not change.
+        for view in self._shown:  # A policy has kept its context, which must not change under it.
             view.queues = self.queues.copy()
         self._shown.clear()
         moves = plan.everything
         source, target = _stores_of(problem, moves)
-        if self._ageless:
-            return self._settle_at_once(frame, problem, plan, used, source, target)
         self._enqueue(frame.slot)
         latency = self._move(frame.slot, problem, moves, source, target)
-        left, discarded = _left(problem, moves, source, target)
+        left, discarded = _left_and_discarded(problem, moves, source, target)
         for store in source[left.ravel()[source] == 0].tolist():  # Or rounding would stay, and age.
             self.queues.of[store // problem.satellites][store % problem.satellites].clear()
         in_time = self._expire(frame.slot, left)
@@ -90,30 +107,13 @@ class Ledger:
         self.generated_gbit = self.generated_gbit + frame.generated_gbit
 
         lost = {"expired": left - in_time, "overflow": in_time - self.held_gbit}
-        lost |= {"discarded": discarded}
-        accounts = self._accounts(problem, plan, lost) | under("waiting_s", latency)
-        return accounts | self._discharge(frame, problem, used)
-
-    def _settle_at_once(
-        self,
-        frame: Frame,
-        problem: SlotProblem,
-        plan: Plan,
-        used: Floats,
-        source: Ints,
-        target: Ints,
-    ) -> dict[str, Any]:
-        """The paper's case, at a fraction of the cost: nothing waits, so no age needs keeping."""
-        left, discarded = _left(problem, plan.everything, source, target)
-        expired = left * (self.rules.workloads[0].wait_slots == 0)
-        lost = {"expired": expired, "overflow": left - expired, "discarded": discarded}
-        done_gbit = plan.sent_gbit().sum(axis=0)
-        self.generated_gbit = self.generated_gbit + frame.generated_gbit
-        self.delivered_gbit = self.delivered_gbit + done_gbit
-        gbit = np.array([done_gbit.sum()] * bool(done_gbit.any()))
-        latency = {"value": 0 * gbit, "gbit": gbit, "workload_index": np.zeros(len(gbit), int)}
-        accounts = self._accounts(problem, plan, lost) | under("waiting_s", latency)
-        return accounts | self._discharge(frame, problem, used)
+        lost["discarded"] = discarded
+        accounts = volume_accounts(problem, plan, lost, self.held_gbit)
+        accounts |= under("waiting_s", latency)
+        if self.battery_wh is not None:
+            accounts |= battery_accounts(self.rules, frame, problem, used, self.battery_wh)
+            self.battery_wh = accounts["by_satellite/battery_wh"]
+        return accounts
 
     def _enqueue(self, slot: int) -> None:
         first_key = slot * self.rules.satellites
@@ -126,52 +126,64 @@ class Ledger:
         self, slot: int, problem: SlotProblem, moves: Routes, source: Ints, target: Ints
     ) -> dict[str, Any]:
         """Move the queues' parts. Returns the volume done, by workload and latency."""
-        size, done = self.rules.satellites, finishes(problem, moves)
-        # Raw data before results. Then the oldest is discarded, the next finished, and so on.
-        turn = np.where(moves.action == DISCARD, 0, np.where(done, 1, 2 + moves.action))
-        order = np.lexsort((turn, moves.result))
-        columns = source, target, moves.gbit, moves.captured_from * size, turn, moves.workload
+        turn = np.select(
+            [moves.action == DISCARD, finishes(problem, moves), moves.action == RELAY],
+            [_Turn.DISCARD, _Turn.FINISH, _Turn.RELAY],
+            _Turn.COMPUTE,
+        )
+        order = np.lexsort((turn, moves.result))  # Raw data goes first, as it can become results.
+        first_keys = moves.captured_from * self.rules.satellites
+        columns = source, target, moves.gbit, first_keys, turn, moves.workload
         queues = [queue for of_commodity in self.queues.of for queue in of_commodity]
+        finish, compute, relay = int(_Turn.FINISH), int(_Turn.COMPUTE), int(_Turn.RELAY)
         finished, relayed = [], []
-        for start, end, gbit, first_key, step, workload in zip(
+        for start, end, gbit, first_key, own_turn, workload in zip(
             *(column[order].tolist() for column in columns), strict=True
         ):
-            for key, part in queues[start].take(gbit, first_key):
-                if step == 1:
-                    finished.append((workload, key, part))
-                elif step == 2:
-                    queues[end].add(key, part)
-                elif step == 3:
-                    relayed.append((end, key, part))
-        for end, key, part in relayed:
-            queues[end].add(key, part)
+            for key, part_gbit in queues[start].take(gbit, first_key):
+                if own_turn == finish:
+                    finished.append((workload, key, part_gbit))
+                elif own_turn == compute:
+                    queues[end].add(key, part_gbit)
+                elif own_turn == relay:
+                    relayed.append((end, key, part_gbit))
+        for end, key, part_gbit in relayed:  # It arrives last, so that it cannot move on at once.
+            queues[end].add(key, part_gbit)
+        workloads, keys, parts_gbit = np.array(finished).reshape(-1, 3).T
+        return self._book_done(slot, workloads.astype(np.int64), keys.astype(np.int64), parts_gbit)
 
-        workloads, keys, parts = np.array(finished).reshape(-1, 3).T
-        captured, origin = np.divmod(keys.astype(np.int64), size)
-        self.delivered_gbit = self.delivered_gbit + sums(origin, parts, size)
-        kinds = workloads.astype(np.int64) * (slot + 1) + slot - captured
-        kinds, kind = np.unique(kinds, return_inverse=True)
-        workload_index, age_slots = np.divmod(kinds, slot + 1)
+    def _book_done(self, slot: int, workloads: Ints, keys: Ints, gbit: Floats) -> dict[str, Any]:
+        """Credit finished parts to their origins, and return their histogram of latencies."""
+        captured_slot, origin = np.divmod(keys, self.rules.satellites)
+        self.delivered_gbit = self.delivered_gbit + sums(origin, gbit, self.rules.satellites)
+        ages = slot + 1  # So many different ages can exist.
+        bins, bin_of_part = np.unique(workloads * ages + slot - captured_slot, return_inverse=True)
+        workload_index, age_slots = np.divmod(bins, ages)
         return {
             "value": age_slots * self.rules.scenario.time.slot_s,
-            "gbit": sums(kind, parts, len(kinds)),
+            "gbit": sums(bin_of_part, gbit, len(bins)),
             "workload_index": workload_index,
         }
 
     def _expire(self, slot: int, left_gbit: Floats) -> Floats:
-        """What remains once all is gone that would be too old in the next slot."""
-        in_time = left_gbit.copy()
+        """Drop all that would be too old in the next slot, and return what remains."""
+        in_time, satellites = left_gbit.copy(), self.rules.satellites
         for index, commodity in enumerate(self.rules.commodities):
             oldest_slot = slot + 1 - self.rules.workloads[commodity.workload].wait_slots
-            for satellite in np.flatnonzero(left_gbit[index]).tolist() if oldest_slot > 0 else ():
+            if oldest_slot <= 0:
+                continue
+            for satellite in np.flatnonzero(left_gbit[index]).tolist():
                 queue = self.queues.of[index][satellite]
-                if queue.drop_before(oldest_slot * self.rules.satellites) or not queue:
-                    young_gbit = queue.gbit_before((slot + 1) * self.rules.satellites)
+                if queue.drop_before(oldest_slot * satellites) or not queue:
+                    young_gbit = queue.gbit_before((slot + 1) * satellites)
                     in_time[index, satellite] = min(left_gbit[index, satellite], young_gbit)
         return in_time
 
     def _overflow(self, in_time: Floats, store_gbit: Floats) -> Floats:
-        """What the stores keep: the highest priority first, and within it the newest."""
+        """Drop what does not fit, and return what the stores keep.
+
+        They keep the highest priority first, and within a priority the newest data.
+        """
         kept, room_gbit = in_time.copy(), store_gbit
         for rank in self._ranks:
             stored_gbit = self._size[rank] @ in_time[rank]
@@ -193,62 +205,21 @@ class Ledger:
         return kept
 
     def _oldest(self, rank: Ints, satellite: int, stored_gbit: float) -> Floats:
-        """How much of each of these commodities the oldest `stored_gbit` at a satellite are."""
-        size = self.rules.satellites
-        parts = heapq.merge(
+        """Split a satellite's oldest `stored_gbit` of these commodities among them."""
+        by_age = heapq.merge(
             *(
-                _aged(self.queues.of[index][satellite], size, place)
+                _parts_by_age(self.queues.of[index][satellite], self.rules.satellites, place)
                 for place, index in enumerate(rank.tolist())
             )
         )
         found = np.zeros(len(rank))
-        for _, place, gbit in parts:
-            ratio = self._size[rank[place]]
-            found[place] += min(gbit, stored_gbit / ratio)
-            stored_gbit -= gbit * ratio
+        for _, place, gbit in by_age:
+            size = self._size[rank[place]]
+            found[place] += min(gbit, stored_gbit / size)
+            stored_gbit -= gbit * size
             if stored_gbit <= 0:
                 break
         return found
-
-    def _accounts(
-        self, problem: SlotProblem, plan: Plan, lost: dict[str, Floats]
-    ) -> dict[str, Any]:
-        moves, workloads = plan.everything, len(self.rules.workloads)
-        by_commodity = lost | {"backlog": self.held_gbit}
-        by_satellite = dict(zip(LAYERS, plan.sent_gbit(), strict=True))
-        by_satellite |= {name: gbit.sum(axis=0) for name, gbit in by_commodity.items()}
-        accounts: dict[str, Any] = {}
-        for name, gbit in by_satellite.items():
-            accounts |= {f"{name}_gbit": gbit.sum(), f"by_satellite/{name}_gbit": gbit}
-        accounts["dropped_gbit"] = sum(accounts[f"{name}_gbit"] for name in lost)
-        if not self.rules.scenario.workloads:
-            return accounts
-        for name, gbit in by_commodity.items():
-            accounts[f"by_workload/{name}_gbit"] = self._of_workload @ gbit.sum(axis=1)
-        done_gbit = moves.gbit * finishes(problem, moves)
-        return accounts | {
-            "done_gbit": done_gbit.sum(),
-            "result_gbit": done_gbit @ moves.result,
-            "stored_gbit": self._size @ self.held_gbit.sum(axis=1),
-            "by_workload/done_gbit": sums(moves.workload, done_gbit, workloads),
-            "by_satellite/raw_gbit": self.held_gbit[:workloads],
-            "by_satellite/result_gbit": self._of_workload[:, workloads:]
-            @ self.held_gbit[workloads:],
-        }
-
-    def _discharge(self, frame: Frame, problem: SlotProblem, used: Floats) -> dict[str, Any]:
-        if self.battery_wh is None:
-            return {}
-        equipment = self.rules.equipment
-        spent_wh = used[problem.rows.compute] * (equipment.joules_per_gbit / 3600)
-        if problem.energy:
-            spent_wh = used[problem.rows.energy]
-        charge_wh = self.battery_wh + self.rules.net_wh(frame) - spent_wh
-        self.battery_wh = charge_wh.clip(0, equipment.battery_wh)
-        return {
-            "by_satellite/battery_wh": self.battery_wh,
-            "depth_of_discharge": equipment.depth_of_discharge(self.battery_wh),
-        }
 
 
 def same_holdings(state: Record, other: Record) -> bool:
@@ -257,25 +228,30 @@ def same_holdings(state: Record, other: Record) -> bool:
     return all(np.array_equal(state[path], other[path]) for path in paths)
 
 
-def _aged(queue: Queue, satellites: int, place: int) -> Iterator[tuple[int, int, float]]:
+def _parts_by_age(queue: Queue, satellites: int, place: int) -> Iterator[tuple[int, int, float]]:
+    """A queue's parts as (slot of capture, `place`, Gbit), which sort oldest first."""
     return ((key // satellites, place, gbit) for key, gbit in queue.parts())
 
 
 def _stores_of(problem: SlotProblem, moves: Routes) -> tuple[Ints, Ints]:
-    """The store that each move takes from, and that it adds to or -1, as flat indices."""
+    """The store that each move takes from, and the one that it adds to, or NONE.
+
+    Stores are numbered by commodity and then by satellite.
+    """
     raw, result = problem.commodity_index[moves.workload].T
-    commodity = np.where(moves.result, result, raw)
-    onward = np.where(moves.action == RELAY, commodity, np.where(moves.layer < 2, result, -1))
-    target = np.where(onward < 0, -1, onward * problem.satellites + moves.last)
-    return commodity * problem.satellites + moves.first, target
+    taken = np.where(moves.result, result, raw)
+    added = np.where(moves.action == RELAY, taken, np.where(moves.computed_in_orbit, result, NONE))
+    target = np.where(added == NONE, NONE, added * problem.satellites + moves.last)
+    return taken * problem.satellites + moves.first, target
 
 
-def _left(problem: SlotProblem, moves: Routes, source: Ints, target: Ints) -> tuple[Floats, Floats]:
+def _left_and_discarded(
+    problem: SlotProblem, moves: Routes, source: Ints, target: Ints
+) -> tuple[Floats, Floats]:
     """What is in each store after the moves, and what they discarded from it."""
-    waiting, adds = problem.waiting_gbit.ravel(), target >= 0
-    there = waiting + sums(target[adds], moves.gbit[adds], len(waiting))
-    by_layer = sums(moves.layer * len(waiting) + source, moves.gbit, 4 * len(waiting))
-    left = there - by_layer.reshape(4, -1).sum(axis=0)
-    left = np.where(left > 1e-13 * there, left, 0.0)  # Rounding is not data.
-    discarded = sums(source, moves.gbit * (moves.action == DISCARD), len(waiting))
-    return left.reshape(-1, problem.satellites), discarded.reshape(-1, problem.satellites)
+    shape, stores, adds = problem.waiting_gbit.shape, problem.waiting_gbit.size, target != NONE
+    there = problem.waiting_gbit.ravel() + sums(target[adds], moves.gbit[adds], stores)
+    left = there - sums(source, moves.gbit, stores)
+    left = np.where(left > _ROUNDING * there, left, 0.0)
+    discarded = sums(source, moves.gbit * (moves.action == DISCARD), stores)
+    return left.reshape(shape), discarded.reshape(shape)

@@ -1,6 +1,8 @@
-"""The age and origin of all that waits in the stores.
+"""The age and origin of all the data that waits in the stores.
 
-Work on a queue touches only the parts that enter or leave it, so its age costs no time.
+A queue is a sorted list of *parts*. A part is what is left of the data that one satellite captured
+in one slot. Work on a queue touches only the parts that enter or leave it, so a long queue costs no
+more time than a short one.
 """
 
 from array import array
@@ -13,9 +15,14 @@ import numpy as np
 from stnsim.arrays import Floats, Ints
 
 Part = tuple[int, float]
-"""A key, which is the slot of capture × the satellites + the one that captured it; and Gbit."""
+"""A key and an amount in Gbit. The key is slot of capture × number of satellites + the satellite
+that captured it, so parts sort oldest first."""
 
-_DUST = 1e-12
+_ROUNDING = 1e-12
+"""Amounts that differ by less than this share are equal."""
+_COMPACT_SHARE = 0.25
+"""Parts that have left are deleted once they are this share of a queue, which repays moving the
+others up."""
 
 
 class Queue:
@@ -26,7 +33,7 @@ class Queue:
     def __init__(self) -> None:
         self.keys, self.gbit = array("q"), array("d")
         self.head = 0
-        """Parts before it have left."""
+        """The place of the oldest part. Those before it have left."""
 
     def __bool__(self) -> bool:
         return bool(self.keys)
@@ -48,12 +55,13 @@ class Queue:
             self.gbit.insert(at, gbit)
 
     def take(self, gbit: float, first_key: int = 0) -> list[Part]:
-        """The oldest from `first_key` on; should that be too little, the oldest of all."""
+        """Remove so much, oldest first from `first_key` on. If that is too little, older parts
+        make up the rest."""
         keys, held, taken = self.keys, self.gbit, []
         start = end = bisect_left(keys, first_key, self.head) if first_key else self.head
-        skipped, dust = start > self.head, _DUST * gbit
-        while gbit > dust and end < len(keys):
-            if gbit < held[end] * (1 - _DUST):
+        skipped, rounding_gbit = start > self.head, _ROUNDING * gbit
+        while gbit > rounding_gbit and end < len(keys):
+            if gbit < held[end] * (1 - _ROUNDING):
                 held[end] -= gbit
                 taken.append((keys[end], gbit))
                 gbit = 0.0
@@ -62,7 +70,7 @@ class Queue:
                 gbit -= held[end]
                 end += 1
         self._remove(start, end)
-        return taken + self.take(gbit) if skipped and gbit > dust else taken
+        return taken + self.take(gbit) if skipped and gbit > rounding_gbit else taken
 
     def gbit_before(self, key: int) -> float:
         return sum(self.gbit[self.head : bisect_left(self.keys, key, self.head)])
@@ -78,7 +86,7 @@ class Queue:
     def _remove(self, start: int, end: int) -> None:
         if start > self.head:
             del self.keys[start:end], self.gbit[start:end]
-        elif 4 * end >= len(self.keys):  # Moving the rest up is then paid for by what has left.
+        elif end >= _COMPACT_SHARE * len(self.keys):
             del self.keys[:end], self.gbit[:end]
             self.head = 0
         else:
@@ -86,7 +94,7 @@ class Queue:
 
 
 class Queues:
-    """By commodity, then satellite."""
+    """A queue for each commodity at each satellite."""
 
     def __init__(self, commodities: int, satellites: int) -> None:
         self.satellites = satellites
@@ -107,7 +115,7 @@ class Queues:
         return satellite, np.array(keys, np.int64), np.array(gbit, np.float64)
 
     def fill(self, commodity: int, satellite: Ints, keys: Ints, gbit: Floats) -> None:
-        """The reverse of `flat`."""
+        """Put back the parts that `flat` listed."""
         ends = np.searchsorted(satellite, np.arange(self.satellites + 1)).tolist()
         for index, queue in enumerate(self.of[commodity]):
             queue.keys.frombytes(keys[ends[index] : ends[index + 1]].astype(np.int64).tobytes())

@@ -1,4 +1,7 @@
-"""What a policy is shown of the stores: the queues, with the slot's new data behind them."""
+"""What a policy is shown of the stores: the queues, with the slot's new data behind them.
+
+Most policies never ask for ages, so each answer is worked out only on demand.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,10 +11,11 @@ from stnsim.arrays import Floats, Ints, sums
 from stnsim.ledger.queues import Queues
 from stnsim.world.rules import Rules
 
+_ROUNDING = 1e-11
+"""The totals and the queues may differ by this share."""
+
 
 class StoresView:
-    """Answers are worked out on demand."""
-
     def __init__(self, rules: Rules, slot: int, queues: Queues, held_gbit: Floats) -> None:
         self.rules, self.slot, self.queues, self.held_gbit = rules, slot, queues, held_gbit
         self.new_gbit = np.zeros_like(held_gbit)
@@ -24,7 +28,7 @@ class StoresView:
             yield self.slot, gbit
 
     def age_slots(self, commodity: int) -> Ints:
-        """Of each satellite's oldest part; 0 if it has none."""
+        """The age of each satellite's oldest data, or 0 if it holds none."""
         size = self.queues.satellites
         oldest = [q.keys[q.head] // size if q else self.slot for q in self.queues.of[commodity]]
         return np.subtract(self.slot, np.array(oldest, np.int64))
@@ -40,7 +44,7 @@ class StoresView:
         return np.append(slots, self.slot), np.vstack([earlier, new_gbit])
 
     def by_life(self, slots: int, with_new: bool = True) -> list[Floats]:
-        """As `Horizon.queued_gbit`, for a horizon of so many slots."""
+        """The data by the slots that it may still wait, as a `Horizon` of so many slots has it."""
         size, found = self.queues.satellites, []
         for index, commodity in enumerate(self.rules.commodities):
             wait_slots = self.rules.workloads[commodity.workload].wait_slots
@@ -53,7 +57,7 @@ class StoresView:
                 life = keys // size + wait_slots - self.slot
                 gbit = sums(life * size + satellite, parts, (slots + 1) * size).reshape(-1, size)
                 rest_gbit = self.held_gbit[index] - gbit.sum(axis=0)
-                gbit[-1] = np.where(rest_gbit > 1e-11 * self.held_gbit[index], rest_gbit, 0.0)
+                gbit[-1] = np.where(rest_gbit > _ROUNDING * self.held_gbit[index], rest_gbit, 0.0)
             if with_new:
                 gbit[min(wait_slots, len(gbit) - 1)] += self.new_gbit[index]
             found.append(gbit)

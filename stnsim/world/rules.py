@@ -1,4 +1,7 @@
-"""From a slot's frame, and what the satellites bring into it, to the slot's problem."""
+"""Make a slot's problem from its frame, and from the data and charge that satellites bring into it.
+
+The frame is the same for every policy, while the data and charge are each policy's own.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +11,7 @@ import numpy as np
 from stnsim.arrays import Floats
 from stnsim.model.horizon import Horizon, Slot
 from stnsim.model.problem import (
+    JOULES_PER_WH,
     Antennas,
     Energy,
     MaxHops,
@@ -58,7 +62,7 @@ class Rules:
         return self.scenario.energy.enabled or bool(self.equipment.buffer_gbit.any())
 
     def nothing_held(self) -> Floats:
-        """By commodity and satellite."""
+        """Empty stores, by commodity and satellite."""
         return np.zeros((len(self.commodities), self.satellites))
 
     def problem(
@@ -89,9 +93,9 @@ class Rules:
         settings = self.scenario.energy
         return Energy(
             spare_wh,
-            self.equipment.joules_per_gbit / 3600,
-            settings.isl_joules_per_gbit / 3600,
-            settings.downlink_joules_per_gbit / 3600,
+            self.equipment.joules_per_gbit / JOULES_PER_WH,
+            settings.isl_joules_per_gbit / JOULES_PER_WH,
+            settings.downlink_joules_per_gbit / JOULES_PER_WH,
         )
 
     def net_wh(self, frame: Frame) -> Floats:
@@ -100,7 +104,7 @@ class Rules:
         return self.equipment.net_wh(frame.sunlit, frame.generated_gbit)
 
     def store_gbit(self, frame: Frame) -> Floats:
-        """A failed satellite keeps its data; one that has decayed does not."""
+        """The size of each store. A failed satellite keeps its data, but a decayed one does not."""
         return np.where(np.isfinite(frame.position_km[:, 0]), self.equipment.buffer_gbit, 0.0)
 
     def lowest_wh(self, frame: Frame, before_wh: Floats | None) -> Floats | None:
@@ -110,7 +114,11 @@ class Rules:
         return np.asarray((before_wh + self.net_wh(frame)).clip(0, frame.floor_wh))
 
     def over_time(self, frames: Iterable[Frame], battery_wh: Floats | None) -> Iterator[Slot]:
-        """Charge is measured from the lowest that any policy could leave, which makes it linear."""
+        """The frames as slots of one longer LP, entered with this charge.
+
+        Spare charge is measured from the lowest that any policy could leave. That takes the
+        clipping at an empty battery out of the LP, and keeps it linear.
+        """
         before_wh = battery_wh
         for frame in frames:
             problem, room_wh = self.problem(frame), None
