@@ -1,4 +1,4 @@
-"""The scenarios and data that come with stnsim."""
+"""This module finds the scenarios and data that are installed with stnsim."""
 
 from pathlib import Path
 

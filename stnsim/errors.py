@@ -1,4 +1,7 @@
-"""What can go wrong. Each takes one message, because SimPy rebuilds exceptions from their args."""
+"""This module defines stnsim's two exceptions, and helpers for wording their messages.
+
+Each exception takes a single message, because SimPy rebuilds exceptions from their arguments.
+"""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches

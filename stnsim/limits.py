@@ -1,27 +1,31 @@
-"""The largest inputs accepted. All lie well above real use, and stop mistakes early."""
+"""This module states the largest inputs that stnsim accepts.
+
+The size limits lie well above real use, so that a mistake is reported before it exhausts time or
+memory.
+"""
 
 FILE_BYTES = 200_000_000
 SCENARIO_BYTES = 5_000_000
 MARKUP_BYTES = 50_000_000
-"""A workbook, unpacked."""
+"""This limits the size of a workbook once it is unpacked."""
 XML_TAGS = 10_000_000
 TRACE_ROWS = 15_000_000
 NESTING = 32
 SATELLITES = 100_000
 STATIONS = 10_000
 GROUND_LINKS = 10_000_000
-"""Pairs of a satellite and a station in view in one slot."""
+"""This limits the pairs of a satellite and a station in view in one slot."""
 SLOT_POSITIONS = 4_000_000
-"""Satellites times the steps of a slot."""
+"""This limits satellites times the steps of a slot."""
 OUTLOOK_STATES = 30_000_000
-"""Satellites times the slots that the energy model looks ahead."""
+"""This limits satellites times the slots that the energy model looks ahead."""
 MASK_POINTS = 3601
 WORKLOADS = 16
 SLOTS = 10_000_000
 SLOT_S = 3600
 HOPS = 100
 QUANTITY = 1e30
-"""Any rate, volume, weight or duration."""
+"""This limits any rate, volume, weight or duration."""
 RESULT_RATIO = 1e-8, 1000.0
 """Beyond these, a result is lost in the rounding of its input, or the input in its result's."""
 SUN_SYNCHRONOUS_KM = 5970

@@ -1,1 +1,1 @@
-"""Users' element, station, trace and slot files, read into records."""
+"""This package reads users' element, station, trace and slot files into records."""

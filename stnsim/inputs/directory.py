@@ -1,4 +1,4 @@
-"""Which satellite a label in a scenario or a trace means."""
+"""This module finds the satellite that a label in a scenario or a trace refers to."""
 
 from collections import defaultdict
 from collections.abc import Sequence

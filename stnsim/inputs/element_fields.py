@@ -1,4 +1,7 @@
-"""One element set from named fields: an OMM's, or those of a planned orbit."""
+"""This module builds one set of orbital elements from named fields.
+
+The fields come from an Orbit Mean-Elements Message (OMM), or describe a planned orbit.
+"""
 
 import math
 import re
@@ -11,6 +14,9 @@ from stnsim.text import units
 from stnsim.text.files import label
 from stnsim.text.tables import words
 from stnsim.text.values import at, instant, number
+
+_LARGEST_AXIS_KM = 9e5
+"""This is about the Earth's sphere of influence, beyond which the Sun governs an orbit."""
 
 _MEASURES: dict[str, tuple[str, units.Quantity]] = {
     "MEAN_MOTION": ("mean motion", "motion"),
@@ -122,7 +128,7 @@ def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> El
 
 
 def _motion(axis_km: float) -> float:
-    if not _EARTH_RADIUS_KM < axis_km < 9e5:
+    if not _EARTH_RADIUS_KM < axis_km < _LARGEST_AXIS_KM:
         raise ValueError(
             f"a semi-major axis of {axis_km:g} km is no orbit of the Earth; "
             "is it an altitude, or in another unit?"

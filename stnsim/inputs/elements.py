@@ -1,4 +1,4 @@
-"""Element files of any format, told apart by their content."""
+"""This module reads a file of orbital elements, and tells its format from its content."""
 
 import re
 from pathlib import Path
@@ -9,6 +9,11 @@ from stnsim.inputs.omm import is_header, read_omm
 from stnsim.inputs.records import Elements
 from stnsim.inputs.tle import ELEMENT_LINE, read_tle
 from stnsim.text.tables import read_table_text
+
+_HEAD_CHARACTERS = 5000
+"""A format announces itself in its header, so only the start of a file is searched."""
+_LINES_PER_SATELLITE = 60
+"""This leaves room for the formats that give each field a line of its own."""
 
 _NOT_READ = {
     r"CCSDS_OEM_VERS|<(\w+:)?oem\b": "a CCSDS ephemeris (OEM)",
@@ -27,12 +32,12 @@ def read_elements(path: Path, notes: list[str], encoding: str | None = None) -> 
     """Every element set, in file order."""
     text = read_table_text(path, notes, encoding, is_header)
     for sign, kind in _NOT_READ.items():
-        if re.search(sign, text[:5000], re.MULTILINE | re.IGNORECASE):
+        if re.search(sign, text[:_HEAD_CHARACTERS], re.MULTILINE | re.IGNORECASE):
             raise InputError(
                 f"{path}: {kind}, which is not read; give the orbit as a TLE, an OMM or a table "
                 "of Keplerian elements (STK and Orekit can fit a TLE to an ephemeris)"
             )
-    if text.count("\n") > 60 * limits.SATELLITES:
+    if text.count("\n") > _LINES_PER_SATELLITE * limits.SATELLITES:
         raise InputError(f"{path}: too long for the limit of {limits.SATELLITES:,} satellites")
     found = read_omm(path, text, notes)
     if found is None and ELEMENT_LINE.search(text):

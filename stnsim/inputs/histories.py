@@ -1,9 +1,16 @@
-"""Which element sets belong to one object. A catalogue number alone does not settle it."""
+"""This module groups element sets by the object that they describe.
+
+A catalogue number alone does not identify an object, because some numbers are placeholders.
+Names and orbits are therefore compared as well.
+"""
 
 import math
 import re
 
 from stnsim.inputs.records import Elements
+
+_LARGEST_MANOEUVRE_DEG = 30
+"""A larger change of inclination costs so much fuel that it is taken to mean another object."""
 
 _CANDIDATES = 50
 """How many objects of one number a set is compared with, which keeps the work linear."""
@@ -30,6 +37,7 @@ def histories(sets: list[Elements], start_days: float) -> list[list[Elements]]:
 
 
 def _onwards(history: list[Elements], start_days: float) -> list[Elements]:
+    """Return the element set whose epoch is nearest the start, and those that follow it."""
     history = list({one.epoch_days: one for one in history}.values())  # A reissue replaces a set.
     nearest = min(reversed(history), key=lambda one: abs(one.epoch_days - start_days))
     return history[history.index(nearest) :]
@@ -40,19 +48,20 @@ def _is_placeholder(one: Elements) -> bool:
 
 
 def _stem(one: Elements) -> str:
-    """Without a tag such as [Segment 02]."""
+    """Return the name in lower case, without a closing tag such as [Segment 02]."""
     return re.sub(r"\s*\[[^][]*\]$", "", one.name).casefold()
 
 
 def _continues(old: Elements, new: Elements) -> bool:
+    """Tell whether the new element set can describe the same object as the old one."""
     days = new.epoch_days - old.epoch_days
     if not days and old.catalogue_number < 0:
         return old == new
     tilt_deg = abs(new.inclination_deg - old.inclination_deg)
     is_named_alike = _stem(old) == _stem(new) and not _is_placeholder(old)
-    # Numbers from 70000 to 99999 are never catalogued. An object that is may manoeuvre freely.
+    # A catalogued object may manoeuvre freely. Numbers from 70000 to 99999 are never catalogued.
     if days and is_named_alike and not 70000 <= old.catalogue_number <= 99999:
-        return tilt_deg < 30
+        return tilt_deg < _LARGEST_MANOEUVRE_DEG
     motion = (old.mean_motion_rev_per_day + new.mean_motion_rev_per_day) / 2
     # The Earth's bulge turns the plane; a surface-grazing orbit makes 17.04 turns a day.
     drift_deg = -9.964 * days * (motion / 17.04) ** (7 / 3) / (1 - old.eccentricity**2) ** 2

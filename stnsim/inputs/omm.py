@@ -1,4 +1,8 @@
-"""Elements as named fields, in JSON, XML, KVN and tables: OMM, planned orbits and TLE lines."""
+"""This module reads orbital elements that are given as named fields.
+
+The file may be JSON, XML, a table, or KEY = VALUE lines (KVN). The fields may hold an Orbit
+Mean-Elements Message (OMM), a planned orbit, or the lines of a two-line element set (TLE).
+"""
 
 import re
 from collections.abc import Iterator
@@ -13,6 +17,9 @@ from stnsim.text.markup import parse_xml
 from stnsim.text.tables import read_table
 from stnsim.text.values import at, day_comes_first
 
+_HEAD_CHARACTERS = 5000
+"""An XML message opens with its root tag, so only the start of a file is searched."""
+
 Message = tuple[str, dict[str, str]]
 """Where it stands in its file, and its fields."""
 
@@ -24,7 +31,7 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
     text = without_leading_comments(text)
     if re.match(r'\s*(\{|\[\s*[]{["])', text):
         messages = list(_json(path, text))
-    elif re.search(r"<(\w+:)?(omm|ndm)\b", text[:5000], re.IGNORECASE):
+    elif re.search(r"<(\w+:)?(omm|ndm)\b", text[:_HEAD_CHARACTERS], re.IGNORECASE):
         messages = list(_xml(path, text))
     elif re.search(
         r"^[ \t]*(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*=", text, re.MULTILINE | re.IGNORECASE
@@ -32,8 +39,9 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
         messages = list(_kvn(path, text))
     elif table := read_table(path, text, is_header):
         keys = [key_and_unit(cell)[0] for cell in table.header]
-        for key in {key for key in keys if key and keys.count(key) > 1}:
-            raise InputError(f"{path}: two columns are headed {key}")
+        repeated = [key for key in keys if key and keys.count(key) > 1]
+        if repeated:
+            raise InputError(f"{path}: two columns are headed {repeated[0]}")
         messages = [
             (f"line {line}", {k: cell for k, cell in zip(table.header, cells, strict=True) if k})
             for line, cells in table.rows

@@ -1,4 +1,4 @@
-"""What the readers give, whatever the file's format."""
+"""This module defines the records that the readers return, whatever the file's format."""
 
 from datetime import UTC, datetime
 from typing import NamedTuple

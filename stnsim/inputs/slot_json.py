@@ -1,4 +1,4 @@
-"""One slot as JSON, so the solver can serve topologies from anywhere."""
+"""A single slot can be described in JSON, so that the solver can work on other tools' networks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,6 +17,9 @@ from stnsim.scenario.schema import Offloading
 from stnsim.scenario.validation import validate
 from stnsim.scenario.workloads import Done, ResultRatio
 from stnsim.text.files import parse_json, read_text
+
+_SUM_TOLERANCE = 1e-9
+"""Rounding may make the workloads' sum differ from the total demand by this fraction."""
 
 _Index = Annotated[Whole, Field(ge=0, lt=limits.SATELLITES)]
 _Link = Annotated[tuple[_Index, _Index, Amount], Strict(False)]
@@ -121,7 +124,7 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
         raw.append(each(f"{key}.raw_gbit", one.raw_gbit))
         if on_ground:
             results.append(each(f"{key}.result_gbit", one.result_gbit or [0.0] * size))
-    if not np.allclose(np.sum(raw, axis=0), problem.demand_gbit, rtol=1e-9, atol=0):
+    if not np.allclose(np.sum(raw, axis=0), problem.demand_gbit, rtol=_SUM_TOLERANCE, atol=0):
         raise InputError(f"{source}: demand_gbit must be the sum of the workloads' raw_gbit")
     return replace(problem, workloads=tuple(workloads), waiting_gbit=np.array(raw + results))
 

@@ -1,4 +1,4 @@
-"""What the headings of a station file mean, and the values under them."""
+"""This module interprets the headings of a station file, and the values under them."""
 
 import re
 from typing import Any, NamedTuple

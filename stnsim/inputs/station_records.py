@@ -1,4 +1,4 @@
-"""The entries of a station file as headings and cells, whatever its format."""
+"""This module turns a station file of any format into headings and cells."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Ground stations from tables, Hypatia's lists, JSON, GeoJSON, KML and XML."""
+"""This module reads ground stations from tables, Hypatia's lists, JSON, GeoJSON, KML and XML."""
 
 import re
 import unicodedata

@@ -1,4 +1,7 @@
-"""Two- and three-line element sets, read by column. Nothing is skipped in silence."""
+"""This module reads two-line element sets (TLEs), with or without a name line.
+
+Fields are read by their column positions, and nothing is skipped in silence.
+"""
 
 import re
 from datetime import UTC, datetime
@@ -10,6 +13,9 @@ from sgp4.io import compute_checksum
 from stnsim.errors import InputError
 from stnsim.inputs.records import Elements, epoch_days
 from stnsim.text.values import at, number
+
+_LENGTH_WITHOUT_CHECKSUM = 68
+"""An element line has 69 characters, of which only the last, the checksum, holds no data."""
 
 # A name may begin with "1 " or "2 ", so an element line is known by its numbers too.
 ELEMENT_LINE = re.compile(
@@ -90,7 +96,7 @@ def _stray(path: Path, place: int, line: str) -> InputError:
 
 
 def _fields(layout: re.Pattern[str], line: str) -> re.Match[str]:
-    if len(line) < 68:
+    if len(line) < _LENGTH_WITHOUT_CHECKSUM:
         raise ValueError(f"cut short, or spaces were lost: {len(line)} characters, not 69")
     fields = layout.match(line)
     if not fields or not line.isascii():

@@ -1,4 +1,4 @@
-"""A workload as a table of time, satellite and volume."""
+"""This module reads a trace, which gives a workload as a table of time, satellite and volume."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

@@ -1,1 +1,1 @@
-"""What to simulate: a strict, frozen schema, read from TOML."""
+"""A scenario says what to simulate. It is read from TOML into a strict, frozen schema."""

@@ -1,4 +1,6 @@
-"""The kinds of value that a scenario's keys take, and the table that holds them."""
+"""This module defines the kinds of value that a scenario's keys take, and the base of its
+tables.
+"""
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""A scenario from its TOML file or a dict, and overrides."""
+"""This module loads a scenario from a TOML file or a dictionary, and applies overrides to it."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Every key a scenario may hold. The defaults are the paper's, where it has one."""
+"""This module declares the keys of a scenario. A default is the paper's value, where it has one."""
 
 import math
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The keys of [[shells]]."""
+"""This module declares the keys of [[shells]], which describe a scenario's satellites."""
 
 from typing import Annotated, Literal, Self
 

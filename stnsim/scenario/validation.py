@@ -1,4 +1,4 @@
-"""Pydantic's findings as messages that name the place, the value and the way out."""
+"""This module rewords Pydantic's errors to name the place, the value and the remedy."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, get_args

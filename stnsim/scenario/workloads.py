@@ -1,4 +1,6 @@
-"""The keys that say what data there is: [demand] and [[workloads]]."""
+"""This module declares the keys of [demand] and [[workloads]], which describe the data to
+process.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self

@@ -1,4 +1,4 @@
-"""A scenario as TOML that runs from any folder."""
+"""This module writes a scenario as TOML that can be run from any folder."""
 
 from typing import Any
 

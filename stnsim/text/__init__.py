@@ -1,1 +1,3 @@
-"""The one layer through which users' text is read: encodings, tables, numbers and dates."""
+"""All users' text is read through this package, which handles encodings, tables, numbers and
+dates.
+"""

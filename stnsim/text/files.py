@@ -1,4 +1,4 @@
-"""Bytes to text, however the file was saved, and text to JSON."""
+"""This module decodes a file into text, however it was saved, and parses JSON."""
 
 import codecs
 import json
@@ -15,6 +15,9 @@ from stnsim import limits
 from stnsim.errors import InputError, listing
 from stnsim.text.packed import ZIP, read_bytes
 from stnsim.text.workbooks import sheet_text
+
+_HEAD_BYTES = 2000
+"""This much of a file is enough to recognise UTF-16 or to find an XML declaration."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -71,7 +74,8 @@ def _decode(path: Path, data: bytes, notes: list[str]) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
-    head = data[:2000]
+    head = data[:_HEAD_BYTES]
+    # In UTF-16, every other byte of Latin text is zero, and its position gives the byte order.
     if head.count(0) > len(head) / 4:
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
     try:

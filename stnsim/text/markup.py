@@ -1,4 +1,4 @@
-"""XML, with no entities expanded."""
+"""This module parses XML without expanding entities, which could make a small file enormous."""
 
 import re
 from pathlib import Path

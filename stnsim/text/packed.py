@@ -1,4 +1,4 @@
-"""A file's bytes, out of whatever it is packed in, within a limit on the unpacked size."""
+"""This module reads a file's bytes, and unpacks them if need be, within a limit on their size."""
 
 import bz2
 import gzip

@@ -1,4 +1,7 @@
-"""Delimited text as spreadsheets save it: any usual delimiter, titles, comments, empty rows."""
+"""This module reads delimited text as spreadsheets save it.
+
+It accepts any usual delimiter, and allows for titles, comments and empty rows.
+"""
 
 import csv
 import re

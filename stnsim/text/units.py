@@ -1,4 +1,6 @@
-"""The units that headings and cells name, for every reader."""
+"""This module recognises the units that headings and cells name, so that all readers agree on
+them.
+"""
 
 import math
 import re

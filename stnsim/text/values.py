@@ -1,4 +1,7 @@
-"""Numbers, angles and dates as people type them. Each raises ValueError with the cause."""
+"""This module parses numbers, angles and dates as people type them.
+
+A value that cannot be parsed raises a ValueError that gives the cause.
+"""
 
 import re
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""An Excel sheet as delimited text, with one line for each row."""
+"""This module converts an Excel sheet to delimited text, with one line for each row."""
 
 import csv
 import io
