@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.metrics import Metrics, gaps, metrics, workload_metrics
+from stnsim.analysis.mission import is_mission
 from stnsim.analysis.run import Run
 from stnsim.analysis.same_world import same_world
 from stnsim.analysis.shown import Shown
@@ -51,7 +52,7 @@ def compare_runs(runs: Sequence[Run], solve_missing: bool = True) -> Comparison:
     workloads = {label: workload_metrics(*entry) for label, entry in labelled.items()}
     for label, (run, policy) in labelled.items():
         rows[label] = metrics(run, policy) | {"run_gap": math.nan, "run_bound": math.nan}
-        if run.scenario.workloads:
+        if is_mission(run.scenario):
             rows[label]["workloads"] = workloads[label]
         series = timelines[label] = run.timeline(policy)
         if (

@@ -1,4 +1,7 @@
-"""A distribution over a whole run, summed from those of its slots."""
+"""A run stores a histogram for each slot, and this module sums them over the whole run.
+
+Every value is weighted by the volume of data that had it.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,10 +11,17 @@ import numpy as np
 from stnsim.arrays import Floats, sums
 from stnsim.store.reader import StoredRun
 
+_QUANTILE_TOLERANCE = 1e-12
+"""A cumulative volume that misses a quantile by this share is taken to reach it."""
+_DELAY_DECIMALS = 1
+"""Delays vary continuously, so they are binned to 0.1 ms to keep the histogram small."""
+_DECIMALS = 6
+"""Other values are rounded only to merge those that differ by rounding error."""
+
 
 class Histogram(NamedTuple):
     values: Floats
-    """In order."""
+    """The distinct values, in ascending order."""
     gbit: Floats
     mean: float
 
@@ -20,13 +30,16 @@ class Histogram(NamedTuple):
         if not len(self.values):
             return math.nan
         below = np.cumsum(self.gbit)
-        return float(self.values[np.searchsorted(below, share * below[-1] * (1 - 1e-12))])
+        wanted_gbit = share * below[-1] * (1 - _QUANTILE_TOLERANCE)
+        return float(self.values[np.searchsorted(below, wanted_gbit)])
 
 
 def histogram(run: StoredRun, group: str, workload: int | None = None) -> Histogram:
     levels, volume, moment = np.empty(0), np.empty(0), 0.0
-    decimals = 1 if group.endswith("delay_ms") else 6
-    columns = ["value", "gbit", *(["workload_index"] * (workload is not None))]
+    decimals = _DELAY_DECIMALS if group.endswith("delay_ms") else _DECIMALS
+    columns = ["value", "gbit"]
+    if workload is not None:
+        columns.append("workload_index")
     for values, gbit, *owner in run.blocks(*(f"{group}/{name}" for name in columns)):
         if owner:
             values, gbit = values[owner[0] == workload], gbit[owner[0] == workload]

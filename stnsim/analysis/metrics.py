@@ -1,4 +1,4 @@
-"""One policy's run in a few numbers."""
+"""Metrics sum up one policy's run in a few numbers, which are read from the stored run."""
 
 import math
 
@@ -24,14 +24,16 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
     found["delivered_share"] = ratio(found["delivered_gbit"], found["generated_gbit"])
     found |= gaps(series["objective"], series["upper_bound"])
     for name in HISTOGRAMS:
-        spread = histogram(run, f"{group}/{name}")
-        found[f"mean_{name}"], found[f"p95_{name}"] = spread.mean, spread.quantile(0.95)
+        distribution = histogram(run, f"{group}/{name}")
+        found[f"mean_{name}"] = distribution.mean
+        found[f"p95_{name}"] = distribution.quantile(0.95)
     found["isl_use"] = ratio(series["isl_gbit"].sum(), run.read("world/total/isl_gbit").sum())
     found["sgl_use"] = ratio(series["sgl_gbit"].sum(), run.read("world/total/sgl_gbit").sum())
     delivered, generated = (
         run.read(f"{group}/whole_run/{k}_gbit") for k in ("delivered", "generated")
     )
     share = delivered[generated > 0] / generated[generated > 0]
+    # Fairness is Jain's index of the share that each satellite had delivered.
     found["fairness"] = ratio(share.sum() ** 2, len(share) * (share**2).sum())
     found["decision_s"] = float(series["decision_s"].mean())
     found["depth_of_discharge"] = _depth_of_discharge(run, group)
@@ -39,7 +41,7 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
 
 
 def workload_metrics(run: StoredRun, policy: str | None) -> dict[str, Metrics]:
-    """By name. Latency covers the data that was done, so it stands beside the share that was."""
+    """Each workload's figures, by its name. Latency covers only the data that was done."""
     volumes, found = run.by_workload(policy), {}
     for index, (name, latency) in enumerate(latencies(run, policy).items()):
         row = {
@@ -56,7 +58,7 @@ def workload_metrics(run: StoredRun, policy: str | None) -> dict[str, Metrics]:
 
 
 def workload_column(name: str, figure: str) -> str:
-    """The prefix keeps any name from being taken for a formula, or for another column."""
+    """Name a figure's column. The prefix keeps it from reading as a formula or another column."""
     return f"workloads.{name}.{figure}"
 
 
@@ -69,7 +71,7 @@ def latencies(run: StoredRun, policy: str | None) -> dict[str, Histogram]:
 
 
 def _depth_of_discharge(run: StoredRun, group: str) -> float:
-    """The deepest of any battery at any slot's end."""
+    """The deepest discharge of any battery at the end of any slot."""
     if run.holds(f"{group}/depth_of_discharge"):
         return float(run.read(f"{group}/depth_of_discharge").max())
     if not run.holds(path := f"{group}/by_satellite/battery_wh"):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.contact import lost_contact_share
+from stnsim.analysis.mission import is_mission
 from stnsim.arrays import Floats
 from stnsim.network.ground import per_station
 from stnsim.network.sky import mask_span_deg
@@ -157,7 +158,7 @@ def _file_bytes(world: World, isls: float, ground_links: float, captures: float)
     """
     scenario, satellites = world.setup.scenario, len(world.setup.satellites)
     full, links = scenario.output.level == "full", isls + ground_links
-    if scenario.workloads:  # Most satellites of a mission are idle, and their zeros compress.
+    if is_mission(scenario):  # Most satellites of a mission are idle, and their zeros compress.
         fixed, per_slot = 150_000 if full else 85_000, 100 + 2 * min(isls, 3500)
         per_slot += full * (20 * satellites + 4 * links + 15 * captures)
     else:

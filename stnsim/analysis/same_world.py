@@ -1,4 +1,8 @@
-"""Whether two runs saw one world, allowing for processors that round differently."""
+"""Two runs can be compared only if they saw the same world, which this module decides.
+
+Equal digests settle it. Otherwise the stored values are compared within tolerances, because
+processors round differently.
+"""
 
 import numpy as np
 
@@ -6,11 +10,12 @@ from stnsim.arrays import Array
 from stnsim.store.codec import encode_inputs
 from stnsim.store.reader import StoredRun
 
-_RELATIVE = 1e-9
+_RELATIVE = 1e-9  # Processors differ in the last digits of computed values.
+_ABSOLUTE = 1e-12  # Near zero, a relative tolerance allows nothing.
 _INPUTS_RELATIVE = 1e-12  # An epoch is a large number of days.
 _MILLIMETRE_KM = 1e-6
 _NOT_COMPARED = ("digest", "sunlit", "floor_wh", "by_workload/generated_gbit")
-"""Besides the digest, what depends on the rules."""
+"""The digest is compared apart, and the other datasets depend on the rules of the run."""
 
 
 def same_world(first: StoredRun, other: StoredRun, differing_keys: list[str]) -> bool:
@@ -26,7 +31,7 @@ def same_world(first: StoredRun, other: StoredRun, differing_keys: list[str]) ->
             return False
     slots = range(first.slots)
     return all(
-        _close(ours[name], theirs[name], _RELATIVE, _MILLIMETRE_KM if "_km" in name else 1e-12)
+        _close(ours[name], theirs[name], _RELATIVE, _MILLIMETRE_KM if "_km" in name else _ABSOLUTE)
         for ours, theirs in zip(
             first.records("world", slots), other.records("world", slots), strict=True
         )
@@ -39,7 +44,7 @@ def _same_inputs(first: StoredRun, other: StoredRun) -> bool:
     ours, theirs = encode_inputs(first.setup), encode_inputs(other.setup)
     # A column of zeros says no more than none, which is what a run of format 1 has.
     return all(
-        _close(ours[path], theirs[path], _INPUTS_RELATIVE, 1e-12)
+        _close(ours[path], theirs[path], _INPUTS_RELATIVE, _ABSOLUTE)
         if path in ours and path in theirs
         else not (ours | theirs)[path].any()
         for path in ours | theirs

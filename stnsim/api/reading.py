@@ -1,10 +1,11 @@
-"""The public functions that start from a result."""
+"""These public functions start from a result."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stnsim.analysis.bottlenecks import caveat, find_bottlenecks
 from stnsim.analysis.comparison import Comparison
+from stnsim.analysis.mission import is_mission
 from stnsim.analysis.run import Run
 from stnsim.analysis.sweep import Study
 from stnsim.analysis.verify import verify_run
@@ -117,4 +118,4 @@ def plot(
 
 
 def _comparing_figure(run: StoredRun) -> str:
-    return "latency" if run.scenario.workloads else "policies"
+    return "latency" if is_mission(run.scenario) else "policies"

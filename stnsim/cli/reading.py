@@ -1,4 +1,4 @@
-"""Commands that start from a stored run."""
+"""These commands start from a stored run."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import stnsim
+from stnsim.analysis.mission import is_mission
 from stnsim.cli.options import (
     Force,
     ForceOverRun,
@@ -97,7 +98,7 @@ def replay(
     elif as_json:
         print_json(document | {"timelines": {name: run.timeline(name) for name in shown}})
     elif not verified:
-        mission = bool(run.scenario.workloads)
+        mission = is_mission(run.scenario)
         show(*(tables.timeline_table(name, run.timeline(name), mission) for name in shown))
         summarise(run, as_json=False, saved=False)
 
@@ -109,7 +110,7 @@ def _slot_document(run: "Run", slot: int, policies: list[str]) -> dict[str, Any]
     for name in policies:
         _, problem, plan, _ = run.stored.step(slot, name)
         on_board[name] = move_documents(problem, plan.on_board)
-        if run.scenario.workloads:
+        if is_mission(run.scenario):
             routes[name] = move_documents(problem, plan.routes)
         else:
             routes[name] = [route._asdict() for route in plan.routes]

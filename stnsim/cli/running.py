@@ -1,4 +1,4 @@
-"""Commands that start from a scenario or a slot."""
+"""These commands start from a scenario or a slot."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import stnsim
+from stnsim.analysis.mission import is_mission
 from stnsim.cli import options
 from stnsim.cli.options import Force, Jobs, Json, Plot, Resume, ScenarioName, Scheduler, Settings
 from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
@@ -38,7 +39,7 @@ def summarise(result: "Run", as_json: bool, saved: bool) -> None:
         print_json({"file": file, "slots": result.slots, "policies": rows, "notes": result.notes})
         return
     workloads = {name: row["workloads"] for name, row in rows.items()}
-    mission = bool(result.scenario.workloads)
+    mission = is_mission(result.scenario)
     show(*tables.result_tables(tables.heading(result.stored), rows, workloads, mission))
     if saved:
         wrote(result.path)
@@ -168,7 +169,7 @@ def check(scenario: ScenarioName, settings: Settings = None, as_json: Json = Fal
     if as_json:
         print_json(found)
     else:
-        show(*preview_tables(found, bool(loaded.workloads)))
+        show(*preview_tables(found, is_mission(loaded)))
     for message in found["notes"]:
         note(message)
 

@@ -1,1 +1,1 @@
-"""Tables, figures, the HTML report and exports."""
+"""This package presents results as tables, figures, the HTML report and exports."""

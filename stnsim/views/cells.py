@@ -1,7 +1,14 @@
-"""A table of text, and how numbers are written in it."""
+"""A table holds only text, so that the terminal and the page write numbers alike."""
 
 import math
 from typing import Any, NamedTuple
+
+_ROUNDING_SHARE = 1e-12
+"""A share of a whole that is no larger than this is rounding error."""
+_LEAST_PRINTED_SHARE = 5e-5
+"""A smaller share would be printed as 0.00%."""
+_LONGEST_IN_FULL = 1e15
+"""From here on a float's last digits mean nothing, so it is written with an exponent."""
 
 
 class Table(NamedTuple):
@@ -10,20 +17,20 @@ class Table(NamedTuple):
     rows: list[list[str]]
     caption: str = ""
     text_columns: int = 1
-    """The rest hold numbers."""
+    """How many columns, from the left, hold text. The others hold numbers."""
     lead_columns: int = 1
-    """These are repeated where a narrow terminal splits the table."""
+    """How many columns, from the left, are repeated where a narrow terminal splits the table."""
 
 
 def amount(value: float) -> str:
     if math.isnan(value):
         return "–"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < _LONGEST_IN_FULL else f"{value:.4g}"
 
 
-def without_dust(gbit: Any, whole_gbit: float) -> Any:
+def without_noise(gbit: Any, whole_gbit: float) -> Any:
     """A volume, or an array of them, with 0 for what rounding has left over of the whole."""
-    return gbit * (abs(gbit) > 1e-12 * whole_gbit)
+    return gbit * (abs(gbit) > _ROUNDING_SHARE * whole_gbit)
 
 
 def rough(value: float, digits: int = 3) -> str:
@@ -39,7 +46,9 @@ def percent(share: float) -> str:
 
 
 def fine_percent(share: float) -> str:
-    return f"{100 * share:.1e}%" if 1e-12 < share < 5e-5 else percent(share)
+    if _ROUNDING_SHARE < share < _LEAST_PRINTED_SHARE:
+        return f"{100 * share:.1e}%"
+    return percent(share)
 
 
 def time_unit(seconds: float) -> tuple[str, int]:

@@ -1,4 +1,4 @@
-"""A run for Cesium: satellites, stations, and each link while it carries data."""
+"""CZML shows a run in Cesium: satellites, stations, and each link while it carries data."""
 
 import json
 import math

@@ -1,10 +1,10 @@
-"""What `design` prints."""
+"""These are the tables that the `design` command prints."""
 
 import math
 
 from stnsim.model.plan import relative_gap
 from stnsim.upgrades.result import Design
-from stnsim.views.cells import Table, amount, percent, without_dust
+from stnsim.views.cells import Table, amount, percent, without_noise
 from stnsim.views.tables import workload_tables
 
 
@@ -26,7 +26,7 @@ def _picks(design: Design) -> Table:
             pick["name"],
             "solved" if pick["solved"] else "estimated",
             amount(pick["objective"]),
-            amount(without_dust(pick["adds"], 1e3 * pick["objective"]) + 0.0),
+            amount(without_noise(pick["adds"], 1e3 * pick["objective"]) + 0.0),
             *([amount(pick["cost"])] if has_costs else []),
         ]
         for pick in design.picks

@@ -1,4 +1,4 @@
-"""A run in other tools' formats."""
+"""Exports write a stored run in the formats that other tools read."""
 
 import csv
 import json
@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from stnsim.analysis.metrics import workload_column, workload_metrics
+from stnsim.analysis.mission import is_mission
 from stnsim.arrays import Floats, sums
 from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError, suggestion
 from stnsim.inputs.slot_json import problem_document
-from stnsim.model.plan import Move, Routes, sizes
+from stnsim.model.plan import LOCAL, Move, Routes, sizes
 from stnsim.model.problem import SlotProblem
 from stnsim.network.ground import station_km
 from stnsim.store.disk import atomic_file
@@ -114,13 +115,14 @@ def _workload_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, An
 
 
 def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict[str, Any]]:
-    """In the order of `_ROUTE_COLUMNS`. Only a move that computes its data has a layer."""
+    """Yield a row of `_ROUTE_COLUMNS` for each move. One that computes nothing has no layer."""
     for policy in policies:
         _, problem, plan, _ = run.step(slot, policy)
         moves = plan.everything
-        if not run.scenario.workloads:  # Every satellite has its row of local work, even of none.
+        if not is_mission(run.scenario):
+            # Every satellite has a row of local work, even if it did none.
             local = Routes.of([Move((k,), None, gbit) for k, gbit in enumerate(plan.local_gbit)])
-            moves = local.then(moves.where(moves.layer != 0))
+            moves = local.then(moves.where(moves.layer != LOCAL))
         columns = moves.layer.tolist(), moves.hops.tolist(), sizes(problem, moves).tolist()
         for move, layer, hops, size_gbit in zip(moves.moves(), *columns, strict=True):
             path, station = move.satellites, move.station
@@ -153,7 +155,7 @@ def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) ->
     nodes = [*range(problem.satellites), *(("station", k) for k in range(len(run.stations)))]
     positions = np.vstack([frame.position_km, station_km(run.setup.stations).T]).tolist()
     moves = plan.everything
-    on_board = sums(moves.last, moves.gbit * (moves.layer < 2), problem.satellites)
+    on_board = sums(moves.last, moves.gbit * moves.computed_in_orbit, problem.satellites)
     computed = np.append(on_board, used[problem.rows.station]).tolist()
     for node, name, (x, y, z), gbit in zip(
         nodes, run.satellites + run.stations, positions, computed, strict=True
@@ -167,7 +169,7 @@ def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) ->
         graph.edges[a, b]["used_gbit"] = gbit
     for (a, b, _), gbit in zip(problem.sgls.rows(), used[problem.rows.sgl].tolist(), strict=True):
         graph.edges[a, ("station", b)]["used_gbit"] = gbit
-    if run.scenario.workloads:
+    if is_mission(run.scenario):
         _add_mission(graph, problem, moves, used[problem.rows.compute])
     ids = {
         node: f"station-{node[1]}" if isinstance(node, tuple) else f"satellite-{node}"

@@ -1,4 +1,4 @@
-"""Figures of a run over time, and of its latencies."""
+"""These figures show a run over time, and the latencies of its data."""
 
 import math
 from collections.abc import Mapping

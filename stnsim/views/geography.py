@@ -1,4 +1,4 @@
-"""Coastlines, points and arcs as a flat map draws them."""
+"""This module projects coastlines, points and arcs onto a flat map."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""One slot's plan, move by move."""
+"""This module lists the plan of one slot, move by move."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""The terminal's tables in a notebook and in `print`. Importing this has results show that way."""
+"""Importing this module makes results show as tables, in a notebook and in `print`."""
 
 from collections.abc import Sequence
 from functools import singledispatch
@@ -6,6 +6,7 @@ from html import escape
 
 from stnsim.analysis.comparison import Comparison
 from stnsim.analysis.metrics import metrics
+from stnsim.analysis.mission import is_mission
 from stnsim.analysis.run import Run
 from stnsim.analysis.shown import Shown, as_html, as_text
 from stnsim.analysis.sweep import Study
@@ -28,7 +29,7 @@ def _contents(result: Shown) -> Contents:
 def _run(run: Run) -> Contents:
     rows = {name: metrics(run.stored, name) for name in run.policies}
     workloads = {name: run.workloads(name) for name in run.policies}
-    tables = result_tables(heading(run.stored), rows, workloads, bool(run.scenario.workloads))
+    tables = result_tables(heading(run.stored), rows, workloads, is_mission(run.scenario))
     return tables, run.stored.caveats()
 
 

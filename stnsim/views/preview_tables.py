@@ -1,4 +1,4 @@
-"""What `check` shows of a scenario."""
+"""These are the tables in which the `check` command previews a scenario."""
 
 from collections.abc import Mapping
 from typing import Any

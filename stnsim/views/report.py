@@ -1,4 +1,4 @@
-"""The replay page: the files in `page/` and a run's data, joined into one HTML file."""
+"""The replay page joins the files in `page/` and a run's data into one HTML file."""
 
 import base64
 import gzip
@@ -16,13 +16,15 @@ from stnsim import bundled
 from stnsim.analysis.bottlenecks import find_bottlenecks, priced_policies
 from stnsim.analysis.comparison import Comparison, compare_runs
 from stnsim.analysis.metrics import lead_percent
+from stnsim.analysis.mission import is_mission
 from stnsim.analysis.run import Run
 from stnsim.arrays import Array
+from stnsim.model.plan import LOCAL
 from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS, within
 from stnsim.store.reader import Step, StoredRun
 from stnsim.views import geography, palette, tables
-from stnsim.views.cells import Table, time_unit, without_dust
+from stnsim.views.cells import Table, time_unit, without_noise
 from stnsim.views.latency import latency_curves
 
 MAP_BYTES = 6_000_000
@@ -63,7 +65,7 @@ def write_report(run: StoredRun, path: Path, force: bool) -> None:
 
 def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
     comparison, scenario = compare_runs([Run(run)], solve_missing=False), run.scenario
-    mission = bool(scenario.workloads)
+    mission = is_mission(scenario)
     waits = any(timeline["backlog_gbit"].any() for timeline in comparison.timelines.values())
     shown = {"comparison": tables.totals_table("", comparison.rows, mission)}
     if scenario.output.level == "full" and priced_policies(run):
@@ -157,13 +159,14 @@ def _arrays(run: StoredRun, steps: Sequence[Step]) -> Iterator[Array]:
     yield from (isls.source, isls.target - isls.source, isls.gbit)
     for _, problem, plan, record in steps:
         lost_gbit = record["by_satellite/overflow_gbit"] + record["by_satellite/expired_gbit"]
-        lost_gbit = without_dust(lost_gbit, problem.waiting_gbit.max())
+        lost_gbit = without_noise(lost_gbit, problem.waiting_gbit.max())
         held_gbit = run.held_gbit(within("by_satellite", record))
         assert held_gbit is not None
         yield from (problem.compute_gbit, plan.local_gbit, lost_gbit, held_gbit.ravel())
         # Without workloads, `local_gbit` tells the local work in fewer bytes.
         moves = plan.everything
-        moves = moves if run.scenario.workloads else moves.where(moves.layer != 0)
+        if not is_mission(run.scenario):
+            moves = moves.where(moves.layer != LOCAL)
         yield from (moves.length, moves.station, moves.gbit, moves.satellites)
         yield from (moves.workload, moves.result, moves.action)
 

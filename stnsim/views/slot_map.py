@@ -1,4 +1,4 @@
-"""One slot on a world map."""
+"""This figure draws the plan of one slot on a world map."""
 
 from typing import Any
 
@@ -49,11 +49,11 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
     key = backdrop(panel, run.scenario)
 
     def draw(
-        start_km: Floats, end_km: Floats, colour: str, width: float, layer: int, dashes: str = "-"
+        start_km: Floats, end_km: Floats, colour: str, width: float, order: int, dashes: str = "-"
     ) -> None:
         arcs = _around(geography.arcs_deg(start_km, end_km))
         panel.add_collection(
-            LineCollection(arcs, colors=colour, lw=width, zorder=layer, ls=dashes, alpha=opacity)
+            LineCollection(arcs, colors=colour, lw=width, zorder=order, ls=dashes, alpha=opacity)
         )
 
     isls, isl_use = problem.isls, use[problem.rows.isl]

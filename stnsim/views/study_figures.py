@@ -1,4 +1,4 @@
-"""Figures of many runs: a sweep's curves, and the paper's two figures."""
+"""These figures show many runs: a sweep's curves, and the paper's two figures."""
 
 import csv
 import io

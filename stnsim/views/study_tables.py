@@ -6,7 +6,7 @@ from typing import Any
 
 from stnsim.analysis.metrics import workload_column
 from stnsim.analysis.sweep import telling_workloads
-from stnsim.views.cells import Table, amount, duration, percent, without_dust
+from stnsim.views.cells import Table, amount, duration, percent, without_noise
 
 Column = tuple[str, str, Callable[[float, float], str]]
 """The metric, the policy whose figure is subtracted, and how a mean and its margin are written."""
@@ -45,7 +45,7 @@ def sweep_tables(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) ->
         values = row["mean"], row["ci95"]
         if column[0].endswith("_gbit"):
             whole_gbit = found[(*setting, "generated_gbit", "")]["mean"]
-            return column[2](*(without_dust(value, whole_gbit) for value in values))
+            return column[2](*(without_noise(value, whole_gbit) for value in values))
         return column[2](*values)
 
     def table(title: str, columns: Mapping[str, Column], lead_columns: int) -> Table:

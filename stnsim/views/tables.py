@@ -1,4 +1,4 @@
-"""A run's results as tables of text, the same in the terminal and on the page."""
+"""A run's results become tables of text, which the terminal and the page both show."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from stnsim.analysis.bottlenecks import caveat
 from stnsim.analysis.comparison import Comparison
 from stnsim.analysis.metrics import Metrics
+from stnsim.analysis.mission import is_mission
 from stnsim.analysis.sensitivity.ranking import ESTIMATE, UPPER_BOUND
 from stnsim.arrays import Floats
 from stnsim.store.reader import StoredRun
@@ -20,7 +21,7 @@ from stnsim.views.cells import (
     fine_percent,
     percent,
     rough,
-    without_dust,
+    without_noise,
 )
 
 _PERIODS = 12
@@ -98,7 +99,7 @@ def heading(run: StoredRun) -> str:
 def _rows(lines: Sequence[Line], policies: Mapping[str, Metrics]) -> list[list[str]]:
     def cell(row: Metrics, key: str, show: Callable[[float], str] | None) -> str:
         if show and key.endswith("_gbit"):
-            return show(without_dust(row[key], row["generated_gbit"]))
+            return show(without_noise(row[key], row["generated_gbit"]))
         if show:
             return show(row.get(key, math.nan))
         return " / ".join(rough(row[f"{kind}_{key}"]) for kind in ("mean", "p95"))
@@ -150,7 +151,7 @@ def comparison_tables(found: Comparison) -> list[Table]:
     title = "Not comparable: worlds or rules differ"
     if found.same_world:
         title = heading(found.runs[0].stored)
-    mission = any(one.scenario.workloads for one in found.runs)
+    mission = any(is_mission(one.scenario) for one in found.runs)
     return result_tables(title, found.rows, found.workloads, mission)
 
 
@@ -162,7 +163,9 @@ def _periods(slots: int) -> list[tuple[str, slice]]:
 
 def clean_timeline(series: Mapping[str, Floats]) -> dict[str, Floats]:
     whole_gbit = float(series["generated_gbit"].max())
-    return {k: without_dust(v, whole_gbit) if k.endswith("_gbit") else v for k, v in series.items()}
+    return {
+        k: without_noise(v, whole_gbit) if k.endswith("_gbit") else v for k, v in series.items()
+    }
 
 
 def timeline_table(policy: str, series: Mapping[str, Floats], mission: bool) -> Table:

@@ -9,7 +9,7 @@ from pytest import approx
 from scripted import ALERTS, NAMES
 
 import stnsim
-from stnsim.views.cells import counted, duration, without_dust
+from stnsim.views.cells import counted, duration, without_noise
 
 KEYS = {"done_share", "latency_mean_s", "latency_p50_s", "latency_p90_s"}
 
@@ -96,7 +96,7 @@ def test_check_help_and_discharge(cli):
 
 def test_units_and_rounding():
     assert list(map(duration, (0, 119, 150, 9000))) == ["0 s", "119 s", "2.5 min", "2.5 h"]
-    assert (without_dust(2e-12, 3e4), without_dust(2e-12, 3e-9)) == (0, 2e-12)
+    assert (without_noise(2e-12, 3e4), without_noise(2e-12, 3e-9)) == (0, 2e-12)
 
 
 def test_a_latency_of_rounding_shows_as_none():
