@@ -12,7 +12,7 @@ from stnsim.parallel.pool import WorkerPool
 from stnsim.policies.bound_policy import BoundPolicy, RunContext
 from stnsim.policies.context import Outlook
 from stnsim.policies.plugins import PolicySpec
-from stnsim.policies.registry import BUILT_IN, enter
+from stnsim.policies.registry import BUILT_IN, bind_policy
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.codec import Header
 from stnsim.store.reader import StoredRun
@@ -59,7 +59,7 @@ def execute(
     run_context = RunContext(
         setup, frames, world.forecast, disk_caches, _phases(progress, setup), pool
     )
-    bound_policies = [enter(name, spec, run_context) for name, spec in policies.items()]
+    bound_policies = [bind_policy(name, spec, run_context) for name, spec in policies.items()]
     header = Header(
         setup,
         {bound_policy.name: bound_policy.source_digest for bound_policy in bound_policies},

@@ -13,7 +13,7 @@ from stnsim.world.rules import Rules
 
 
 def action_names(rules: Rules) -> list[str]:
-    """Of one satellite's numbers."""
+    """The name of each number in one satellite's action."""
     return [f"{workload.name}.{move}" for workload in rules.workloads for move in Offers._fields]
 
 
@@ -24,7 +24,9 @@ def checked_action(action: Any, shape: tuple[int, ...], whose: str = "the action
         raise InputError(f"{whose} must be numbers of shape {shape}, not {action!r:.60}") from None
     if numbers.shape != shape:
         raise InputError(f"{whose} has the shape {numbers.shape}, but must have {shape}")
-    for index in np.flatnonzero(~np.isfinite(numbers)):
+    not_finite = np.flatnonzero(~np.isfinite(numbers))
+    if len(not_finite):
+        index = not_finite[0]
         raise InputError(f"{whose} holds {numbers.flat[index]} at index {index}; use -1 to 1")
     return numbers
 

@@ -10,6 +10,8 @@ from stnsim.world.rules import Rules
 OWN = ("time", "x", "y", "z", "working", "compute", "store", "charge", "sunlit", "downlink", "isls")
 NEIGHBOURS = ("neighbours_waiting", "neighbours_spare", "neighbours_downlink")
 BY_WORKLOAD = ("raw", "new", "results", "age")
+_GRID_ISLS = 4
+"""A satellite in a grid has so many ISLs, which sets the scale of the feature `isls`."""
 
 
 class Observer:
@@ -22,13 +24,13 @@ class Observer:
         cycles_per_s = max(compute.cycles_per_s, *cycles)
         self.compute_gbit = cycles_per_s / compute.cycles_per_gbit * slot_s
         self.downlink_gbit = scenario.ground.rate_gbps * slot_s or 1.0
-        self.isl_gbit = 4 * scenario.isl.rate_gbps * slot_s or 1.0
+        self.isl_gbit = _GRID_ISLS * scenario.isl.rate_gbps * slot_s or 1.0
         self.data_gbit = self.compute_gbit or self.downlink_gbit
         by_workload = [f"{one.name}.{name}" for one in rules.workloads for name in BY_WORKLOAD]
         self.names = [*OWN, *NEIGHBOURS, *by_workload]
 
     def __call__(self, problem: SlotProblem, context: Context) -> Array:
-        """By satellite and feature."""
+        """The observation, with a row for each satellite and a column for each feature."""
         frame, size, isls, sgls = context.frame, problem.satellites, problem.isls, problem.sgls
         equipment, position = self.rules.equipment, np.nan_to_num(frame.position_km)
         direction = position / np.maximum(np.linalg.norm(position, axis=1, keepdims=True), 1.0)

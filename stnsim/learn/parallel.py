@@ -80,11 +80,11 @@ class ParallelEnv(Base):  # type: ignore[misc]
         )
 
     def upper_bound(self) -> float:
-        """On an agent's return in this episode, whatever the policy."""
+        """A bound on an agent's return in this episode, whatever the policy."""
         return self._episodes.upper_bound()
 
     def policy(self, act: Callable[[Array], Any] | Mapping[str, Callable[[Array], Any]]) -> Agent:
-        """From a function of one satellite's observation that gives its action, or one for each."""
+        """Make a policy from a function of a satellite's observation, or from one per agent."""
 
         def joined(seen: Array) -> Floats:
             if callable(act):

@@ -42,11 +42,11 @@ class Env(gymnasium.Env[Array, Array]):
         return seen.flatten(), reward, ended, False, info
 
     def upper_bound(self) -> float:
-        """On this episode's return, whatever the policy. It takes a run of `clairvoyant`."""
+        """A bound on any policy's return in this episode. It takes a run of `clairvoyant`."""
         return self._episodes.upper_bound()
 
     def policy(self, act: Callable[[Array], Any]) -> Agent:
-        """From a function of an observation that gives an action."""
+        """Make a policy from a function that takes an observation and gives an action."""
         satellites, shape = self._satellites, self._action_shape
 
         def checked(seen: Array) -> Floats:

@@ -21,17 +21,17 @@ class RunContext(NamedTuple):
 
     setup: Setup
     frames: Frames
-    """All that will happen."""
+    """The frames as they will really happen, with every draw and failure."""
     forecast: Frames
     folder: Path
-    """For shelves, which last until the run is finished."""
+    """The folder for disk caches, which last until the run is finished."""
     phase: Phase
     pool: WorkerPool | None = None
 
 
 class RunProof(NamedTuple):
     upper_bound: float
-    """On any policy's objective over the whole run."""
+    """No policy's objective over the whole run can exceed this."""
     prices: RunPrices
     """This slot's part of its certificate."""
 
@@ -45,8 +45,8 @@ class BoundPolicy:
     remembers: bool = False
     """Whether it may keep state, so that a resumed run must show it the earlier slots again."""
     source_digest: str = ""
-    """Of a user's file and those it imports, so that a resumed run or a sweep notices an edit."""
+    """A digest of a user's file and its imports, so that a resume or a sweep notices an edit."""
     prove: Callable[[int], RunProof] | None = None
-    """Asked after it has decided each slot."""
+    """Gives a slot's part of the whole-run proof, once the policy has decided that slot."""
     solver: str | None = None
     """The built-in solver that it is, if it looks at nothing but the slot's problem."""

@@ -1,17 +1,39 @@
-"""Build a plan step by step, against what capacity is left."""
+"""Build a plan step by step, against what capacity is left.
+
+The builder holds what is left of each row of `SlotProblem.limits`. A step looks up in
+`stnsim.model.resources` which rows one Gbit draws on, takes as much as the scarcest allows, and
+subtracts it. So every plan that it builds is legal, and a new resource needs no change here.
+"""
 
 import math
 import operator
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
 
-from stnsim.model.plan import Move, Plan, Routes
-from stnsim.model.problem import Links, SlotProblem, WorkloadLabel, commodity_of
+import numpy as np
 
-Draw = tuple[Any, int, float]
-"""A list or dict of what is left, a place in it, and how much of that one Gbit takes."""
+from stnsim.model.plan import Move, Plan, Routes
+from stnsim.model.problem import Commodity, Links, SlotProblem, WorkloadLabel, commodity_of
+from stnsim.model.resources import NONE, Coefficients, downlink_use, isl_use, processor_use
+
+Draws = dict[int, float]
+"""How much one Gbit takes of each row of the limits that it draws on."""
+Table = list[tuple[list[int], list[float]]]
+"""`Coefficients` as lists, which are faster to index: for each kind of row, its rows and rates."""
+
+
+def _table(use: Coefficients) -> Table:
+    return list(zip(use.rows.T.tolist(), use.rates.T.tolist(), strict=True))
+
+
+def _add(draws: Draws, table: Table, item: int, size: float = 1.0) -> None:
+    """Add what `size` Gbit take of one link or processor."""
+    for rows, rates in table:
+        row = rows[item]
+        if row != NONE:
+            draws[row] = draws.get(row, 0.0) + size * rates[item]
 
 
 class PlanBuilder:
@@ -24,25 +46,53 @@ class PlanBuilder:
     def __init__(self, problem: SlotProblem) -> None:
         self.problem = problem
         self._waiting: list[list[float]] = problem.waiting_gbit.tolist()
-        self._several = len(problem.workloads) > 1
-        self.data: list[float] = problem.demand_gbit.tolist() if self._several else self._waiting[0]
+        self.data: list[float] = problem.demand_gbit.tolist()
         self.compute: list[float] = problem.compute_gbit.tolist()
         self.stations: list[float] = problem.station_gbit.tolist()
-        self.isls, self.sgls = self._by_source(problem.isls), self._by_source(problem.sgls)
-        if antennas := problem.antennas:
-            self._antennas = antennas.satellite.tolist(), antennas.station.tolist()
-            sgls = problem.sgls
-            self._whole_sgls = self._by_source(Links(sgls.source, sgls.target, sgls.whole_gbit))
-        if energy := problem.energy:
-            self._spare_wh = energy.spare_wh.tolist()
+        self.isls, self._isl_index = self._by_source(problem.isls)
+        self.sgls, self._sgl_index = self._by_source(problem.sgls)
+        self._only_workload = len(problem.workloads) == 1
+        if self._only_workload:  # One list serves for both, so no step has to add anything up.
+            self.data = self._waiting[0]
+        self._holders, self._keys = self._locate_rows()
+        self._isl_use = _table(isl_use(problem))
+        self._processor_use = [_table(processor_use(problem, w)) for w in problem.workloads]
+        self._downlink_use = [_table(downlink_use(problem, c)) for c in problem.commodities]
+        # A link's first row is its own capacity. It shares the others, such as its sender's charge.
+        self._isl_shared_use = self._isl_use[1:]
+        self._commodity_of = cache(partial(commodity_of, problem.workloads))  # Every step asks.
         self._local = [[0.0] * problem.satellites for _ in problem.workloads]
         self._moves: dict[tuple[tuple[int, ...], int | None, int, str], float] = {}
 
-    def _by_source(self, links: Links) -> list[dict[int, float]]:
-        found: list[dict[int, float]] = [{} for _ in range(self.problem.satellites)]
-        for source, target, gbit in sorted(links.rows()):
-            found[source][target] = gbit
-        return found
+    def _locate_rows(self) -> tuple[list[Any], list[int]]:
+        """For each row of the limits, the list or dict that holds what is left, and its key there.
+
+        Rows that a public member shows are kept in that member, and all others in one list.
+        """
+        problem, rows = self.problem, self.problem.rows
+        holders: list[Any] = [problem.limits.tolist()] * len(problem.limits)
+        keys = list(range(len(holders)))
+        for span, left in (rows.compute, self.compute), (rows.station, self.stations):
+            holders[span] = [left] * len(left)
+            keys[span] = range(len(left))
+        for span, links, by_source in (
+            (rows.isl, problem.isls, self.isls),
+            (rows.sgl, problem.sgls, self.sgls),
+        ):
+            holders[span] = [by_source[source] for source in links.source.tolist()]
+            keys[span] = links.target.tolist()
+        return holders, keys
+
+    def _by_source(self, links: Links) -> tuple[list[dict[int, float]], list[dict[int, int]]]:
+        """Each link's capacity and its index, by source and then by target in ascending order."""
+        capacity: list[dict[int, float]] = [{} for _ in range(self.problem.satellites)]
+        index: list[dict[int, int]] = [{} for _ in range(self.problem.satellites)]
+        order = np.argsort(links.target, kind="stable")
+        columns = order, links.source[order], links.target[order], links.gbit[order]
+        for link, source, target, gbit in zip(*(one.tolist() for one in columns), strict=True):
+            capacity[source][target] = gbit
+            index[source][target] = link
+        return capacity, index
 
     def waiting(self, workload: WorkloadLabel, result: bool = False) -> list[float]:
         """What is left of a workload's raw data or results, by satellite. It follows the steps."""
@@ -51,9 +101,12 @@ class PlanBuilder:
     def compute_locally(
         self, satellite: int, gbit: float = math.inf, *, workload: WorkloadLabel | None = None
     ) -> float:
+        """Compute a satellite's data on its own processor."""
         self._check([satellite], gbit)
         commodity = self._commodity(workload, False)
-        gbit = self._take(commodity, satellite, gbit, self._processor(commodity, satellite))
+        draws: Draws = {}
+        _add(draws, self._processor_use[commodity], satellite)
+        gbit = self._take(commodity, satellite, gbit, draws)
         self._local[commodity][satellite] += gbit
         self._make_result(commodity, satellite, gbit)
         return gbit
@@ -73,9 +126,7 @@ class PlanBuilder:
             raise ValueError("a result is computed already: send it to a station, or relay it")
         path, draws = self._links(commodity, path, station, gbit)
         if station is None:
-            draws += self._processor(commodity, path[-1])
-        elif not result:
-            draws.append((self.stations, station, 1.0))
+            _add(draws, self._processor_use[commodity], path[-1])
         gbit = self._route(commodity, path, station, "serve", gbit, draws)
         if station is None:
             self._make_result(commodity, path[-1], gbit)
@@ -105,12 +156,13 @@ class PlanBuilder:
         workload: WorkloadLabel | None = None,
         result: bool = False,
     ) -> float:
-        """Throw away the oldest."""
+        """Throw away a satellite's oldest data."""
         self._check([satellite], gbit)
         commodity = self._commodity(workload, result)
-        return self._route(commodity, (operator.index(satellite),), None, "discard", gbit, [])
+        return self._route(commodity, (operator.index(satellite),), None, "discard", gbit, {})
 
     def plan(self) -> Plan:
+        """The plan of all the steps so far."""
         moves = [
             Move((satellite,), None, gbit, workload)
             for workload, local in enumerate(self._local)
@@ -122,32 +174,31 @@ class PlanBuilder:
             moves.append(Move(path, station, gbit, workload, result, action))
         return Plan.of(self.problem, Routes.of(moves))
 
-    # The baselines' searches ask these; they are not public.
-
-    @cached_property
-    def senders(self) -> list[list[int]]:
-        """For each satellite, those with an ISL to it."""
-        found: list[list[int]] = [[] for _ in self.isls]
-        for source, targets in enumerate(self.isls):
-            for target in targets:
-                found[target].append(source)
-        return found
-
     def isl_open(self, source: int, target: int) -> bool:
-        energy = self.problem.energy
-        if energy and energy.isl_wh_per_gbit and not self._spare_wh[source]:
-            return False
+        """Whether an ISL can carry more: something is left of it, and of all else that it needs."""
+        for rows, _ in self._isl_shared_use:  # As `_has_room`, but searches call this very often.
+            row = rows[self._isl_index[source][target]]
+            if row != NONE and self._holders[row][self._keys[row]] <= 0:
+                return False
         return self.isls[source][target] > 0
 
     def sgl_open(self, satellite: int, station: int) -> bool:
-        energy = self.problem.energy
-        if energy and energy.sgl_wh_per_gbit and not self._spare_wh[satellite]:
+        """Whether a ground link can carry more. Raw data also needs room in `stations`."""
+        if self.sgls[satellite][station] <= 0:
             return False
-        if self.problem.antennas and not (
-            self._antennas[0][satellite] and self._antennas[1][station]
-        ):
-            return False
-        return self.sgls[satellite][station] > 0
+        return self._has_room(self._sgl_use, self._sgl_index[satellite][station])
+
+    @cached_property
+    def _sgl_use(self) -> Table:
+        """What a ground link itself needs is what a result uses, as no station computes that."""
+        return _table(downlink_use(self.problem, Commodity(workload=0, result=True, size=1.0)))
+
+    def _has_room(self, table: Table, item: int) -> bool:
+        for rows, _ in table:
+            row = rows[item]
+            if row != NONE and self._holders[row][self._keys[row]] <= 0:
+                return False
+        return True
 
     def _commodity(self, workload: WorkloadLabel | None, result: bool) -> int:
         if workload is None and len(self._waiting) > 1:
@@ -158,7 +209,7 @@ class PlanBuilder:
             )
         if workload is None and not result:
             return 0
-        return commodity_of(self.problem.workloads, workload or 0, result)
+        return self._commodity_of(workload or 0, result)
 
     def _check(self, satellites: Sequence[int], gbit: float) -> None:
         if not gbit >= 0:
@@ -166,38 +217,27 @@ class PlanBuilder:
         if not len(satellites) or min(satellites) < 0 or max(satellites) >= len(self.data):
             raise ValueError(f"satellites are 0 to {len(self.data) - 1}, not {list(satellites)}")
 
-    def _processor(self, workload: int, satellite: int) -> list[Draw]:
-        work = self.problem.workloads[workload].compute_per_gbit
-        draws: list[Draw] = [(self.compute, satellite, work)]
-        if energy := self.problem.energy:
-            draws.append((self._spare_wh, satellite, work * energy.compute_wh_per_gbit[satellite]))
-        return draws
-
     def _links(
         self, commodity: int, path: Sequence[int], station: int | None, gbit: float
-    ) -> tuple[tuple[int, ...], list[Draw]]:
+    ) -> tuple[tuple[int, ...], Draws]:
+        """Check a route, and find what one Gbit draws on along it."""
         self._check(path, gbit)
         path, problem = tuple(map(operator.index, path)), self.problem
         hops, limit = len(path) - (station is None), problem.max_hops[station is not None]
         if not 0 < hops <= limit or len(set(path)) < len(path):
             raise ValueError(f"the route {path} must have 1 to {limit} hops and no satellite twice")
-        size, last = problem.commodities[commodity].size, path[-1]
-        draws: list[Draw] = [(self.isls[a], b, size) for a, b in pairwise(path)]
-        if station is not None:
-            draws.append((self.sgls[last], station, size))
-        for left, end, _ in draws:
-            if end not in left:
-                to = "" if station is None else f" to station {station}"
-                raise ValueError(
-                    f"the route {path}{to} uses a link that does not exist in this slot"
-                )
-        if problem.antennas and station is not None:
-            share = size / (self._whole_sgls[last][station] or 1.0)
-            draws += [(self._antennas[0], last, share), (self._antennas[1], station, share)]
-        if energy := problem.energy:
-            draws += [(self._spare_wh, k, size * energy.isl_wh_per_gbit) for k in path[:-1]]
+        size = problem.commodities[commodity].size
+        draws: Draws = {}
+        try:
+            for source, target in pairwise(path):
+                _add(draws, self._isl_use, self._isl_index[source][target], size)
             if station is not None:
-                draws.append((self._spare_wh, last, size * energy.sgl_wh_per_gbit))
+                _add(draws, self._downlink_use[commodity], self._sgl_index[path[-1]][station])
+        except KeyError:
+            to = "" if station is None else f" to station {station}"
+            raise ValueError(
+                f"the route {path}{to} uses a link that does not exist in this slot"
+            ) from None
         return path, draws
 
     def _route(
@@ -207,7 +247,7 @@ class PlanBuilder:
         station: int | None,
         action: str,
         gbit: float,
-        draws: list[Draw],
+        draws: Draws,
     ) -> float:
         gbit = self._take(commodity, path[0], gbit, draws)
         if gbit > 0:
@@ -215,19 +255,24 @@ class PlanBuilder:
             self._moves[key] = self._moves.get(key, 0.0) + gbit
         return gbit
 
-    def _take(self, commodity: int, satellite: int, gbit: float, draws: list[Draw]) -> float:
-        draws.append((self._waiting[commodity], satellite, 1.0))
-        for left, place, rate in draws:
-            if rate and left[place] / rate < gbit:
-                gbit = left[place] / rate
+    def _take(self, commodity: int, satellite: int, gbit: float, draws: Draws) -> float:
+        """Take as much of `gbit` as waits and fits, and subtract it from all that it draws on."""
+        waiting, holders, keys = self._waiting[commodity], self._holders, self._keys
+        if waiting[satellite] < gbit:
+            gbit = waiting[satellite]
+        for row, rate in draws.items():
+            if rate and holders[row][keys[row]] / rate < gbit:
+                gbit = holders[row][keys[row]] / rate
         if gbit > 0:
-            for left, place, rate in draws:
+            waiting[satellite] -= gbit
+            for row, rate in draws.items():
                 if rate:  # What is used up must read exactly 0, whatever the rounding.
-                    used_up = left[place] / rate <= gbit
-                    left[place] = 0.0 if used_up else max(left[place] - gbit * rate, 0.0)
-            if self._several:
+                    left, key = holders[row], keys[row]
+                    used_up = left[key] / rate <= gbit
+                    left[key] = 0.0 if used_up else max(left[key] - gbit * rate, 0.0)
+            if not self._only_workload:
                 raw = self._waiting[: len(self._local)]
-                self.data[satellite] = sum(waiting[satellite] for waiting in raw)
+                self.data[satellite] = sum(of_workload[satellite] for of_workload in raw)
         return float(gbit)
 
     def _make_result(self, workload: int, satellite: int, gbit: float) -> None:

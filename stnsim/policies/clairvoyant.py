@@ -1,4 +1,7 @@
-"""The best whole run, knowing every draw and failure."""
+"""The `clairvoyant` policy plans the whole run at once, knowing every draw and failure.
+
+No real fleet could follow it. It also proves an upper bound on what any policy can earn.
+"""
 
 from functools import cached_property
 from typing import Annotated
@@ -29,7 +32,7 @@ class ClairvoyantOptions(Section):
 
 
 class Clairvoyant:
-    """It plans the whole run when first asked, and then reads each slot's plan off its shelf."""
+    """It plans the whole run when first asked, then reads each slot's plan from the disk cache."""
 
     def __init__(
         self, options: ClairvoyantOptions, run_context: RunContext, disk_cache: DiskCache
@@ -48,7 +51,7 @@ class Clairvoyant:
         return self.best.solve(self.frames)
 
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
-        assert self.outcome
+        _ = self.outcome  # The first call solves the run.
         return self.best.plan(context.slot, problem)
 
     def prove(self, slot: int) -> RunProof:

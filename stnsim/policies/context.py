@@ -37,7 +37,7 @@ class Outlook:
 
 class Queue(NamedTuple):
     slot: Ints
-    """In which each row was captured."""
+    """The slot in which each row was captured."""
     gbit: Floats
     """By age and satellite: oldest first, this slot's new data last."""
 

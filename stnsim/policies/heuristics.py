@@ -1,20 +1,23 @@
-"""Baselines that use no LP."""
+"""The baselines that use no LP: `local`, `greedy`, `fifo` and `dfs`.
+
+Each is a fixed order of `PlanBuilder` steps. They use only the members that `docs/policies.md`
+lists, so a user's policy can do all that they do.
+"""
 
 import heapq
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from stnsim.arrays import Floats
-from stnsim.model.plan import Plan, Routes
+from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
 from stnsim.policies.builder import PlanBuilder
-from stnsim.policies.routing import Sender
+from stnsim.policies.local_shortcut import local_at_once
+from stnsim.policies.routing import ROUNDING_SHARE, Sender
 
 Ages = Callable[[int, int], Iterator[tuple[int, float]]]
-"""From a commodity and a satellite to its data, oldest first, as (slot of capture, Gbit)."""
+"""Lists a workload's raw data on a satellite, oldest first, as (slot of capture, Gbit)."""
 
 
 def _by_priority(problem: SlotProblem) -> list[int]:
@@ -25,7 +28,7 @@ class Offers(NamedTuple):
     """The share that each satellite offers to each kind of move, for one workload; None for all."""
 
     local: Floats | None = None
-    """Of its processor. The others are of its data."""
+    """This is a share of the satellite's processor. The other three are shares of its data."""
     satellite: Floats | None = None
     ground: Floats | None = None
     results: Floats | None = None
@@ -48,9 +51,8 @@ def _send_results(left: PlanBuilder, workload: int, most_isls: float = math.inf)
 
 def local(problem: SlotProblem) -> Plan:
     """Nothing is offloaded; results go down their own satellite's ground links."""
-    if len(problem.commodities) == 1 and not problem.energy:
-        work = problem.workloads[0].compute_per_gbit
-        return Plan(np.minimum(problem.demand_gbit, problem.compute_gbit / work), Routes.of([]))
+    if plan := local_at_once(problem):
+        return plan
     left = PlanBuilder(problem)
     for workload in _by_priority(problem):
         _send_results(left, workload, most_isls=0)
@@ -92,8 +94,8 @@ def fifo(problem: SlotProblem, ages: Ages | None = None) -> Plan:
     left, workloads = PlanBuilder(problem), range(len(problem.workloads))
     senders = [Sender(left, workload) for workload in workloads]
 
-    def as_waiting(commodity: int, satellite: int) -> Iterator[tuple[int, float]]:
-        return iter([(0, float(problem.waiting_gbit[commodity, satellite]))])
+    def as_waiting(workload: int, satellite: int) -> Iterator[tuple[int, float]]:
+        return iter([(0, float(problem.waiting(workload)[satellite]))])
 
     def send(workload: int, satellite: int, gbit: float) -> float:
         return senders[workload].to_ground(satellite, gbit)
@@ -106,7 +108,7 @@ def fifo(problem: SlotProblem, ages: Ages | None = None) -> Plan:
     computed = [w for w in workloads if not problem.workloads[w].on_ground]
     queues = [(w, k) for w in computed for k in range(problem.satellites)]
     _oldest_first(left, ages or as_waiting, queues, compute)
-    for workload in workloads:  # It makes none, but a slot on its own may hold some.
+    for workload in workloads:  # This policy makes no results, but some may already wait.
         _send_results(left, workload)
     return left.plan()
 
@@ -121,7 +123,7 @@ def _oldest_first(
     stuck: set[tuple[int, int]] = set()
 
     def parts(workload: int, satellite: int) -> Iterator[tuple[int, int, int, float]]:
-        gone = left.problem.waiting_gbit[workload, satellite] - left.waiting(workload)[satellite]
+        gone = left.problem.waiting(workload)[satellite] - left.waiting(workload)[satellite]
         for slot, gbit in ages(workload, satellite):
             if (workload, satellite) in stuck:
                 return
@@ -131,7 +133,7 @@ def _oldest_first(
 
     waiting = (parts(w, k) for w, k in queues if left.waiting(w)[k])
     for _, satellite, workload, gbit in heapq.merge(*waiting):
-        if serve(workload, satellite, gbit) < gbit * (1 - 1e-9):
+        if serve(workload, satellite, gbit) < gbit * (1 - ROUNDING_SHARE):
             stuck.add((workload, satellite))
 
 
@@ -147,6 +149,7 @@ def dfs(problem: SlotProblem) -> Plan:
             if results:
                 results.depth_first(source)
             raw.depth_first(source)
-        for source in range(problem.satellites) if results else ():
-            Sender(left, workload, result=True).depth_first(source)
+        if results:  # Satellites may have computed for others after their own turn.
+            for source in range(problem.satellites):
+                results.depth_first(source)
     return left.plan()

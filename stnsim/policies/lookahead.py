@@ -1,4 +1,8 @@
-"""Plan this slot and the forecast of the next ones together; carry out only this one."""
+"""The `lookahead` policy, which is model predictive control.
+
+It plans this slot together with the forecast of the next ones, and carries out only this slot.
+Terminal values say what data and charge are worth beyond that horizon.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -26,6 +30,7 @@ from stnsim.world.rules import Rules
 HORIZON_SLOTS, HORIZON_NODES = 12, 20_000
 """By default so many slots, or fewer where that would be more satellites × slots than this."""
 _BLOCK_SLOTS = 50
+"""Terminal values are cached in blocks of so many slots, to keep files few and memory small."""
 
 
 class LookaheadOptions(Section):
@@ -48,13 +53,15 @@ class Lookahead:
         demands = [workload.demand for workload in self.rules.scenario.all_workloads]
         sigma = np.array([[d.sigma * (d.model in ("lognormal", "hotspots"))] for d in demands])
         self._median_share = np.exp(-(sigma**2) / 2)
-        self._block = lru_cache(1)(lambda block: unpacked(disk_cache.get(f"worths-{block}")))
+        self._block = lru_cache(1)(
+            lambda block: unpacked(disk_cache.get(f"terminal-values-{block}"))
+        )
 
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
         frames = [context.frame, *map(self._typical, context.forecast(self.horizon_slots - 1))]
         queued_gbit = context.stores.by_life(len(frames), with_new=False)
         horizon = self.rules.horizon(frames, queued_gbit, context.battery_wh)
-        window = Window(horizon, self.options.backend, self._leftovers(frames[-1].slot + 1))
+        window = Window(horizon, self.options.backend, self._terminal_values(frames[-1].slot + 1))
         schedule = window.schedule(self.options.discount)
         return schedule.plan(context.slot, problem, context.stores.by_life)
 
@@ -63,13 +70,13 @@ class Lookahead:
         took it for certain would leave processors idle in most slots."""
         return replace(frame, captured_gbit=frame.captured_gbit * self._median_share)
 
-    def _leftovers(self, slot: int) -> TerminalValues | None:
-        """Of what enters this slot."""
+    def _terminal_values(self, slot: int) -> TerminalValues | None:
+        """What the data and charge that are carried into this slot are worth."""
         if slot == self.rules.scenario.time.slots or not self.rules.carries_over:
             return None
         if self.options.leftover_worth is not None:
             return terminal_values.flat(self.rules, self.options.leftover_worth, energy_share=0.0)
-        if "worths-0" not in self.disk_cache:
+        if "terminal-values-0" not in self.disk_cache:
             self._price_forecast()
         record = self._block(slot // _BLOCK_SLOTS)[slot % _BLOCK_SLOTS]
         return terminal_values.hedged(terminal_values.decode(record), self.rules)
@@ -80,7 +87,7 @@ class Lookahead:
             self.rules, self.disk_cache, effort, self.run_context.phase, self.run_context.pool
         )
         best.solve(self.run_context.forecast)
-        worths = best.values_to_go(self.horizon_slots)
-        for block, found in groupby(worths, lambda pair: pair[0] // _BLOCK_SLOTS):
+        values_to_go = best.values_to_go(self.horizon_slots)
+        for block, found in groupby(values_to_go, lambda pair: pair[0] // _BLOCK_SLOTS):
             records = [terminal_values.encode(one) for _, one in found]
-            self.disk_cache.put(f"worths-{block}", packed(records[::-1]))
+            self.disk_cache.put(f"terminal-values-{block}", packed(records[::-1]))

@@ -121,7 +121,7 @@ def is_built_in(spec: PolicySpec) -> bool:
     return BUILT_IN[spec].reserved or spec not in entry_points(group=ENTRY_POINT_GROUP).names
 
 
-def enter(name: str, spec: PolicySpec, run_context: RunContext) -> BoundPolicy:
+def bind_policy(name: str, spec: PolicySpec, run_context: RunContext) -> BoundPolicy:
     """Options come from the scenario's [policies.NAME]."""
     given = deepcopy(run_context.setup.scenario.policies.get(name, {}))
     if not is_built_in(spec):

@@ -1,10 +1,18 @@
-"""Searches over the capacity that a plan has left, for the baselines."""
+"""Searches over the capacity that a plan has left, for the baselines.
+
+`greedy` and `fifo` search breadth-first for the nearest free processor or ground link, and `dfs`
+searches depth-first. Each route that is found is filled at once through the `PlanBuilder`.
+"""
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 from stnsim.arrays import Floats
 from stnsim.policies.builder import PlanBuilder
+
+ROUNDING_SHARE = 1e-9
+"""A remainder below this share of a volume comes from rounding, and is not worth a search."""
 
 
 class Sender:
@@ -20,6 +28,15 @@ class Sender:
         self.sent_gbit = [0.0] * len(self.waiting)
         self.hops = left.problem.max_hops
 
+    @cached_property
+    def _senders(self) -> list[list[int]]:
+        """For each satellite, those with an ISL to it."""
+        found: list[list[int]] = [[] for _ in self.left.isls]
+        for source, targets in enumerate(self.left.isls):
+            for target in targets:
+                found[target].append(source)
+        return found
+
     def _send(self, path: list[int], station: int | None = None, gbit: float = math.inf) -> float:
         return self.left.send(path, station, gbit, workload=self.workload, result=self.result)
 
@@ -28,7 +45,7 @@ class Sender:
         if not self.kept_share[source]:
             return waiting
         gbit = waiting - self.kept_share[source] * (waiting + self.sent_gbit[source])
-        return gbit if gbit > 1e-9 * waiting else 0.0
+        return gbit if gbit > ROUNDING_SHARE * waiting else 0.0
 
     def _most_isls(self, to_ground: bool) -> int:
         limit = self.hops.ground - 1 if to_ground else self.hops.satellite
@@ -39,13 +56,13 @@ class Sender:
         left, most_isls = self.left, self._most_isls(to_ground)
         satellites = range(left.problem.satellites)
         if to_ground:
-            found = {k: 0 for k in satellites if any(self._open_stations(k))}
+            found = {k: 0 for k in satellites if left.sgls[k] and any(self._open_stations(k))}
         else:
             found = {k: 0 for k in satellites if left.compute[k]}
         front = list(found)
         for here in front:
             if found[here] < most_isls:
-                for sender in left.senders[here]:
+                for sender in self._senders[here]:
                     if sender not in found and left.isl_open(sender, here):
                         found[sender] = found[here] + 1
                         front.append(sender)
@@ -60,8 +77,9 @@ class Sender:
         return sorted(self._distances(to_ground=True))
 
     def nearest_first(self, to_ground: bool, most_isls: float = math.inf) -> None:
-        """Over the whole fleet, all shorter routes before any longer."""
-        isls, most_isls = 0 if to_ground else 1, min(most_isls, self._most_isls(to_ground))
+        """Send for the whole fleet, filling all shorter routes before any longer one."""
+        isls = 0 if to_ground else 1
+        most_isls = min(most_isls, self._most_isls(to_ground))
         while isls <= most_isls and any(self.waiting):
             # Capacity only shrinks, so these distances are never too long.
             distance = self._distances(to_ground)
@@ -69,7 +87,9 @@ class Sender:
             if not sources:
                 return
             isls = max(isls, min(distance[k] for k in sources))
-            for source in sources if isls <= most_isls else ():
+            if isls > most_isls:
+                return
+            for source in sources:
                 while (gbit := self._offered(source)) and (
                     sent := self._nearest(source, isls, to_ground, distance, gbit)
                 ):
@@ -115,10 +135,12 @@ class Sender:
             here, spare = path[-1], isls - len(path)
             if spare >= 0:
                 for neighbour in left.isls[here]:
-                    if neighbour not in seen and left.isl_open(here, neighbour):
+                    if neighbour in seen:
+                        continue
+                    near = distance is None or distance.get(neighbour, math.inf) <= spare
+                    if near and left.isl_open(here, neighbour):
                         seen.add(neighbour)
-                        if distance is None or distance.get(neighbour, math.inf) <= spare:
-                            paths.append([*path, neighbour])
+                        paths.append([*path, neighbour])
 
     def depth_first(self, source: int) -> None:
         if self.waiting[source]:
@@ -136,7 +158,8 @@ class Sender:
             self._send(path)
         if hops < self.hops.ground:
             for station in left.sgls[here]:
-                self._send(path, station)
+                if left.sgl_open(here, station):
+                    self._send(path, station)
         if hops < max(to_processor, self.hops.ground - 1):
             for neighbour in left.isls[here]:
                 promising = neighbour not in path and hops + 1 < drained.get(neighbour, math.inf)

@@ -13,7 +13,7 @@ from stnsim.engine import simulation, solves
 from stnsim.ledger.ledger import Ledger
 from stnsim.policies.bound_policy import RunContext
 from stnsim.policies.context import Outlook
-from stnsim.policies.registry import enter
+from stnsim.policies.registry import bind_policy
 from stnsim.store import recorder
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -51,7 +51,7 @@ def test_each_step_gives_the_record_of_one_slot():
     settings = scenario("failures", 3)
     world = World(prepare(settings))
     bound_policies = [
-        enter(
+        bind_policy(
             "greedy", "greedy", RunContext(world.setup, world.frames, world.forecast, Path(), print)
         )
     ]

@@ -8,7 +8,7 @@ from pytest import approx
 from stnsim.engine.simulation import Simulation
 from stnsim.policies.bound_policy import RunContext
 from stnsim.policies.context import Outlook
-from stnsim.policies.registry import BUILT_IN, enter, named
+from stnsim.policies.registry import BUILT_IN, bind_policy, named
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -55,7 +55,9 @@ def lived(settings, policies, folder):
     run_context = RunContext(
         world.setup, world.frames, world.forecast, disk_caches, lambda *_: None
     )
-    bound_policies = [enter(name, spec, run_context) for name, spec in named(policies).items()]
+    bound_policies = [
+        bind_policy(name, spec, run_context) for name, spec in named(policies).items()
+    ]
     slots, outlook = range(settings.time.slots), Outlook(world.forecast())
     simulation = Simulation(world.setup, bound_policies, world.frames(), slots, outlook)
     return [simulation.step() for _ in slots]
