@@ -13,7 +13,7 @@ from sgp4.io import fix_checksum
 
 import stnsim
 from stnsim.store import layout
-from stnsim.store.checkpoints import read_all
+from stnsim.store.record_file import read_all
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 

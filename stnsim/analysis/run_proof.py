@@ -15,22 +15,24 @@ def has_run_prices(run: StoredRun, policy: str) -> bool:
 
 
 def forwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
-    """Each slot with its prices."""
+    """Each slot with its number and its prices, from the first to the last."""
     return _read(run, policy, range(run.slots), run.rules.equipment.initial_wh)
 
 
 def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
-    """The same from the last to the first, read a block at a time."""
+    """Each slot with its number and its prices, from the last to the first, a block at a time."""
     rules, size = run.rules, run.block_slots
     lowest_wh: list[Floats | None] = []
     before_wh = rules.equipment.initial_wh
-    for frame in run.frames() if before_wh is not None else ():
-        if frame.slot % size == 0:
-            lowest_wh.append(before_wh)
-        before_wh = rules.lowest_wh(frame, before_wh)
+    if before_wh is not None:  # Charges can only be found forwards, so note each block's first.
+        for frame in run.frames():
+            if frame.slot % size == 0:
+                lowest_wh.append(before_wh)
+            before_wh = rules.lowest_wh(frame, before_wh)
     for first in reversed(range(0, run.slots, size)):
         slots = range(first, min(first + size, run.slots))
-        yield from reversed([*_read(run, policy, slots, lowest_wh.pop() if lowest_wh else None)])
+        first_wh = lowest_wh.pop() if lowest_wh else None
+        yield from reversed(list(_read(run, policy, slots, first_wh)))
 
 
 def _read(

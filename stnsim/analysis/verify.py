@@ -1,6 +1,6 @@
 """Re-check a stored run: plans, certificates, balances, deadlines, energy and checksums.
 
-The accounts are redone apart from the engine's ledger, here and in `audit`.
+The accounts are redone apart from the engine's ledger, here and in `checkers.accounts`.
 """
 
 import math
@@ -17,16 +17,22 @@ from stnsim.checkers.plan import check_plan
 from stnsim.errors import RunError, listing
 from stnsim.model.plan import MAX_GAP, objective, relative_gap
 from stnsim.policies.registry import EXACT
-from stnsim.store.layout import CAUSES, FATES, LAYERS
+from stnsim.store.layout import CAUSES, FATES, HISTOGRAMS, LAYERS
 from stnsim.store.reader import Step, StoredRun
 
 TOLERANCE = 1e-8
+"""A stored figure may differ from the recomputed one by this share of the volumes behind it."""
+_BOUND_TOLERANCE = 1e-9
+"""The run's bound is one sum, redone from the same prices, so only rounding may change it."""
+_AGE_DECIMALS = 6
+"""Ages in slots are rounded, to undo the error of storing them in seconds."""
+_JOULES_PER_WH = 3600
 _ROUNDING = 1e-11
 """The share of a volume that may be lost in moving it."""
 
 
 def verify_run(run: StoredRun) -> str:
-    """What was checked; raises RunError at the first fault."""
+    """Check a run and say what was checked. The first fault raises a RunError."""
     run = run.unchecked()  # To name the first wrong figure as well.
     altered = run.altered()
     changed = f"altered since it was written: {listing(altered)}" if altered else ""
@@ -43,18 +49,24 @@ def verify_run(run: StoredRun) -> str:
             raise
     if altered:
         raise RunError(f"{run.path}: {changed}")
+    return _what_was_checked(run)
+
+
+def _what_was_checked(run: StoredRun) -> str:
+    bounded = [policy for policy in run.policies if not math.isnan(run.run_bound(policy))]
+    bounds_proven = all(has_run_prices(run, policy) for policy in bounded)
     checked = ["balances", "gaps", "checksums"]
     if run.scenario.output.level == "full":
-        checked = ["plans", "certificates", *checked]
-        checked += ["deadlines"] * any(w.max_age_s is not None for w in run.scenario.all_workloads)
-        checked += ["energy"] * run.scenario.energy.enabled
-    said = f"{run.slots:,} slots of {', '.join(run.policies)}: {', '.join(checked)}"
-    bounded = [policy for policy in run.policies if not math.isnan(run.run_bound(policy))]
-    if bounded and all(has_run_prices(run, policy) for policy in bounded):
-        return said.replace("certificates,", "certificates, the run's bound,")
-    return said.replace(
-        ": ", " (but for the run's bound, whose certificate is not at hand): ", bool(bounded)
-    )
+        bound = ["the run's bound"] if bounded and bounds_proven else []
+        checked = ["plans", "certificates", *bound, *checked]
+        if any(workload.max_age_s is not None for workload in run.scenario.all_workloads):
+            checked.append("deadlines")
+        if run.scenario.energy.enabled:
+            checked.append("energy")
+    subject = f"{run.slots:,} slots of {', '.join(run.policies)}"
+    if not bounds_proven:
+        subject += " (but for the run's bound, whose certificate is not at hand)"
+    return f"{subject}: {', '.join(checked)}"
 
 
 def _verify_run_bound(run: StoredRun, policy: str) -> None:
@@ -64,11 +76,11 @@ def _verify_run_bound(run: StoredRun, policy: str) -> None:
             proven = proven_bound(run, policy)
         except (RunError, ValueError) as error:
             raise RunError(f"{what}: {error}") from None
-        if not abs(stored - proven) <= 1e-9 * proven < math.inf:
+        if not abs(stored - proven) <= _BOUND_TOLERANCE * proven < math.inf:
             raise RunError(f"{what} is {stored:.10g}, but its certificate proves {proven:.10g}")
     elif math.isnan(stored):
         return
-    elif run.version > 1 and policy not in run.header.proving:
+    elif not run.may_have_run_bound(policy):
         raise RunError(f"{what} has no certificate")
     for other in run.policies:
         if (earned := run.totals(other)["objective"]) > stored * (1 + MAX_GAP):
@@ -76,8 +88,10 @@ def _verify_run_bound(run: StoredRun, policy: str) -> None:
 
 
 def _same(what: str, stored: Any, expected: Any, scale: Any, axis: str = "satellite") -> None:
+    """Raise at the first stored value that is NaN or differs by more than the tolerance."""
     wrong = ~(np.abs(stored - expected) <= TOLERANCE * scale)
-    for index in np.flatnonzero(wrong):
+    if np.any(wrong):
+        index = np.flatnonzero(wrong)[0]
         where = f" at {axis} {index}" if np.ndim(wrong) else ""
         found, right = (np.broadcast_to(v, np.shape(wrong)).flat[index] for v in (stored, expected))
         raise RunError(f"{what}{where} is {found:.10g}, but should be {right:.10g}")
@@ -109,7 +123,9 @@ def _verify_totals(run: StoredRun, policy: str) -> None:
     if earned is not None:  # Otherwise it takes the plans to tell.
         _same(f"{who}: the objective", series["objective"], earned, earned, "slot")
     if policy in EXACT:
-        for slot in np.flatnonzero(~(series["objective"] >= series["upper_bound"] * (1 - MAX_GAP))):
+        certified = series["objective"] >= series["upper_bound"] * (1 - MAX_GAP)
+        if not certified.all():
+            slot = np.flatnonzero(~certified)[0]
             raise RunError(f"{who}, slot {slot}: the plan is not certified optimal")
 
 
@@ -152,7 +168,7 @@ def _verify_certificate(step: Step, policy: str) -> None:
 
 
 def _verify_volumes(step: Step, accounts: Accounts, used: Floats, peak_gbit: Floats) -> None:
-    """Of the figures listed, a file holds those that its scenario and format call for."""
+    """Compare the stored volumes with the audit's: by satellite, by workload and in total."""
     volumes, problem = accounts.volumes, step.problem
     by_workload = {cause: volumes[cause] for cause in CAUSES}
     by_workload["backlog"] = volumes["raw"] + volumes["result"]
@@ -169,28 +185,27 @@ def _verify_volumes(step: Step, accounts: Accounts, used: Floats, peak_gbit: Flo
     }
     all_gbit = peak_gbit.sum() * max(1.0, *ratio)
     for name, gbit in by_satellite.items():
-        if (stored := step.record.get(f"by_satellite/{name}_gbit")) is not None:
-            for found, right in zip(np.atleast_2d(stored), np.atleast_2d(gbit), strict=True):
-                _same(f"{name}_gbit", found, right, peak_gbit)
+        stored = step.record[f"by_satellite/{name}_gbit"]
+        for found, right in zip(np.atleast_2d(stored), np.atleast_2d(gbit), strict=True):
+            _same(f"{name}_gbit", found, right, peak_gbit)
     for name, gbit in by_workload.items():
-        if (stored := step.record.get(f"by_workload/{name}_gbit")) is not None:
-            _same(f"{name}_gbit", stored, gbit.sum(axis=1), all_gbit, "workload")
+        stored = step.record[f"by_workload/{name}_gbit"]
+        _same(f"{name}_gbit", stored, gbit.sum(axis=1), all_gbit, "workload")
     for name, gbit in totals.items():
-        if (stored := step.record.get(f"{name}_gbit")) is not None:
-            _same(f"the total {name}_gbit", stored, gbit, all_gbit)
+        _same(f"the total {name}_gbit", step.record[f"{name}_gbit"], gbit, all_gbit)
 
 
 def _verify_latency(step: Step, accounts: Accounts, slot_s: float, all_gbit: float) -> None:
     record, workloads = step.record, step.problem.workloads
     done_gbit = sum(accounts.latency.values())
-    for spread in ("waiting_s", "hops", "delay_ms"):
-        _same(f"the volume in {spread}", record[f"{spread}/gbit"].sum(), done_gbit, all_gbit)
+    for histogram in HISTOGRAMS:
+        _same(f"the volume in {histogram}", record[f"{histogram}/gbit"].sum(), done_gbit, all_gbit)
     waited_s, stored = record["waiting_s/value"], Counter[tuple[int, float]]()
-    owners = record.get("waiting_s/workload_index", np.zeros(len(waited_s), int)).tolist()
+    owners = record["waiting_s/workload_index"].tolist()
     for owner, age_s, gbit in zip(owners, waited_s.tolist(), record["waiting_s/gbit"], strict=True):
         if age_s > workloads[owner].wait_slots * slot_s:
             raise RunError(f"data was done after {age_s:g} s, past its deadline")
-        stored[owner, round(age_s / slot_s, 6)] += gbit
+        stored[owner, round(age_s / slot_s, _AGE_DECIMALS)] += gbit
     for owner, age in stored.keys() | accounts.latency.keys():
         right = accounts.latency.get((owner, age), 0.0)  # type: ignore[arg-type]
         if not abs(stored[owner, age] - right) <= TOLERANCE * all_gbit:
@@ -200,7 +215,8 @@ def _verify_latency(step: Step, accounts: Accounts, slot_s: float, all_gbit: flo
 
 def _verify_energy(run: StoredRun, step: Step, before_wh: Floats, used: Floats) -> None:
     energy, own, frame, problem = run.scenario.energy, run.setup.equipment, step.frame, step.problem
-    assert frame.sunlit is not None and frame.floor_wh is not None
+    if frame.sunlit is None or frame.floor_wh is None:
+        raise RunError("the sunlight or the batteries' floor is missing")
     joules = (own.solar_w * frame.sunlit - own.base_load_w) * run.scenario.time.slot_s
     joules = joules - frame.generated_gbit * energy.capture_joules_per_gbit
     spent_joules = used[problem.rows.compute] * own.joules_per_gbit
@@ -209,12 +225,14 @@ def _verify_energy(run: StoredRun, step: Step, before_wh: Floats, used: Floats) 
         (problem.sgls, problem.rows.sgl, energy.downlink_joules_per_gbit),
     ):
         spent_joules += joules_per_gbit * np.bincount(links.source, used[rows], len(joules))
-    after_wh = before_wh + (joules - spent_joules) / 3600
-    scale_wh = own.battery_wh + np.abs(joules) / 3600
+    after_wh = before_wh + (joules - spent_joules) / _JOULES_PER_WH
+    scale_wh = own.battery_wh + np.abs(joules) / _JOULES_PER_WH
     stored_wh = step.record["by_satellite/battery_wh"]
     _same("battery_wh", stored_wh, after_wh.clip(0, own.battery_wh), scale_wh)
-    if (depth := step.record.get("depth_of_discharge")) is not None:
-        _same("the depth of discharge", depth, own.depth_of_discharge(stored_wh), 1.0)
+    depth = step.record["depth_of_discharge"]
+    _same("the depth of discharge", depth, own.depth_of_discharge(stored_wh), 1.0)
     least_wh = np.maximum(frame.floor_wh, own.reserve_wh) - TOLERANCE * scale_wh
-    for satellite in np.flatnonzero((spent_joules > 0) & (after_wh < least_wh)):
+    on_reserve = (spent_joules > 0) & (after_wh < least_wh)
+    if on_reserve.any():
+        satellite = np.flatnonzero(on_reserve)[0]
         raise RunError(f"satellite {satellite} computes or sends on its battery's reserve")

@@ -1,4 +1,7 @@
-"""The stores' accounts, redone from the stored plans in the plainest way, apart from the engine."""
+"""The audit replays a run's plans on plain queues, to find what was done, dropped and kept.
+
+It shares no code with the engine's ledger, so a fault in one shows as a difference from the other.
+"""
 
 import heapq
 import math
@@ -13,7 +16,7 @@ from stnsim.model.plan import Move
 from stnsim.model.problem import Workload
 
 Store = deque[list[float]]
-"""[slot of capture, Gbit], oldest first."""
+"""A queue of parts, oldest first. Each part is [slot of capture, Gbit]."""
 
 
 class Accounts(NamedTuple):
@@ -27,7 +30,7 @@ class Audit:
     def __init__(self, workloads: Sequence[Workload], satellites: int) -> None:
         self.workloads, self.satellites = workloads, satellites
         self.stores: dict[tuple[int, bool, int], Store] = defaultdict(deque)
-        """By workload, whether it holds results, and satellite."""
+        """The queues, by workload, whether they hold results, and satellite."""
         self.held = np.zeros((2, len(workloads), satellites))
         self.size = np.array([[1.0] * len(workloads), [w.result_ratio for w in workloads]])
 
@@ -65,6 +68,7 @@ class Audit:
         return move.action == "serve" and arrives
 
     def _turn(self, move: Move) -> tuple[bool, bool, bool, bool]:
+        """Raw data moves before results. Discards go first, then finishing moves, relays last."""
         return (
             move.result,
             move.action != "discard",
@@ -87,6 +91,7 @@ class Audit:
     def _take(
         self, workload: int, result: bool, satellite: int, gbit: float, first_slot: int = 0
     ) -> list[list[float]]:
+        """Remove the oldest data captured from `first_slot` on, and then any that is older."""
         store, passed, parts = self.stores[workload, result, satellite], [], []
         self.held[int(result), workload, satellite] -= gbit
         while store and store[0][0] < first_slot:
@@ -114,7 +119,7 @@ class Audit:
                 self.held[int(result), workload, satellite] -= gbit
 
     def _overflow(self, satellite: int, excess_gbit: float, volumes: dict[str, Floats]) -> None:
-        """The lowest priority goes first, then the oldest, raw data before results."""
+        """Drop the excess: the lowest priority first, then the oldest, raw data before results."""
 
         def rank(workload: int, result: bool) -> tuple[float, float, bool, int]:
             store = self.stores[workload, result, satellite]
@@ -125,10 +130,8 @@ class Audit:
         heapq.heapify(heads)
         while excess_gbit > 0 and heads[0][0] < math.inf:
             result, workload = heads[0][2:]
-            size, oldest = (
-                self.size[int(result), workload],
-                self.stores[workload, result, satellite][0],
-            )
+            size = self.size[int(result), workload]
+            oldest = self.stores[workload, result, satellite][0]
             gbit = min(oldest[1], excess_gbit / size)
             excess_gbit = excess_gbit - gbit * size if gbit == oldest[1] else 0.0
             self._take(workload, result, satellite, gbit)

@@ -19,6 +19,8 @@ from stnsim.store.layout import ENTRY, Record, Variable, sibling
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _BATCH_BYTES = 30_000
 """Smaller blocks are joined first, as each write costs as much as packing so many bytes."""
+_MOST_CHUNK_SLOTS = 512
+"""Longer chunks would be mostly empty in a short run."""
 _INPUT_DIMS = {
     "later_sets": ENTRY,
     "satellites": "satellite",
@@ -44,7 +46,7 @@ def assemble(
     stop_if_needed: Callable[[], None],
     last: tuple[Record, Record] | None = None,
 ) -> None:
-    """`last` is what one more part would hold: its slots, and the state after them."""
+    """Write the parts into `file`. `last` holds any further slots, and the state after them."""
     attributes, inputs = checkpoints.read_head()
     header = decode_header(attributes, inputs)
     setup, policies = header.setup, list(header.policies)
@@ -123,7 +125,10 @@ class _Column:
             (0, *row),
             stored,
             maxshape=(None, *row),
-            chunks=(max(1, rows if variable.dims == (ENTRY,) else min(rows, 512)), *row),
+            chunks=(
+                max(1, rows if variable.dims == (ENTRY,) else min(rows, _MOST_CHUNK_SLOTS)),
+                *row,
+            ),
             compression="gzip",
             compression_opts=1,
             shuffle=True,

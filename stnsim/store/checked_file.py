@@ -16,13 +16,26 @@ from stnsim.arrays import Array
 from stnsim.errors import InputError, suggestion
 from stnsim.store import checksums, codec, layout
 from stnsim.store.assembly import assemble
-from stnsim.store.checkpoints import DAMAGE, Checkpoints, datasets
+from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.disk import new_hdf5
 from stnsim.store.layout import ENTRY, Record, sibling
 from stnsim.store.locks import open_hdf5
+from stnsim.store.record_file import DAMAGE, datasets
 
 _BLOCK_SATELLITE_SLOTS = 8000
+"""Slots are read in blocks of about this many satellites times slots, to keep memory flat."""
+_MOST_BLOCK_SLOTS = 200
+"""Longer blocks read no faster, however few the satellites."""
+_BLOCK_ROWS = 20_000
+"""Whole columns are scanned this many rows at a time."""
 _CACHED_BLOCKS = 8
+"""This is enough for the world and several policies to be read side by side."""
+_CHUNK_CACHE_BYTES = 1 << 18
+"""HDF5 keeps a cache for each dataset, and a few chunks suffice for reading in order."""
+_CAUSE_CHARACTERS = 200
+"""HDF5's messages are cut to this length."""
+_LONGEST_NAME = 200
+"""A longer file name may leave no room for the suffix of its checkpoints' folder."""
 _CHECKED_BYTES = 8_000_000
 """A larger dataset is not read whole for the sake of a part: gzip checks each chunk."""
 
@@ -34,7 +47,7 @@ def damage_reported(path: Path, advice: str = "") -> Iterator[None]:
     except InputError:
         raise
     except DAMAGE as error:
-        cause = " ".join(str(error).split())[:200]
+        cause = " ".join(str(error).split())[:_CAUSE_CHARACTERS]
         raise InputError(
             f"{path}: the run file is damaged or cut short ({cause}){advice}"
         ) from error
@@ -66,10 +79,10 @@ class CheckedFile:
             self._checksum = file.attrs.get("checksum")
             intact = self._checksum == layout.attributes_checksum(file.attrs)
             # Told at the first read, so that `verify` can still list all that is wrong.
-            self._altered_header = [
-                *["the file's attributes"] * (not intact),
-                *(f"/{k}" for k in inputs if not checksums.intact(stored[k], inputs[k])),
-            ]
+            self._altered_header = [] if intact else ["the file's attributes"]
+            for name, values in inputs.items():
+                if not checksums.intact(stored[name], values):
+                    self._altered_header.append(f"/{name}")
             self.header = codec.decode_header(file.attrs, inputs)
             self.version = int(found)
             self.setup = self.header.setup
@@ -117,13 +130,13 @@ class CheckedFile:
 
     @property
     def block_slots(self) -> int:
-        return max(1, min(200, _BLOCK_SATELLITE_SLOTS // len(self.satellites)))
+        return max(1, min(_MOST_BLOCK_SLOTS, _BLOCK_SATELLITE_SLOTS // len(self.satellites)))
 
     def holds(self, path: str) -> bool:
         return path in self._variables
 
     def records(self, group: str, slots: range) -> Iterator[Record]:
-        """Slot by slot, read a block at a time so that memory stays flat."""
+        """A group's records slot by slot, read a block at a time so that memory stays flat."""
         for slot in slots:
             block, row = divmod(slot, self.block_slots)
             if slot == slots.start:
@@ -136,8 +149,8 @@ class CheckedFile:
         """Datasets of one length, side by side, a block at a time."""
         with self._open() as file:
             columns = [self._dataset(file, path) for path in paths]
-            for first in range(0, len(columns[0]), 20_000):
-                yield [column[first : first + 20_000] for column in columns]
+            for first in range(0, len(columns[0]), _BLOCK_ROWS):
+                yield [column[first : first + _BLOCK_ROWS] for column in columns]
 
     def altered(self) -> list[str]:
         """Whatever no longer matches the checksum stored with it."""
@@ -171,7 +184,10 @@ class CheckedFile:
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        with damage_reported(self.path), open_hdf5(self._source, rdcc_nbytes=1 << 18) as file:
+        with (
+            damage_reported(self.path),
+            open_hdf5(self._source, rdcc_nbytes=_CHUNK_CACHE_BYTES) as file,
+        ):
             self._require_unchanged(file)
             if self._checking and self._altered_header:
                 raise self._altered(self._altered_header[0])
@@ -199,7 +215,7 @@ class CheckedFile:
         return dataset
 
     def _block(self, group: str, block: int) -> list[Record]:
-        """The last few are kept, for those who ask for one slot after another."""
+        """A block's records. Recent blocks are kept, as callers often ask for the next slot."""
         records = self._blocks.pop((group, block), None) or self._read_block(group, block)
         self._blocks[group, block] = records
         for key in list(self._blocks):
@@ -228,7 +244,7 @@ class CheckedFile:
 
 
 def _find(file: Any, path: str) -> Any:
-    """None if it is absent. Older files have every policy under its plain name."""
+    """The dataset at a path, or None. Older files have every policy under its plain name."""
     found = file.get(layout.place(path))
     return file.get(path) if found is None else found
 
@@ -238,7 +254,7 @@ def _locate(path: Path) -> Path | io.BytesIO:
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         if os.path.isdir(path):  # noqa: PTH112
             raise InputError(f"{path} is a folder, not a run file")
-        if len(path.name) > 200 or not Checkpoints(path).parts():
+        if len(path.name) > _LONGEST_NAME or not Checkpoints(path).parts():
             raise InputError(f"{path}: no such run file")
         checkpoints = Checkpoints(path)
         joined = io.BytesIO()

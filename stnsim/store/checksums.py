@@ -8,9 +8,10 @@ import numpy as np
 
 from stnsim.arrays import Array
 from stnsim.store import layout
-from stnsim.store.checkpoints import datasets
+from stnsim.store.record_file import datasets
 
 _BLOCK_VALUES = 100_000
+"""A dataset is hashed this many values at a time, so that memory stays flat."""
 
 
 def altered(file: Any) -> list[str]:

@@ -1,4 +1,8 @@
-"""Setups, frames and plans as plain arrays, and back."""
+"""Files hold only plain arrays, so this module turns setups, frames and plans into arrays and back.
+
+An encoder gives every array, and `layout` picks those that a format keeps. A decoder goes by the
+arrays that are present, never by the format's version, so a new format only adds arrays here.
+"""
 
 import hashlib
 import json
@@ -117,7 +121,7 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
         [Elements(*row) for row in satellites],
         record["inputs/satellites/shell"],
         [
-            Station(**{key: v for key, v in zip(stations, row, strict=True) if v == v})  # Not NaN.
+            _decode_station(dict(zip(stations, row, strict=True)))
             for row in zip(*stations.values(), strict=True)
         ],
         Trace(*(trace[key] for key in _TRACE_COLUMNS if key in trace)),
@@ -126,6 +130,12 @@ def decode_header(attributes: Mapping[str, Any], record: Record) -> Header:
     policies, notes = json.loads(attributes["policies"]), json.loads(attributes["notes"])
     proving = tuple(json.loads(attributes.get("proving", "[]")))
     return Header(setup, dict(policies), list(notes), bool(attributes["measures_gaps"]), proving)
+
+
+def _decode_station(row: Mapping[str, Any]) -> Station:
+    """The station with these keys. NaN stands for a key that was left at its default."""
+    unset = {key for key, value in row.items() if isinstance(value, float) and np.isnan(value)}
+    return Station(**{key: value for key, value in row.items() if key not in unset})
 
 
 def encode_frame(frame: Frame) -> dict[str, Any]:
@@ -215,7 +225,7 @@ def decode_plan(record: Record) -> Plan:
 
 
 def _decode_on_board(record: Record) -> Routes:
-    """A run without [[workloads]] lists no moves on board, as each satellite's totals imply them."""
+    """The moves on board. In a run without [[workloads]], the satellites' totals imply them."""
     if "on_board/gbit" in record:
         satellites = record["on_board/satellite_index"].astype(np.int64)
         ones = np.ones_like(satellites)

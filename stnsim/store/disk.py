@@ -21,6 +21,7 @@ from stnsim.errors import InputError
 # Newer than the default, for checksums on metadata; old enough for any HDF5 since 2016.
 _LIBVER = ("v110", "v110")
 CHUNK_BYTES = 1 << 16
+"""Chunks of this size compress well, and reading one slot unpacks little else."""
 
 
 class _Forgiving(io.FileIO):
@@ -81,10 +82,13 @@ def new_hdf5(target: Any) -> Any:
 
 
 @contextmanager
-def atomic_hdf5(path: Path, scratch: Path) -> Iterator[tuple[Any, Callable[[], None]]]:
+def atomic_hdf5(
+    path: Path, scratch: Path, sync: bool = True
+) -> Iterator[tuple[Any, Callable[[], None]]]:
     """An HDF5 file that appears at `path` whole or not at all.
 
     Also yields a function to call now and then, which raises if the writing should stop.
+    With `sync`, the file reaches the disk before it appears, and so survives a power cut.
     """
     try:
         with interrupts_held() as held, _Forgiving(scratch) as raw:
@@ -99,7 +103,8 @@ def atomic_hdf5(path: Path, scratch: Path) -> Iterator[tuple[Any, Callable[[], N
                 yield file, stop_if_needed
             if raw.failure:
                 raise raw.failure
-            os.fsync(raw.fileno())
+            if sync:
+                os.fsync(raw.fileno())
             raw.close()
             scratch.replace(path)
     finally:

@@ -1,9 +1,7 @@
-"""Where a policy that plans far ahead keeps its work: out of memory, and safe from a kill."""
+"""A policy that plans far ahead keeps its work on disk, out of memory and safe from a kill."""
 
-import hashlib
 import shutil
-import zipfile
-import zlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,33 +10,33 @@ import numpy as np
 
 from stnsim.errors import RunError
 from stnsim.store.layout import Record, under, within
-
-_DAMAGE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+from stnsim.store.record_file import BrokenFile, read_records, write_records
 
 
 class DiskCache:
-    """Records by name. Each is a file of plain arrays, which appears whole or not at all."""
+    """Records by name, each in a record file.
+
+    A record is split by the first part of its paths, so that one group can be read alone.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._contents = folder / "contents"
-        """A line for each record, with the checksum of its file."""
+        """Lists the records' names, so that a missing file is noticed."""
 
     def __contains__(self, name: str) -> bool:
-        return (self.folder / f"{name}.npz").exists()
+        return self._path(name).exists()
 
     def put(self, name: str, record: Mapping[str, Any]) -> None:
-        scratch = self.folder / "writing"
+        groups: dict[str, Record] = defaultdict(dict)
+        for path, array in record.items():
+            groups[path.partition("/")[0]][path] = np.asarray(array)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                for path, array in record.items():
-                    with archive.open(f"{path}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
-            line = f"{name} {_checksum(scratch)}\n"
-            scratch.replace(self.folder / f"{name}.npz")
+            # Syncing is slow, and whatever a power cut damages is found on resuming and redone.
+            write_records(self._path(name), self.folder / "writing", groups, sync=False)
             with self._contents.open("a", encoding="utf-8") as contents:
-                contents.write(line)
+                contents.write(f"{name}\n")
         except OSError as error:
             raise RunError(
                 f"{self.folder}: writing failed: {error.strerror or error}. "
@@ -46,38 +44,35 @@ class DiskCache:
             ) from error
 
     def get(self, name: str, group: str | None = None) -> Record:
-        """All of a record, or the part under `group`."""
-        path, prefix = self.folder / f"{name}.npz", f"{group}/" if group else ""
+        """All of a record, or the part under `group`, which is empty if there is none."""
         try:
-            with np.load(path, allow_pickle=False) as file:
-                return {k.removeprefix(prefix): file[k] for k in file if k.startswith(prefix)}
-        except _DAMAGE as error:
-            raise RunError(f"{path} is damaged ({error}); add --resume to redo it") from error
+            groups = read_records(self._path(name), group and group.partition("/")[0])
+        except BrokenFile as error:
+            raise RunError(f"{error}; add --resume to redo it") from error
+        record = {path: array for part in groups.values() for path, array in part.items()}
+        return within(group, record) if group else record
 
     def clear_if_damaged(self) -> bool:
-        """All of it, as records rest on each other. Returns whether it was."""
+        """Empty the cache if a record is missing or damaged, and return whether one was.
+
+        The sound records go too, because later records are computed from earlier ones.
+        """
         try:
-            lines = self._contents.read_text("utf-8") if self._contents.exists() else ""
-            listed = dict(line.split() for line in lines.splitlines())
-            files = {path.stem: path for path in self.folder.glob("*.npz")}
-            sound = all(name in files and _checksum(files[name]) == listed[name] for name in listed)
-            for name in files.keys() - listed.keys():  # A kill came before its line.
-                with zipfile.ZipFile(files[name]) as archive:
-                    sound &= archive.testzip() is None
-        except _DAMAGE:
-            sound = False
-        if not sound:
+            listed = self._contents.read_text("utf-8").split() if self._contents.exists() else []
+            # A kill may have come between writing a file and listing it.
+            for path in {*map(self._path, listed), *self.folder.glob("*.h5")}:
+                read_records(path)
+        except (OSError, ValueError):
             shutil.rmtree(self.folder)
-        return not sound
+            return True
+        return False
 
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{name}.h5"
 
 
 def packed(records: Sequence[Mapping[str, Any]]) -> Record:
-    """Many records with the same paths as one, which is far quicker to write."""
+    """Join records that have the same paths into one, which is far quicker to write."""
     found: Record = {}
     for path in records[0] if records else ():
         if records[0][path] is not None:
@@ -89,6 +84,7 @@ def packed(records: Sequence[Mapping[str, Any]]) -> Record:
 
 
 def unpacked(record: Record) -> list[Record]:
+    """The records that `packed` joined."""
     columns = {}
     for path, shapes in within("shapes", record).items():
         parts = np.split(record[f"values/{path}"], np.cumsum(shapes.prod(axis=1))[:-1])

@@ -1,4 +1,8 @@
-"""Where everything lies in a run file. `docs/file-format.md` says what it means."""
+"""This module lists every dataset of a run file, with its path, dimensions and units.
+
+`docs/file-format.md` says what they mean. A new format raises `FORMAT_VERSION`, lists what it adds
+in `_ADDED_BY_VERSION`, and has `derived` fill that in for older files.
+"""
 
 import hashlib
 import json
@@ -33,11 +37,11 @@ class Variable(NamedTuple):
     dtype: str = "f8"
 
 
-def _slot(units: str, dtype: str = "f8") -> Variable:
+def _by_slot(units: str, dtype: str = "f8") -> Variable:
     return Variable(("time",), units, dtype)
 
 
-def _each(units: str, dtype: str = "f8") -> Variable:
+def _by_satellite(units: str, dtype: str = "f8") -> Variable:
     return Variable(("time", "satellite"), units, dtype)
 
 
@@ -47,7 +51,11 @@ def _by_workload(*more_dims: str) -> Variable:
 
 def _list(group: str, **columns: tuple[str, str]) -> dict[str, Variable]:
     entries = {f"{group}/{name}": Variable((ENTRY,), *kind) for name, kind in columns.items()}
-    return {f"{group}/offset": _slot("1", "i8"), f"{group}/count": _slot("1", "i8"), **entries}
+    return {
+        f"{group}/offset": _by_slot("1", "i8"),
+        f"{group}/count": _by_slot("1", "i8"),
+        **entries,
+    }
 
 
 _INDEX, _GBIT = ("1", "i4"), ("Gbit", "f8")
@@ -60,16 +68,16 @@ _PURPOSE = {
 
 
 def world_variables(scenario: Scenario) -> dict[str, Variable]:
-    found = {"digest": _slot("1", "u8")}
-    found |= {f"total/{name}_gbit": _slot("Gbit") for name in ("generated", "isl", "sgl")}
+    found = {"digest": _by_slot("1", "u8")}
+    found |= {f"total/{name}_gbit": _by_slot("Gbit") for name in ("generated", "isl", "sgl")}
     if scenario.workloads:
         found["by_workload/generated_gbit"] = _by_workload()
     if scenario.output.level == "full":
         found |= {
             "position_km": Variable(("time", "satellite", "axis"), "km"),
-            "working": _each("1", "i1"),
-            "generated_gbit": _each("Gbit"),
-            "compute_gbit": _each("Gbit"),
+            "working": _by_satellite("1", "i1"),
+            "generated_gbit": _by_satellite("Gbit"),
+            "compute_gbit": _by_satellite("Gbit"),
             "station_gbit": Variable(("time", "station"), "Gbit"),
             **_list("isls", source=_INDEX, target=_INDEX, gbit=_GBIT),
             **_list("sgls", source=_INDEX, target=_INDEX, gbit=_GBIT),
@@ -77,39 +85,48 @@ def world_variables(scenario: Scenario) -> dict[str, Variable]:
         if scenario.ground.partial_slots:
             found |= _list("sgls", visible=("1", "f8"))
         if scenario.energy.enabled:
-            found |= {"sunlit": _each("1"), "floor_wh": _each("W h")}
+            found |= {"sunlit": _by_satellite("1"), "floor_wh": _by_satellite("W h")}
         if len(scenario.workloads) > 1:
             found["captured_gbit"] = _by_workload("satellite")
     return found
 
 
-def policy_variables(scenario: Scenario, version: int) -> dict[str, Variable]:
+def _format_1_variables(scenario: Scenario) -> dict[str, Variable]:
     volumes = [name for name in VOLUMES if name != "discarded"]
-    found = {f"{name}_gbit": _slot("Gbit") for name in (*volumes, "isl")}
-    found |= {"objective": _slot("Gbit"), "upper_bound": _slot("Gbit"), "gap": _slot("1")}
-    found |= {"columns": _slot("1", "i8"), "iterations": _slot("1", "i8"), "decision_s": _slot("s")}
+    found = {f"{name}_gbit": _by_slot("Gbit") for name in (*volumes, "isl")}
+    found |= {"objective": _by_slot("Gbit"), "upper_bound": _by_slot("Gbit"), "gap": _by_slot("1")}
+    found |= {
+        "columns": _by_slot("1", "i8"),
+        "iterations": _by_slot("1", "i8"),
+        "decision_s": _by_slot("s"),
+    }
     for name, units in zip(HISTOGRAMS, ("s", "1", "ms"), strict=True):
         found |= _list(name, value=(units, "f8"), gbit=_GBIT)
     full = scenario.output.level == "full"
     if full:
-        found |= {f"by_satellite/{k}_gbit": _each("Gbit") for k in volumes if k != "dropped"}
+        found |= {
+            f"by_satellite/{k}_gbit": _by_satellite("Gbit") for k in volumes if k != "dropped"
+        }
         found |= _list("routes", length=_INDEX, station_index=_INDEX, gbit=_GBIT)
         found |= _list("route_satellites", index=_INDEX)
         found |= _list("duals", price=("1", "f8"))
         if scenario.energy.enabled:
-            found["by_satellite/battery_wh"] = _each("W h")
-    if version == 1:
-        return found
-    found["discarded_gbit"] = _slot("Gbit")
+            found["by_satellite/battery_wh"] = _by_satellite("W h")
+    return found
+
+
+def _format_2_variables(scenario: Scenario) -> dict[str, Variable]:
+    full = scenario.output.level == "full"
+    found = {"discarded_gbit": _by_slot("Gbit")}
     if full:
-        found["by_satellite/discarded_gbit"] = _each("Gbit")
+        found["by_satellite/discarded_gbit"] = _by_satellite("Gbit")
     if scenario.energy.enabled:
-        found["depth_of_discharge"] = _slot("1")
+        found["depth_of_discharge"] = _by_slot("1")
     return found | _mission_variables(full) if scenario.workloads else found
 
 
 def _mission_variables(full: bool) -> dict[str, Variable]:
-    found = {f"{name}_gbit": _slot("Gbit") for name in ("done", "result", "stored", "sgl")}
+    found = {f"{name}_gbit": _by_slot("Gbit") for name in ("done", "result", "stored", "sgl")}
     found |= {f"by_workload/{name}_gbit": _by_workload() for name in FATES}
     found |= _list("waiting_s", workload_index=_PURPOSE["workload_index"])
     if full:
@@ -119,8 +136,20 @@ def _mission_variables(full: bool) -> dict[str, Variable]:
     return found
 
 
+_ADDED_BY_VERSION = {1: _format_1_variables, 2: _format_2_variables}
+"""The datasets that each format added to a policy's group."""
+
+
+def policy_variables(scenario: Scenario, version: int) -> dict[str, Variable]:
+    found: dict[str, Variable] = {}
+    for added_in, added in _ADDED_BY_VERSION.items():
+        if added_in <= version:
+            found |= added(scenario)
+    return found
+
+
 def sizes(setup: Setup) -> dict[str, int]:
-    """Of every dimension but time."""
+    """The length of every dimension but time."""
     return {
         "satellite": len(setup.satellites),
         "station": len(setup.stations),

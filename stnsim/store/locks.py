@@ -19,7 +19,7 @@ _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524)
 
 
 def open_hdf5(source: Path | io.BytesIO, **options: Any) -> Any:
-    """For reading."""
+    """Open an HDF5 file for reading, even on a file system without locks."""
     try:
         return h5py.File(source, **options)
     except PermissionError as error:
@@ -35,7 +35,7 @@ def open_hdf5(source: Path | io.BytesIO, **options: Any) -> Any:
 
 
 def lock_folder(folder: Path, run_path: Path) -> Callable[[], None]:
-    """Returns what releases the lock. The system does so too, if the process dies."""
+    """Lock the folder, and return a function that releases it. A process's death does so too."""
     if not _can_lock(folder):
         warnings.warn(
             f"{run_path} is on a file system without locks, so a second writer would go unnoticed",
@@ -51,7 +51,7 @@ def lock_folder(folder: Path, run_path: Path) -> Callable[[], None]:
 
 
 def _can_lock(folder: Path) -> bool:
-    """Asked apart, as filelock may take a lack of locks for a lock that is held."""
+    """Whether locks work here. filelock may mistake a lack of locks for a lock that is held."""
     if sys.platform != "win32":
         import fcntl
 

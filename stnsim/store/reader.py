@@ -24,11 +24,11 @@ class Step(NamedTuple):
     problem: SlotProblem
     plan: Plan
     record: Record
-    """All that is stored under the policy's group."""
+    """The policy's figures by path, including those that `derived` fills in."""
 
 
 class StoredRun(CheckedFile):
-    """Where a method takes a policy, None stands for the file's first."""
+    """A run opened for reading. Where a method takes a policy, None stands for the file's first."""
 
     def timeline(self, policy: str | None = None) -> dict[str, Floats]:
         """A policy's figures for each slot, with `time_s` and `generated_gbit`."""
@@ -52,8 +52,12 @@ class StoredRun(CheckedFile):
         return found | {k: self.read(f"{self.group(policy)}/by_workload/{k}") for k in names}
 
     def run_bound(self, policy: str | None) -> float:
-        """On any policy's objective over the whole run, if this one comes with it; else NaN."""
+        """The bound on any policy's total objective that this policy proved, or else NaN."""
         return float(self.read(f"{self.group(policy)}/whole_run/upper_bound"))
+
+    def may_have_run_bound(self, policy: str) -> bool:
+        """Whether the policy is one that proves a bound. Format 1 did not list those that do."""
+        return self.version == 1 or policy in self.header.proving
 
     @cached_property
     def rules(self) -> Rules:
@@ -101,7 +105,8 @@ class StoredRun(CheckedFile):
             )
         for frame, record in zip(self.frames(slots), self.records(group, slots), strict=True):
             problem = self.rules.problem(frame, self.held_gbit(before), before.get("battery_wh"))
-            yield Step(frame, problem, codec.decode_plan(record), record)
+            whole = derived.whole_record(record, self.setup.equipment)
+            yield Step(frame, problem, codec.decode_plan(record), whole)
             before = layout.within("by_satellite", record)
 
     def held_gbit(self, by_satellite: Record) -> Floats | None:

@@ -14,18 +14,27 @@ from stnsim.errors import InputError, RunError, listing
 from stnsim.store import codec, layout
 from stnsim.store.assembly import assemble
 from stnsim.store.checked_file import damage_reported
-from stnsim.store.checkpoints import BrokenPart, Checkpoints
+from stnsim.store.checkpoints import Checkpoints
 from stnsim.store.disk import atomic_hdf5, interrupts_held
 from stnsim.store.disk_cache import DiskCache
 from stnsim.store.layout import ENTRY, Record, sibling
 from stnsim.store.locks import LOCK_NAME, lock_folder
 from stnsim.store.reader import StoredRun
+from stnsim.store.record_file import BrokenFile
 
 CHECKPOINT_S = 2.0
+"""A checkpoint is due after this long, which bounds the work that a kill can lose."""
 CHECKPOINT_BYTES = 3_000_000
+"""A checkpoint is also due once this much is pending, which bounds the memory."""
+_LATE_PART_FACTOR = 1.2
+"""Allows for the part of a record that comes later, which is mostly duals."""
+_ARRAY_OVERHEAD_BYTES = 150
+"""What an array takes in memory besides its values."""
 
 
 class Recorder:
+    """Gathers slots, saves them in checkpoints, and finally joins those into the run's file."""
+
     def __init__(self, path: Path, header: codec.Header) -> None:
         self.path, self.header, self.checkpoints = path, header, Checkpoints(path)
         self.slots = 0
@@ -79,8 +88,9 @@ class Recorder:
         `rest` for the part of the record that other processes may still be working on."""
         arrays = self._arrays(record)
         self._pending.append((arrays, rest))
-        # The rest is mostly duals, of about the size of the links.
-        self._pending_bytes += sum(1.2 * array.nbytes + 150 for array in arrays.values())
+        self._pending_bytes += sum(
+            _LATE_PART_FACTOR * array.nbytes + _ARRAY_OVERHEAD_BYTES for array in arrays.values()
+        )
         self._state = state
         self.slots += 1
 
@@ -213,12 +223,12 @@ class Recorder:
         checkpoints = self.checkpoints
         try:
             if checkpoints.saved_slots() + len(self._pending) != self.slots:
-                raise BrokenPart(f"a checkpoint in {checkpoints.folder} is missing")
+                raise BrokenFile(f"a checkpoint in {checkpoints.folder} is missing")
             with self._disk_faults(), self.saving_on_failure():
                 last = (self._pending_block(), self._state()) if self._state else None
                 with atomic_hdf5(self.path, checkpoints.scratch) as (file, stop):
                     assemble(file, checkpoints, checkpoints.parts(), stop, last)
-        except BrokenPart as error:
+        except BrokenFile as error:
             raise RunError(f"{error}; add --resume to redo the run from there") from error
         checkpoints.clear()
 

@@ -204,9 +204,9 @@ def test_clairvoyant_killed_while_planning_goes_on_from_its_last_window(cli, mon
     line += " --policy clairvoyant -o run.h5"
     disk_cache = Path("run.h5.partial/shelves/clairvoyant")
     with start(f"{line} --jobs 2") as process:
-        wait_for((disk_cache / "plans-0-6.npz").exists, process)  # The first that is solved again.
+        wait_for((disk_cache / "plans-0-6.h5").exists, process)  # The first that is solved again.
         process.kill()
-    kept = {path.stem for path in disk_cache.glob("*.npz")}
+    kept = {path.stem for path in disk_cache.glob("*.h5")}
     assert saved_slots() == 0 and "unfinished" in cli(line).err
 
     put, redone = DiskCache.put, []

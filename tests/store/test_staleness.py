@@ -128,9 +128,9 @@ def test_a_checkpoint_lost_during_the_run_is_not_papered_over(monkeypatch):
 
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"PK")])
-def test_a_damaged_shelf_is_redone(harm):
+def test_a_damaged_disk_cache_is_redone(harm):
     interrupted(small(), policy="clairvoyant")
-    harm(Path("run.h5.partial/shelves/clairvoyant/frames-0.npz"))
+    harm(Path("run.h5.partial/shelves/clairvoyant/frames-0.h5"))
     with pytest.warns(UserWarning, match="planning is redone"):
         run = stnsim.run(small(), "run.h5", policy="clairvoyant", resume=True)
     assert run.totals() == stnsim.run(small(), policy="clairvoyant").totals()

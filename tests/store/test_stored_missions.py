@@ -97,3 +97,12 @@ def test_each_workloads_trace_survives_storing_and_replay(tmp_path, cli):
     captured_gbit = again.read("/world/by_workload/generated_gbit")
     assert np.array_equal(captured_gbit, [[700, 0], [30, 900], [0, 0]])
     assert again.workloads() == direct.workloads()
+
+
+def test_a_run_without_workloads_is_read_in_the_general_form():
+    record = stnsim.run(scenario(slots=2), "plain.h5").step(1, None).record
+    assert record["by_satellite/raw_gbit"].tolist() == [
+        record["by_satellite/backlog_gbit"].tolist()
+    ]
+    assert record["by_workload/backlog_gbit"] == pytest.approx([record["backlog_gbit"]])
+    assert record["result_gbit"] == 0 and not record["waiting_s/workload_index"].any()
