@@ -9,6 +9,7 @@ from missions import computed, on_ground
 from pytest import approx
 
 import stnsim
+from stnsim.store.reader import StoredRun
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +101,8 @@ def test_each_workloads_trace_survives_storing_and_replay(tmp_path, cli):
 
 
 def test_a_run_without_workloads_is_read_in_the_general_form():
-    record = stnsim.run(scenario(slots=2), "plain.h5").step(1, None).record
+    stnsim.run(scenario(slots=2), "plain.h5")
+    record = StoredRun("plain.h5").step(1, None).record
     assert record["by_satellite/raw_gbit"].tolist() == [
         record["by_satellite/backlog_gbit"].tolist()
     ]
