@@ -1,4 +1,8 @@
-"""Which resources held a run back, and what one more unit of each would add."""
+"""Find which resources held a run back, and what one more unit of each would add.
+
+This is LP sensitivity analysis. Stored duals need not be unique, so they only bound each worth from
+above. The leaders are confirmed by solving again with a small perturbation.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -21,7 +25,7 @@ _SPARE_NODES, _FEWEST_SPARE = 100_000, 8
 
 
 def priced_policies(run: StoredRun) -> list[str]:
-    """The best source of prices first."""
+    """The policies whose duals are stored, with the best source first."""
     whole = [name for name in run.policies if has_run_prices(run, name)]
     single = [name for name in run.policies if np.isfinite(run.timeline(name)["upper_bound"]).all()]
     return whole + sorted(single, key=lambda name: name != "optimal")

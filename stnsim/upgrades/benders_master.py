@@ -1,4 +1,8 @@
-"""The untried choice that the cuts favour, and a bound on all untried ones."""
+"""The Benders master is a mixed-integer program that maximises the least of the cuts.
+
+It has a binary variable for each candidate and one more for the bound. A no-good cut excludes each
+choice that has been run, so its optimum bounds all the untried choices.
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -9,15 +13,20 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from stnsim.upgrades.candidates import Allowance, Choice
 from stnsim.upgrades.cuts import Cut
 
-_NODES = 500
-"""Of branch and bound. Unlike a limit on time, it gives the same answer on any machine."""
+_NODE_LIMIT = 500
+"""Branch and bound stops at a count of nodes, which unlike a time is the same on any machine."""
+_RELATIVE_GAP = 1e-7
+"""The master is solved to the precision at which the search takes objectives as equal."""
 _INFEASIBLE = 2
 
 
 def best_untried(
     cuts: Sequence[Cut], tried: Collection[Choice], allowance: Allowance, cap: float
 ) -> tuple[Choice | None, float]:
-    """`cap` bounds every choice. The variables are 0 or 1 for each candidate, then the bound."""
+    """Return the untried choice that the cuts favour, and a bound on every untried choice.
+
+    `cap` is a known bound on every choice. The choice is None if none is left or none was found.
+    """
     size, unit = len(allowance.costs), cap or 1.0
     # No profit need lift a cut above the cap. That tightens the relaxation and keeps it in scale.
     constants = np.array([cut.constant for cut in cuts]) / unit
@@ -37,7 +46,7 @@ def best_untried(
         constraints=constraints,
         integrality=~is_bound,
         bounds=Bounds(0, 1),
-        options={"node_limit": _NODES, "mip_rel_gap": 1e-7},
+        options={"node_limit": _NODE_LIMIT, "mip_rel_gap": _RELATIVE_GAP},
     )
     if found.status == _INFEASIBLE:
         return None, -math.inf

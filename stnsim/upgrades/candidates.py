@@ -1,4 +1,7 @@
-"""What may be built, how much of it, and the scenario that each choice makes."""
+"""Candidates are the facilities that may be built, and an allowance says how many of them.
+
+Each kind of candidate gives the scenario that a choice makes, and a relaxation with all of them.
+"""
 
 import math
 from collections import Counter
@@ -25,6 +28,9 @@ Choice = tuple[int, ...]
 """Candidates by index, in rising order."""
 
 SAME_SITE_KM = 1.0
+"""A candidate this near to a station is taken to be that station under another name."""
+_BUDGET_TOLERANCE = 1e-12
+"""This share of a budget allows for rounding, so that costs of 0.1 and 0.2 fit into 0.3."""
 
 
 class Allowance(NamedTuple):
@@ -38,8 +44,8 @@ class Allowance(NamedTuple):
         return math.fsum(self.costs[list(choice)])
 
     def left(self, choice: Sequence[int]) -> float:
-        """With a hair to spare, so that 0.1 and 0.2 fit a budget of 0.3."""
-        return self.most * (1 + 1e-12) - self.spent(choice)
+        """What remains of the allowance after paying for a choice."""
+        return self.most * (1 + _BUDGET_TOLERANCE) - self.spent(choice)
 
     def allows(self, choice: Choice) -> bool:
         if self.is_budget:

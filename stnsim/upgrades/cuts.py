@@ -1,8 +1,8 @@
-"""From one run's prices, a bound on the run of every choice: a Benders cut.
+"""A Benders cut turns the duals of one run into a bound on the run of every choice.
 
-The prices give a worth to all data, wherever it is. Let each station or processor buy data at that
-worth, pay the prices of all else that it uses, and keep only to its own limits. No plan then earns
-more than the rest of the run's bound plus the profits of what is built.
+The duals give a price to all data, wherever it is. In its subproblem, each station or processor
+buys data at that price, pays for all else that it uses, and keeps only to its own limits. No plan
+earns more than the constant of the run's Lagrangian bound plus the profits of what is built.
 """
 
 from collections.abc import Iterator
@@ -38,35 +38,36 @@ class Claims(NamedTuple):
 def cut_of(
     run: StoredRun, candidates: Candidates, full_instance: FullInstance
 ) -> tuple[Cut, Claims]:
+    """Solve every facility's subproblem in each slot, and sum the profits into a cut."""
     bound = LagrangianBound(run.rules.workloads, run.rules.satellites, run.slots)
-    rest, existing = 0.0, len(candidates.setup.stations)
+    constant, existing = 0.0, len(candidates.setup.stations)
     profits, found = np.zeros(len(candidates.names)), []
-    markets = _at_worth if isinstance(candidates, Processors) else _at_cost
-    for subproblem in markets(run, bound, full_instance):
+    subproblems = _at_value_to_go if isinstance(candidates, Processors) else _at_cost
+    for subproblem in subproblems(run, bound, full_instance):
         slot = subproblem.slot
         if isinstance(candidates, Processors):
             satellite, candidate = np.array(candidates.satellites), np.arange(len(profits))
             new_gbit = full_instance.compute_gbit[slot]
             old, new = subproblem.processor_profits(new_gbit * candidates.old_share, new_gbit)
-            rest += old.sum() - subproblem.cost("compute")
+            constant += old.sum() - subproblem.cost("compute")
             profit = (new - old)[satellite]
         else:
             links, (profit, refund) = full_instance.sgls[slot], subproblem.link_profits()
             is_new = links.target >= existing
-            rest += profit[~is_new].sum() - refund
+            constant += profit[~is_new].sum() - refund
             satellite, candidate = links.source[is_new], links.target[is_new] - existing
             profit = profit[is_new]
         profits += sums(candidate, profit, len(profits))
         columns = candidate, np.full(len(profit), slot), satellite, profit
         found.append([column[profit > 0] for column in columns])
     claims = Claims(*map(np.concatenate, zip(*found, strict=True)))
-    return Cut(bound.total + rest, profits), claims
+    return Cut(bound.total + constant, profits), claims
 
 
-def _at_worth(
+def _at_value_to_go(
     run: StoredRun, bound: LagrangianBound, full_instance: FullInstance
 ) -> Iterator[Subproblem]:
-    """Each slot, with data at the most that it could still gain. This completes the `bound`."""
+    """Yield each slot's subproblem, with data priced at its value to go. This fills `bound`."""
     for slot, part, prices in backwards(run, run.policies[0]):
         bound.add_earlier(part, prices)
         yield Subproblem(part.problem, prices.resources, bound.per_gbit, full_instance, slot)
@@ -75,10 +76,11 @@ def _at_worth(
 def _at_cost(
     run: StoredRun, bound: LagrangianBound, full_instance: FullInstance
 ) -> Iterator[Subproblem]:
-    """The same with `on-ground` data at the least that it costs to capture and to bring there.
+    """Yield each slot's subproblem, with `on-ground` data at its least cost to capture and bring.
 
-    That is never less, so the cut is tighter. Data that is about to miss its deadline is worth
-    nothing, and stations would else claim all of it, though the run never lets it get so old.
+    That cost is never below the value to go, so the cut is tighter. Data that is about to miss its
+    deadline has no value to go, and stations would otherwise claim all of it, though the run never
+    lets it get so old. This also fills `bound`.
     """
     workloads, when_new = run.rules.workloads, []
     for _, part, prices in backwards(run, run.policies[0]):

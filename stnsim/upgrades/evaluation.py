@@ -1,4 +1,4 @@
-"""The best run of one choice, and what it tells about all others."""
+"""A choice is evaluated by running `clairvoyant`, which gives its objective and a Benders cut."""
 
 from dataclasses import replace
 from typing import NamedTuple

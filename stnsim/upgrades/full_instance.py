@@ -1,4 +1,7 @@
-"""What the candidates could offer in each slot, and the data that could take it up."""
+"""The full instance is the scenario with every candidate built.
+
+It holds what each candidate could offer in each slot, and bounds the data that could use it.
+"""
 
 from dataclasses import dataclass
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.model.problem import Antennas, Links
+from stnsim.model.resources import rewards
 from stnsim.upgrades.candidates import Candidates
 from stnsim.world.rules import Rules
 from stnsim.world.world import World
@@ -13,7 +17,7 @@ from stnsim.world.world import World
 
 @dataclass(frozen=True, eq=False)
 class FullInstance:
-    """Of the candidates' ideal world. It is flown once, and serves every choice."""
+    """The capacities and supplies with all candidates, computed once for every choice."""
 
     sgls: list[Links]
     """By slot."""
@@ -26,7 +30,7 @@ class FullInstance:
     supply_gbit: Floats
     """By slot, workload and satellite: no plan has more of the workload there."""
     own_gbit: Floats
-    """The same for what is in the satellite's own store."""
+    """By slot, workload and satellite: no plan has more in the satellite's own store."""
     has_isls: bool
 
     @classmethod
@@ -39,8 +43,7 @@ class FullInstance:
             captures.append(frame.captured_gbit)
             has_isls |= len(frame.isls) > 0
         problem, captured_gbit = rules.problem(frame), np.array(captures)
-        best_layer = max(problem.weights)
-        worth = [one.priority * (1.0 if one.on_ground else best_layer) for one in rules.workloads]
+        worth = [max(rewards(one, problem.weights)) for one in rules.workloads]
         return cls(
             sgls,
             np.array(compute_gbit),

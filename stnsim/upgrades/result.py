@@ -1,4 +1,4 @@
-"""What a search found."""
+"""`choose` runs the search and reports it as a `Design`: the picks in order, and their gains."""
 
 import math
 from dataclasses import dataclass, field
@@ -102,16 +102,18 @@ def choose(
 
 
 def _objectives(search: Search, order: list[int]) -> list[float]:
-    """With none of the picks, the first, and so on. Between two that were solved, the gain is
-    divided as the estimate would divide it."""
+    """The objective with no picks, with the first, with the first two, and so on.
+
+    Between two that were solved, the gain is divided as the greedy surrogate would divide it.
+    """
     solved = [search.solved.get(tuple(sorted(order[:k]))) for k in range(len(order) + 1)]
     found = [one.objective if one else math.nan for one in solved]
     known = [count for count, one in enumerate(solved) if one]
     for start, end in pairwise(dict.fromkeys([*known, len(order)])):
-        estimate, gains = search.estimate(order[:start]), []
+        surrogate, gains = search.surrogate(order[:start]), []
         for pick in order[start:end]:
-            gains.append(estimate.gains()[pick])
-            estimate.add(pick)
+            gains.append(surrogate.gains()[pick])
+            surrogate.add(pick)
         reached = np.cumsum(gains)
         if solved[end]:
             shares = reached / reached[-1] if reached[-1] > 0 else np.zeros(len(gains))

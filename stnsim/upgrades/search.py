@@ -1,4 +1,9 @@
-"""Which choices to run, within a number of runs that is fixed beforehand."""
+"""The Benders loop decides which choices to run, within a number of runs fixed beforehand.
+
+Each run gives an objective and a cut. The greedy surrogate supplies the first choices. Then the
+Benders master's choice takes turns with a swap of one pick, until the master's bound meets the best
+objective or the runs are used up. If there are only a few choices, all are run instead.
+"""
 
 import math
 import time
@@ -15,12 +20,23 @@ from stnsim.upgrades.surrogate import GreedySurrogate
 from stnsim.world.setup import Setup
 
 FEWEST_RUNS = 3
-"""The scenario as it is, one choice, and the ideal world."""
+"""A search needs the scenario as it is, one choice, and the instance with all candidates."""
 FEW_CHOICES = 30
+"""Up to this many choices are enumerated, which proves the best one without any cut."""
 SMALL_NODES = 20_000
 """Up to so many satellites × slots, few choices are all worth a run."""
-_LARGE_RUNS, _MOST_RUNS, _WORK = 6, 500, 600_000
-_TIE = 1e-7
+_WORK = 600_000
+"""By default, all runs together cover this many satellites × slots × commodities."""
+_LARGE_RUNS = 6
+"""Even a large scenario gets the five opening runs and one turn of the loop."""
+_MOST_RUNS = 500
+"""The default stops here, because every run adds two rows to the Benders master."""
+_RUNS_TO_REVISE = 3
+"""Revising the greedy choice takes two runs, and one must remain for all candidates."""
+_TIE_TOLERANCE = 1e-7
+"""Objectives that differ by less than this share are equal within the LP's precision."""
+_LATENCY_DECIMALS = 3
+"""Latencies are compared to the millisecond, so that rounding does not break a tie."""
 
 
 def default_runs(setup: Setup, allowance: Allowance) -> int:
@@ -32,7 +48,7 @@ def default_runs(setup: Setup, allowance: Allowance) -> int:
 
 
 class Search:
-    """Whenever `run` is interrupted, all that it has found so far holds."""
+    """The state of one search. If `run` is interrupted, all that it has found still holds."""
 
     def __init__(
         self,
@@ -43,51 +59,56 @@ class Search:
         pool: WorkerPool,
     ) -> None:
         self.candidates, self.allowance, self.most_runs = candidates, allowance, runs
-        self._progress, self._crew = progress, pool
+        self._progress, self._pool = progress, pool
         self._started: dict[Choice | None, Callable[[], Evaluation]] = {}
-        """Runs under way in other processes; None is the ideal world."""
+        """Runs under way in other processes; None is the instance with all candidates."""
         self.full_instance = FullInstance.of(candidates)
         self.solved: dict[Choice, Evaluation] = {}
         self.guessed: list[int] = []
         """The picks of the last greedy choice, in the order made."""
-        self._ideal: list[Evaluation] = []
+        self._relaxation: list[Evaluation] = []
         self._everyone = range(len(allowance.costs))
 
     @property
     def runs(self) -> int:
-        return len(self.solved) + len(self._ideal)
+        return len(self.solved) + len(self._relaxation)
 
     def run(self) -> None:
         started_s = time.perf_counter()
         self._solve((), "as it is")
-        self._crew.expect((time.perf_counter() - started_s) * (self.most_runs - 1), wait=True)
+        self._pool.expect((time.perf_counter() - started_s) * (self.most_runs - 1), wait=True)
         few = min(FEW_CHOICES, self.most_runs - 1)
         choices = list(islice(self.allowance.choices(), few + 1))
         self._guess([])
         if len(choices) <= few:
             self.most_runs = 1 + len(choices)
-            self._start(self.guessed, *choices)
+            self._speculate(self.guessed, *choices)
             for choice in self.guessed, *choices:
                 self._solve(choice)
         else:
-            self._narrow_down()
+            self._run_benders()
         if default_runs(self.candidates.setup, self.allowance) > FEW_CHOICES:
             for count in range(1, len(self.best() or ())):
                 self._solve(self.order()[:count], "what each pick adds")
 
-    def _narrow_down(self) -> None:
+    def _run_benders(self) -> None:
         half = self.guessed[: len(self.guessed) // 2]
-        self._start(self.guessed, *[half] * (self.most_runs > 4), None)
+        runs_after_guess = self.most_runs - self.runs - 1
+        can_revise = runs_after_guess >= _RUNS_TO_REVISE
+        self._speculate(self.guessed)
+        if can_revise:
+            self._speculate(half)
+        self._speculate(None)
         self._solve(self.guessed)
         # Prices move as picks are built, so the second half is chosen again at those of the first.
-        if len(self.guessed) > 1 and self.most_runs - self.runs >= 3:
+        if len(self.guessed) > 1 and self.most_runs - self.runs >= _RUNS_TO_REVISE:
             self._solve(half)
             self._guess(half)
             self._solve(self.guessed)
-        if not self._is_proven(self._untried()[1]):
-            self._ideal.append(self._evaluate(None, "all candidates"))
+        if not self._is_proven(self._solve_master()[1]):
+            self._relaxation.append(self._evaluate(None, "all candidates"))
         while self.runs < self.most_runs:
-            favoured, bound = self._untried()
+            favoured, bound = self._solve_master()
             if self._is_proven(bound):
                 break
             # A swap is the likelier to be better; the cuts' favourite lowers the bound.
@@ -99,15 +120,16 @@ class Search:
             self._solve(choice)
 
     def _guess(self, start: list[int]) -> None:
-        self.guessed = start + list(self.estimate(start).greedily(self._everyone, self.allowance))
+        self.guessed = start + list(self.surrogate(start).greedily(self._everyone, self.allowance))
 
     def _swaps(self) -> Iterator[Choice]:
         """Untried choices that differ from the best in one pick, the most promising first."""
         best = self.best()
-        assert best
+        if not best:
+            return
         profits, costs = self.solved[best].cut.profits, self.allowance.costs
         leaving = sorted(best, key=lambda k: profits[k] / costs[k] if costs[k] else math.inf)
-        coming = self.estimate(best).ranked(self._everyone, self.allowance)
+        coming = self.surrogate(best).ranked(self._everyone, self.allowance)
         for rank in range(len(leaving) + len(coming) - 1):
             for place in range(max(0, rank - len(coming) + 1), min(rank + 1, len(leaving))):
                 choice = tuple(sorted({*best, coming[rank - place]} - {leaving[place]}))
@@ -121,13 +143,15 @@ class Search:
     def _setup(self, choice: Choice | None) -> Setup:
         return self.candidates.ideal() if choice is None else self.candidates.built(choice)
 
-    def _start(self, *coming: Sequence[int] | None) -> None:
+    def _speculate(self, *coming: Sequence[int] | None) -> None:
         """Set runs going that are likely to be asked for. That changes nothing but the time."""
-        for picks in coming if self._crew.size else ():
+        if not self._pool.size:
+            return
+        for picks in coming:
             choice = None if picks is None else tuple(sorted(picks))
             if choice not in self.solved and choice not in self._started:
                 call = evaluate, self._setup(choice), self.candidates, self.full_instance
-                self._started[choice] = self._crew.start(*call)
+                self._started[choice] = self._pool.start(*call)
 
     def _evaluate(self, choice: Choice | None, label: str) -> Evaluation:
         def tell(*_: int) -> None:
@@ -142,7 +166,7 @@ class Search:
             return self._started.pop(choice)()
         return evaluate(self._setup(choice), self.candidates, self.full_instance, tell)
 
-    def estimate(self, picks: Sequence[int]) -> GreedySurrogate:
+    def surrogate(self, picks: Sequence[int]) -> GreedySurrogate:
         solved = self.solved[tuple(sorted(picks))]
         return GreedySurrogate(self.candidates, self.full_instance, picks, solved)
 
@@ -151,30 +175,42 @@ class Search:
         allowed = {k: one for k, one in self.solved.items() if self.allowance.allows(k)}
         top = max((one.objective for one in allowed.values()), default=0.0)
         return min(
-            (choice for choice, one in allowed.items() if one.objective >= top * (1 - _TIE)),
-            key=lambda k: (round(allowed[k].latency_s, 3), self.allowance.spent(k), k),
+            (
+                choice
+                for choice, one in allowed.items()
+                if one.objective >= top * (1 - _TIE_TOLERANCE)
+            ),
+            key=lambda k: (
+                round(allowed[k].latency_s, _LATENCY_DECIMALS),
+                self.allowance.spent(k),
+                k,
+            ),
             default=None,
         )
 
     def order(self) -> list[int]:
         """The best choice's picks: in the order guessed, and then by their estimated gain."""
         best = self.best() or self.guessed
-        estimate = self.estimate([])
+        surrogate = self.surrogate([])
         for pick in self.guessed:
             if pick in best:
-                estimate.add(pick)
-        list(estimate.greedily(best, self.allowance))
-        return estimate.picks
+                surrogate.add(pick)
+        list(surrogate.greedily(best, self.allowance))
+        return surrogate.picks
 
     def upper_bound(self) -> float:
         tried = [one.upper_bound for k, one in self.solved.items() if self.allowance.allows(k)]
-        return max([self._untried()[1], *tried])
+        return max([self._solve_master()[1], *tried])
 
-    def _untried(self) -> tuple[Choice | None, float]:
+    def _solve_master(self) -> tuple[Choice | None, float]:
+        """Return the Benders master's choice, and its bound on all untried choices."""
         cap = min(
-            [self.full_instance.captured_worth.sum(), *(one.upper_bound for one in self._ideal)]
+            [
+                self.full_instance.captured_worth.sum(),
+                *(one.upper_bound for one in self._relaxation),
+            ]
         )
-        cuts = [one.cut for one in (*self.solved.values(), *self._ideal)]
+        cuts = [one.cut for one in (*self.solved.values(), *self._relaxation)]
         excluded = list(self.solved)
         while True:
             choice, bound = best_untried(cuts, excluded, self.allowance, float(cap))
@@ -184,4 +220,6 @@ class Search:
 
     def _is_proven(self, untried_bound: float) -> bool:
         best = self.best()
-        return best is not None and untried_bound <= self.solved[best].objective * (1 + _TIE)
+        return best is not None and untried_bound <= self.solved[best].objective * (
+            1 + _TIE_TOLERANCE
+        )

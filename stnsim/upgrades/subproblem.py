@@ -1,4 +1,9 @@
-"""What a station or a processor could gain in one slot, buying data at a run's prices."""
+"""A facility's subproblem finds the most that a station or a processor could gain in one slot.
+
+The facility buys data at a run's prices, pays the duals of the ISLs and energy that it uses, and
+keeps to its own capacities. That is a fractional knapsack, so the best margins are taken first. The
+profits are the coefficients of a Benders cut.
+"""
 
 from collections.abc import Sequence
 
@@ -7,11 +12,12 @@ import numpy as np
 from stnsim.arrays import Floats, sums
 from stnsim.checkers.certificate import cost
 from stnsim.model.problem import SlotProblem
+from stnsim.model.resources import isl_use, processor_use, rewards
 from stnsim.upgrades.full_instance import FullInstance
 
 
 class Subproblem:
-    """`per_gbit` is the price of each commodity, by life and satellite."""
+    """The subproblems of one slot. `per_gbit` prices each commodity, by life and satellite."""
 
     def __init__(
         self,
@@ -21,20 +27,17 @@ class Subproblem:
         full_instance: FullInstance,
         slot: int,
     ) -> None:
-        self.problem, self.per_gbit, self.full_instance, self.slot = (
-            problem,
-            per_gbit,
-            full_instance,
-            slot,
-        )
+        self.problem, self.per_gbit = problem, per_gbit
+        self.full_instance, self.slot = full_instance, slot
         self.duals = np.append(np.zeros(problem.rows.demand.stop), prices)
-        self.isl = self.duals[problem.rows.isl]
-        self.computing, self.sending = np.zeros((2, problem.satellites))
-        if energy := problem.energy:
-            per_wh = self.duals[problem.rows.energy]
-            self.isl = self.isl + per_wh[problem.isls.source] * energy.isl_wh_per_gbit
-            self.computing = per_wh * energy.compute_wh_per_gbit
-            self.sending = per_wh * energy.sgl_wh_per_gbit
+        self.isl = isl_use(problem).cost(self.duals)
+        # A processor keeps to its own capacity, so of the rows it uses it pays only for energy.
+        self.energy_duals = np.zeros_like(self.duals)
+        self.energy_duals[problem.rows.energy] = self.duals[problem.rows.energy]
+        # Candidates' links have no rows in this problem, so `downlink_use` cannot price them.
+        self.sending = np.zeros(problem.satellites)
+        if problem.energy:
+            self.sending = self.duals[problem.rows.energy] * problem.energy.sgl_wh_per_gbit
 
     def cost(self, *kinds: str) -> float:
         rows = [getattr(self.problem.rows, kind) for kind in kinds]
@@ -51,11 +54,10 @@ class Subproblem:
     def make_results(self) -> None:
         """Lower the price of each result to what it costs to make from raw data."""
         problem = self.problem
-        processor = self.duals[problem.rows.compute] + self.computing
         for index, (owner, is_result, _) in enumerate(problem.commodities):
             if is_result:
                 made = self._fetched(owner, problem.max_hops.satellite)
-                made += problem.workloads[owner].compute_per_gbit * processor
+                made += processor_use(problem, problem.workloads[owner]).cost(self.duals)
                 np.minimum(self.per_gbit[index], made, out=self.per_gbit[index])
 
     def stored(self, commodity: int) -> Floats:
@@ -63,11 +65,14 @@ class Subproblem:
         return self._fetched(commodity, self.problem.max_hops.satellite * self.problem.relay)
 
     def processor_profits(self, *capacities_gbit: Floats) -> list[Floats]:
-        """By satellite, for each set of processors."""
+        """Each satellite's profit from its processor, for each of the given capacities."""
         problem, full_instance, margins, supplies = self.problem, self.full_instance, [], []
         incoming_gbit = sums(problem.isls.target, problem.isls.gbit, problem.satellites)
         for index, workload in enumerate(problem.workloads):
-            local, remote, _ = np.multiply(workload.priority, problem.weights)
+            reward = rewards(workload, problem.weights)
+            local: Floats | float = reward.local
+            remote: Floats | float = reward.satellite
+            energy_cost = processor_use(problem, workload).cost(self.energy_duals)
             if workload.on_ground:
                 local = remote = self.per_gbit[problem.commodity_index[index, 1]]
             own_gbit = full_instance.own_gbit[self.slot, index]
@@ -76,13 +81,13 @@ class Subproblem:
                 (local - self.per_gbit[index], own_gbit),
                 (remote - self._fetched(index, problem.max_hops.satellite), others_gbit),
             ):
-                margins.append(gain.max(axis=0) / workload.compute_per_gbit - self.computing)
+                margins.append((gain.max(axis=0) - energy_cost) / workload.compute_per_gbit)
                 supplies.append(gbit * workload.compute_per_gbit)
         margin, supply = np.array(margins), np.array(supplies)
         return [(margin * _fill(margin, supply, room)).sum(axis=0) for room in capacities_gbit]
 
     def link_profits(self) -> tuple[Floats, float]:
-        """By link of the ideal world; and the part of the run's bound that they stand in for."""
+        """Each ground link's profit, and the part of the Lagrangian bound that these replace."""
         problem, full_instance, links = (
             self.problem,
             self.full_instance,
@@ -95,9 +100,9 @@ class Subproblem:
         link_gbit = np.where(links.gbit > 0, links.whole_gbit, np.inf)
         toll = self.sending[links.source] + antenna[links.source] / link_gbit
         margins, supplies = [], []
-        for index, (owner, _, size) in enumerate(problem.commodities):
-            workload = problem.workloads[owner]
-            earned = workload.priority * (1.0 if workload.on_ground else problem.weights.ground)
+        for index, (owner, is_result, size) in enumerate(problem.commodities):
+            reward = rewards(problem.workloads[owner], problem.weights)
+            earned = reward.result if is_result else reward.ground
             fetched = self._fetched(index, problem.max_hops.ground - 1).min(axis=0)
             margins.append((earned - fetched[links.source]) / size - toll)
             supplies.append(full_instance.supply_gbit[self.slot, owner, links.source] * size)
@@ -108,7 +113,7 @@ class Subproblem:
         return profit, refund
 
     def _antenna_prices(self) -> tuple[Floats, float]:
-        """Of each satellite's antennas; and by how much they lower the run's bound.
+        """The price of each satellite's antennas, and how much it lowers the Lagrangian bound.
 
         Where links keep all of a satellite's antennas busy, the solver may price either. Moving
         the price to the antennas stops a neighbouring candidate from claiming the same time.

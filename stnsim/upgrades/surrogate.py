@@ -1,7 +1,8 @@
-"""A quick guess at what more candidates would add to a solved choice. It proves nothing.
+"""The greedy surrogate estimates what more candidates would add to a solved choice.
 
-A cut lets neighbours claim the same data. Here they cannot claim the same antenna twice, and
-gains level off as they near all that the run left unearned.
+It only suggests choices, and proves nothing. A Benders cut lets neighbours claim the same data.
+Here they cannot claim the same antenna twice, and gains level off as they near all that the run
+left unearned.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +14,10 @@ from stnsim.upgrades.candidates import Allowance, Candidates, Stations
 from stnsim.upgrades.evaluation import Evaluation
 from stnsim.upgrades.full_instance import FullInstance
 
+_LEAST_ROOM = 1e-12
+"""At least this share of all worth counts as unearned, to avoid dividing by zero."""
+_LEAST_COST = 1e-9
+"""A free candidate is ranked as if it cost this share of the allowance."""
 _SOONER = 1e-6
 """What an end to all waiting counts, against all that could be earned. It only settles ties."""
 
@@ -32,7 +37,7 @@ class GreedySurrogate:
         apart = not full_instance.has_isls and bool(solved.undone_gbit.any())
         apart &= all(w.done == "on-ground" for w in candidates.setup.scenario.all_workloads)
         shares = solved.undone_gbit / solved.undone_gbit.sum() if apart else np.ones(1)
-        self._room = np.maximum(shares * (most - solved.objective), 1e-12 * (most or 1.0))
+        self._room = np.maximum(shares * (most - solved.objective), _LEAST_ROOM * (most or 1.0))
         self._pool = self._claims.satellite * apart
         self._claimed = np.zeros(len(self._room))
         self._cell = self._claims.slot * satellites + self._claims.satellite
@@ -71,7 +76,7 @@ class GreedySurrogate:
         merit = self.gains()[among]
         if self._waits:
             merit += _SOONER * self._most * self._waits.saved_shares(among)
-        costs = np.maximum(allowance.costs[among], 1e-9 * (allowance.most or 1.0))
+        costs = np.maximum(allowance.costs[among], _LEAST_COST * (allowance.most or 1.0))
         return [among[k] for k in np.argsort(-merit / costs, kind="stable")]
 
     def greedily(self, among: Sequence[int], allowance: Allowance) -> Iterator[int]:

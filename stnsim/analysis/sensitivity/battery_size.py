@@ -7,13 +7,16 @@ import numpy as np
 from stnsim.arrays import Array, Mask
 from stnsim.store.reader import StoredRun
 
+_PERTURBATION = 1e-6
+"""The finite difference takes this share of a battery, which rarely changes the slope."""
+
 
 def per_battery_wh(run: StoredRun) -> Array | None:
     """By slot: what one more W h adds to each satellite's income, and to its room for charge."""
     rules, energy = run.rules, run.scenario.energy
     if (initial_wh := rules.equipment.initial_wh) is None:
         return None
-    step_wh = 1e-6 * np.maximum(rules.equipment.battery_wh, 1.0)
+    step_wh = _PERTURBATION * np.maximum(rules.equipment.battery_wh, 1.0)
     steps_wh = np.outer([0, 1], step_wh)  # As it is, and a step larger.
     before_wh = initial_wh + energy.initial_charge * steps_wh
     found = np.empty((run.slots, 2, rules.satellites), np.float32)

@@ -12,6 +12,9 @@ from stnsim.arrays import Floats, Ints, sums
 
 EXACT, ESTIMATE, UPPER_BOUND = "exact", "estimate", "upper bound"
 _PERIODS = 48
+"""Worth over time is summed into at most this many periods, which keeps results small."""
+_ZERO_TOLERANCE = 1e-9
+"""A worth below this share of the largest is rounding error."""
 
 
 @dataclass
@@ -44,7 +47,7 @@ class Ranking:
         """The lowest that any duals have given so far."""
         self.confirmed: set[int] = set()
         self._stored_inside: dict[int, float] = defaultdict(float)
-        self._dust = 0.0
+        self._tolerance = 0.0
 
     def note(self, stage: resources.Stage, prices: Floats, sampled: bool) -> None:
         """Take in a slot's stored prices."""
@@ -73,9 +76,9 @@ class Ranking:
     def leaders(self, allowed: Callable[[int], bool]) -> list[int]:
         """Those with a worth, the highest first; among equals, the confirmed ones."""
         worths = {key: self.worth(key) for key in {*self.inside, *self.outside} if allowed(key)}
-        self._dust = max(self._dust, 1e-9 * max(worths.values(), default=0.0))
+        self._tolerance = max(self._tolerance, _ZERO_TOLERANCE * max(worths.values(), default=0.0))
         return sorted(
-            (key for key, worth in worths.items() if worth > self._dust),
+            (key for key, worth in worths.items() if worth > self._tolerance),
             key=lambda key: (-float(f"{worths[key]:.8g}"), key not in self.confirmed, key),
         )
 

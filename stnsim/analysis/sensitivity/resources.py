@@ -1,4 +1,7 @@
-"""The kinds of resource: which limits of a slot one more unit raises, and what that is worth."""
+"""One more unit of a resource raises some limits of a slot's LP.
+
+That is the resource's direction. Its sensitivity is the direction times the duals of those limits.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,6 +12,7 @@ from stnsim.arrays import Array, Floats, Ints, sums
 from stnsim.model.horizon import Slot
 from stnsim.model.plan import RunPrices
 from stnsim.model.problem import Antennas, Links, SlotProblem
+from stnsim.model.resources import rewards
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
@@ -25,8 +29,10 @@ UNITS = {
     "battery size": "W h",
 }
 AT_STATIONS = ("downlink", "station compute", "station antenna")
-_HASTE = 4e-5
-"""Of the largest worth: the most that the preference comes to over a window."""
+_WINDOW_NOISE = 4e-5
+"""A window's preference for sooner adds at most this share of the largest worth to a dual."""
+_ROUNDING_NOISE = 1e-12
+"""A dual below this share of the largest worth is rounding error."""
 
 
 class Stage(NamedTuple):
@@ -93,8 +99,8 @@ def direction(stage: Stage, kind: str) -> Direction:
 def raised(stage: Stage, kind: str, keys: Ints, units: float) -> Slot:
     """The slot with so much more of each of these resources."""
     problem, _, room_wh = stage.part
-    way, limits = direction(stage, kind), stage.limits
-    limits[way.rows] += units * way.rates * np.isin(way.keys, keys)
+    change, limits = direction(stage, kind), stage.limits
+    limits[change.rows] += units * change.rates * np.isin(change.keys, keys)
     own, store_gbit, room = np.split(limits.clip(0), [len(problem.limits), -problem.satellites])
     return Slot(problem.with_limits(own), store_gbit, None if room_wh is None else room)
 
@@ -111,7 +117,7 @@ def most_per_wh(problem: SlotProblem) -> Floats | float:
 def _most_worth(problem: SlotProblem) -> tuple[float, float]:
     """The most that a Gbit of a processor could earn, and one of a link or a store."""
     workloads = problem.workloads
-    most = [w.priority * (1.0 if w.on_ground else max(problem.weights)) for w in workloads]
+    most = [max(rewards(w, problem.weights)) for w in workloads]
     return (
         max(worth / w.compute_per_gbit for worth, w in zip(most, workloads, strict=True)),
         max(most[one.workload] / one.size for one in problem.commodities),
@@ -119,7 +125,7 @@ def _most_worth(problem: SlotProblem) -> tuple[float, float]:
 
 
 def row_prices(stage: Stage, prices: RunPrices, next_per_wh: Floats | float) -> Floats:
-    """In the order of `Stage.limits`.
+    """The slot's duals, in the order of `Stage.limits`.
 
     An exhausted row may have any high price. Cut to the most it could earn, it is still a dual.
     """
@@ -131,10 +137,10 @@ def row_prices(stage: Stage, prices: RunPrices, next_per_wh: Floats | float) -> 
     most[rows.satellite_antenna] *= problem.sgls.whole_gbit.max(initial=0.0)
     most[rows.station_antenna] *= problem.sgls.whole_gbit.max(initial=0.0)
     found = np.concatenate([np.zeros(rows.demand.stop), prices.resources, prices.store])
-    noise = 1e-12 * most
+    noise = _ROUNDING_NOISE * most
     if stage.whole_run:  # A window's prices also hold its preference for sooner.
-        noise = _HASTE * most * min(commodity.size for commodity in problem.commodities)
-        noise[rows.compute] = _HASTE * per_work
+        noise = _WINDOW_NOISE * most * min(commodity.size for commodity in problem.commodities)
+        noise[rows.compute] = _WINDOW_NOISE * per_work
     found = np.where(found > noise, np.minimum(found, most), 0.0)
     room = np.zeros(problem.satellites)
     if stage.part.battery_wh is not None:
@@ -150,8 +156,8 @@ def worth(
     A faster ground link saves antenna time on what it sends. Without `sent_gbit` it is taken to
     send all that it can, since another optimal plan might.
     """
-    problem, way = stage.part.problem, direction(stage, kind)
-    price = prices[way.rows]
+    problem, change = stage.part.problem, direction(stage, kind)
+    price = prices[change.rows]
     if kind == "downlink" and problem.antennas:
         rows, sgls = problem.rows, problem.sgls
         stations = prices[rows.station_antenna]
@@ -160,8 +166,8 @@ def worth(
         antennas = prices[rows.satellite_antenna][sgls.source] + stations[sgls.target]
         antennas = antennas * sgls.share
         price = price + antennas * sent_gbit / np.where(sgls.gbit > 0, sgls.gbit, 1.0) ** 2
-    found = price * way.rates
-    return way.keys[found != 0], found[found != 0]
+    found = price * change.rates
+    return change.keys[found != 0], found[found != 0]
 
 
 def _served_share(sgls: Links, antennas: Antennas) -> Floats:

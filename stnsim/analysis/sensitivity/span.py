@@ -1,7 +1,7 @@
-"""Solve some slots again with a hair more of a resource.
+"""A span is a set of slots that is solved again with a small perturbation of one resource.
 
-The duals found are optimal for the slots as they were too. Of all such duals they value that
-resource least, which is the worth of one more; every other resource they value at least at that.
+The duals found are also optimal for the unperturbed slots. Of all such duals they value that
+resource least, which is the worth of one more unit. For other resources they give upper bounds.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,9 +17,9 @@ from stnsim.horizon.window import Window
 from stnsim.model.horizon import Horizon, Slot
 from stnsim.world.rules import Rules
 
-HAIR = 1e-5
-"""Of the smallest kind of volume: far above the tolerance, and rarely past a change of slope."""
-LINK_HAIR = 1e-3
+PERTURBATION = 1e-5
+"""This share of the smallest volume is far above the tolerance, yet rarely changes the slope."""
+LINK_PERTURBATION = 1e-3
 """The antenna time that a faster link saves must outweigh the preferences among equal plans."""
 
 Priced = tuple[Stage, Floats, Floats]
@@ -28,9 +28,12 @@ Priced = tuple[Stage, Floats, Floats]
 
 class Span:
     def __init__(
-        self, stages: list[Stage], queued_gbit: Sequence[Floats], ends: TerminalValues | None
+        self,
+        stages: list[Stage],
+        queued_gbit: Sequence[Floats],
+        terminal_values: TerminalValues | None,
     ) -> None:
-        self.stages, self.queued_gbit, self.ends = stages, queued_gbit, ends
+        self.stages, self.queued_gbit, self.terminal_values = stages, queued_gbit, terminal_values
 
     def as_it_is(self) -> list[Priced]:
         return self._solved[0]
@@ -39,10 +42,10 @@ class Span:
         if not any(np.isin(resources.direction(one, kind).keys, keys).any() for one in self.stages):
             return self.as_it_is()
         least_gbit, link_gbit = self._volumes_gbit
-        hair_gbit = HAIR * least_gbit
+        perturbation_gbit = PERTURBATION * least_gbit
         if kind == "downlink" and self.stages[0].part.problem.antennas:
-            hair_gbit = LINK_HAIR * link_gbit or hair_gbit
-        units = hair_gbit * resources.units_per_gbit(rules, kind, link_gbit)
+            perturbation_gbit = LINK_PERTURBATION * link_gbit or perturbation_gbit
+        units = perturbation_gbit * resources.units_per_gbit(rules, kind, link_gbit)
         parts = [resources.raised(stage, kind, keys, units) for stage in self.stages]
         return list(self._priced(parts, self._window(parts, self._solved[1])))
 
@@ -62,12 +65,12 @@ class Span:
 
     def _window(self, parts: list[Slot], start: dict[str, Array] | None) -> Window:
         horizon = Horizon(self.stages[0].frame.slot, parts, self.queued_gbit)
-        return Window(horizon, "highspy", self.ends, start)
+        return Window(horizon, "highspy", self.terminal_values, start)
 
     def _priced(self, parts: list[Slot], window: Window) -> Iterator[Priced]:
         prices, sent_gbit = window.plain_prices()
         stages = [one._replace(part=part) for one, part in zip(self.stages, parts, strict=True)]
-        per_wh, end = self.ends.per_wh if self.ends else 0.0, len(sent_gbit)
+        per_wh, end = self.terminal_values.per_wh if self.terminal_values else 0.0, len(sent_gbit)
         for stage, one in zip(stages[::-1], prices[::-1], strict=True):
             problem, found = stage.part.problem, resources.row_prices(stage, one, per_wh)
             yield stage, found, sent_gbit[end - len(problem.sgls) : end]

@@ -1,4 +1,4 @@
-"""A stored run's prices, slot by slot, and the spans of it that are to be solved again."""
+"""Read a stored run's duals slot by slot, and pick the spans that are to be solved again."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,10 +25,13 @@ from stnsim.store.reader import StoredRun
 
 SAMPLE_NODES = 6600
 """So many satellites × slots of a long run are solved again."""
-_WINDOWS, _SHORTEST_WINDOW = 4, 4
+_SAMPLE_WINDOWS = 4
+"""The sample aims at this many windows, so that it sees different parts of the run."""
+_SHORTEST_WINDOW = 4
+"""A window needs a few slots for waiting and saving charge to matter."""
 
 Visit = Callable[[Stage, Floats], None]
-"""Is shown each slot with its `row_prices`."""
+"""A function that is called with each slot and its `row_prices`."""
 
 
 def sample(run: StoredRun, whole_run: bool) -> list[range]:
@@ -39,7 +42,7 @@ def sample(run: StoredRun, whole_run: bool) -> list[range]:
         windows = WindowLayout.of(run.rules, has_isls, None, True)
         if windows.exact:
             return [range(run.slots)]
-        fitting = max(_SHORTEST_WINDOW, SAMPLE_NODES // _WINDOWS // satellites)
+        fitting = max(_SHORTEST_WINDOW, SAMPLE_NODES // _SAMPLE_WINDOWS // satellites)
         length = min(windows.length, fitting)
     count = min(max(1, SAMPLE_NODES // (satellites * length)), run.slots // length)
     starts = ((2 * k + 1) * run.slots // count - length for k in range(count))
@@ -89,7 +92,7 @@ def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) ->
     bound = LagrangianBound(rules.workloads, rules.satellites, run.slots)
     lengths = {slots.stop: len(slots) for slots in chosen if slots.stop < run.slots}
     wanted = {slot for slots in chosen for slot in slots}
-    ends: dict[int, TerminalValues] = {}
+    terminal: dict[int, TerminalValues] = {}
     stages: dict[int, Stage] = {}
     per_wh: Floats | float = 0.0
     for slot, part, stored in backwards(run, policy):
@@ -102,7 +105,7 @@ def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) ->
         if lengths:
             bound.add_earlier(part, stored)
         if slot in lengths:
-            ends[slot] = terminal_values.from_bound(bound, lengths.pop(slot))._replace(
+            terminal[slot] = terminal_values.from_bound(bound, lengths.pop(slot))._replace(
                 per_wh=per_wh
             )
 
@@ -110,7 +113,7 @@ def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) ->
     for slots, horizon in zip(chosen, _entered(run, policy, chosen, stages), strict=True):
         parts = horizon.slots
         own = [stages[slot]._replace(part=part) for slot, part in zip(slots, parts, strict=True)]
-        spans.append(Span(own, horizon.queued_gbit, ends.get(slots.stop)))
+        spans.append(Span(own, horizon.queued_gbit, terminal.get(slots.stop)))
     return spans
 
 
