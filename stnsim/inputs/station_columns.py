@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from stnsim.errors import listing
 from stnsim.text import tables, units
-from stnsim.text.values import angle_deg, number
+from stnsim.text.values import angle_deg, excerpt, number
 
 _OWN = "((station|site|gs) )?"
 _MASK = (
@@ -55,14 +55,16 @@ _BLANK = ("", "n/a", "na", "-", "null", "none")
 
 
 class Column(NamedTuple):
+    """What a heading means: the field of a station that its cells set, and how to read them."""
+
     field: str
     factor: float | None = None
-    """Of the unit that the heading names."""
+    """This is the size of the unit that the heading names, if it names one."""
     sign: float = 1.0
     part: str = "value"
-    """Or the key in `_PARTS` of what the column adds to the field's value."""
+    """A column that completes another, as minutes complete degrees, has its key in `_PARTS`."""
     azimuth_deg: float | None = None
-    """Where each azimuth's mask has a column."""
+    """A column such as mask_90 gives the mask at this one azimuth."""
 
 
 def is_header(cells: list[str]) -> bool:
@@ -79,7 +81,7 @@ def is_blank(cell: object) -> bool:
 
 
 def columns_of(headings: list[str]) -> dict[str, Column]:
-    """Those that are used. The rest say nothing about the ones that are."""
+    """Interpret the headings of a file. One that sets no value is left out of the result."""
     found: dict[str, Column] = {}
     before: Column | None = None
     for heading in headings:
@@ -99,7 +101,7 @@ def columns_of(headings: list[str]) -> dict[str, Column]:
 
 
 def _companion(heading: str, before: Column | None) -> Column | None:
-    """A heading such as N/S or Unit, which completes another column."""
+    """Interpret a heading such as N/S or Unit, which completes the column `before` it."""
     text = " ".join(tables.words(heading))
     for field, (one, other) in HEMISPHERES.items():
         sides = f"{one}|{other}|{one[0]}|{other[0]}"
@@ -129,7 +131,7 @@ def column_of(heading: str) -> Column | None:
 
 
 def _measured(heading: str, field: str, rest: list[str]) -> Column | None:
-    """`rest` are the heading's words after the field's name."""
+    """Interpret `rest`, the words that follow the name of a measured field in its heading."""
     for part, pattern in _PARTS.items():
         if re.fullmatch(pattern, " ".join(rest).lower()) and (
             field in HEMISPHERES or part == "unit"
@@ -161,7 +163,7 @@ def _measured(heading: str, field: str, rest: list[str]) -> Column | None:
 
 
 def value_of(column: Column, parts: dict[str, Any], mark: str | None) -> Any:
-    """From the cells of a field's column and of its companions, by their `part`."""
+    """Work out a field's value. `parts` holds its cell and its companions', by `Column.part`."""
     cell, field = parts["value"], column.field
     if field == "mask_by_azimuth" or (field == "min_elevation_deg" and isinstance(cell, list)):
         return _skyline(cell)
@@ -189,7 +191,7 @@ def _angle_deg(text: str, column: Column, parts: dict[str, Any]) -> float:
         text = f"{text} {parts.get('minutes', 0)} {parts.get('seconds', '')}".strip()
     side = str(parts.get("hemisphere", "")).strip().upper()
     if side and not re.fullmatch("N(ORTH)?|S(OUTH)?|E(AST)?|W(EST)?", side):
-        raise ValueError(f"'{side[:40]}' is not a hemisphere")
+        raise ValueError(f"'{excerpt(side)}' is not a hemisphere")
     if column.factor not in (None, 1.0) or re.search(r"rad|\de[-+]\d", text.lower()):
         text = f"{units.measure(text.replace(',', '.'), 'angle', column.factor, '.'):.12f}"
     own = re.search(r"^[NSEW]|(?<![A-Z])[NSEW](ORTH|OUTH|AST|EST)?$", text.upper())
@@ -200,7 +202,7 @@ def _angle_deg(text: str, column: Column, parts: dict[str, Any]) -> float:
 
 
 def _skyline(cell: Any) -> list[tuple[float, float]]:
-    """Pairs, objects with an azimuth and an elevation, or text such as 0:10 90:25."""
+    """Parse a skyline given as pairs, as objects, or as text such as 0:10 90:25."""
     if isinstance(cell, str):
         numbers = re.findall(r"[-−]?\d+(?:\.\d+)?", cell)
         cell = [numbers[k : k + 2] for k in range(0, len(numbers), 2)]

@@ -12,7 +12,7 @@ from stnsim.inputs.station_columns import column_of, is_header
 from stnsim.text import tables
 from stnsim.text.files import label, parse_json, without_leading_comments
 from stnsim.text.markup import parse_xml
-from stnsim.text.values import at
+from stnsim.text.values import at, excerpt
 
 Cells = list[tuple[str, Any]]
 
@@ -23,9 +23,15 @@ _PAIR = (
     r"|(?P<lon>(lon|long|lng|longitude) ?lat(itude)?)"
 )
 _MOST_LINES = 50 * limits.STATIONS
+"""This leaves room for the formats that give each value a line of its own."""
+_MOST_COLUMNS = 1000
+"""This leaves room for a mask at every degree of azimuth."""
+_CRS_CHARACTERS = 80
 
 
 class Record(NamedTuple):
+    """One row or object of a file: its place, for messages, and each cell with its heading."""
+
     place: str
     cells: Cells
 
@@ -33,7 +39,7 @@ class Record(NamedTuple):
 def read_records(
     path: Path, notes: list[str], encoding: str | None
 ) -> tuple[list[Record], str | None]:
-    """With the file's decimal mark, where known."""
+    """Read the records of a file, and its decimal mark if that is known."""
     text = tables.read_table_text(path, notes, encoding, _is_any_header)
     if text.count("\n") > _MOST_LINES or len(text) > limits.MARKUP_BYTES:
         raise InputError(f"{path}: too long for the limit of {limits.STATIONS:,} stations")
@@ -49,7 +55,8 @@ def read_records(
         mark = table.decimal_mark
         # Headings such as Min and Unit may come twice, each for the column before it.
         header = [
-            name + " " * table.header[:k].count(name) for k, name in enumerate(table.header[:1000])
+            name + " " * table.header[:k].count(name)
+            for k, name in enumerate(table.header[:_MOST_COLUMNS])
         ]
         records = [
             Record(f"line {line}", list(zip(header, cells, strict=False)))
@@ -65,7 +72,7 @@ def _is_any_header(cells: list[str]) -> bool:
 
 
 def _with_pair_split(path: Path, record: Record, notes: list[str]) -> Record:
-    """Latitude and longitude out of one cell, where they have none of their own."""
+    """Split a cell that holds both latitude and longitude, unless they have their own cells."""
     pairs = [(k, re.fullmatch(_PAIR, " ".join(tables.words(k)))) for k, _ in record.cells]
     pairs = [(heading, found) for heading, found in pairs if found]
     if not pairs or is_header([h for h, _ in record.cells if h not in dict(pairs)]):
@@ -93,7 +100,7 @@ def _with_pair_split(path: Path, record: Record, notes: list[str]) -> Record:
 
 
 def _headerless(path: Path, text: str) -> tables.Table:
-    """Hypatia's id, name, latitude, longitude, height; its longer form adds x, y and z."""
+    """Read Hypatia's list of id, name, latitude, longitude, height and perhaps x, y and z."""
     for delimiter in tables.DELIMITERS[:-1]:
         body = list(tables.rows(path, text, delimiter))
         while body and not any(body[0].cells[1:]):  # Titles.
@@ -116,7 +123,9 @@ def _json(path: Path, document: Any) -> Iterator[Record]:
     if isinstance(document, dict):
         crs = str(document.get("crs") or "CRS84")
         if not re.search("CRS84|4326|4979", crs):
-            raise InputError(f"{path}: coordinates must be WGS84 degrees, but 'crs' is {crs[:80]}")
+            raise InputError(
+                f"{path}: coordinates must be WGS84 degrees, but 'crs' is {excerpt(crs, _CRS_CHARACTERS)}"
+            )
         lists = [
             v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)
         ]
@@ -146,7 +155,7 @@ def _json(path: Path, document: Any) -> Iterator[Record]:
 
 
 def _flat(item: dict[str, Any]) -> Cells:
-    """With the keys of an inner object that holds the position, and a value's unit beside it."""
+    """Turn an object into cells, opening inner objects that hold a position or a unit."""
     cells: Cells = []
     for name, value in item.items():
         match value:
@@ -194,7 +203,7 @@ def _kml(path: Path, root: Element, notes: list[str]) -> Iterator[Record]:
 
 
 def _xml(root: Element) -> Iterator[Record]:
-    """Each element with a latitude and a longitude among its attributes or children, as in GPX."""
+    """Read each element with a position among its attributes or children, as in GPX."""
     sites = {node: None for node in root.iter() if _has_angle(node)}
     parents = {child: node for node in root.iter() for child in node if child in sites}
     for index, node in enumerate(sites, 1):

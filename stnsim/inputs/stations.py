@@ -21,6 +21,9 @@ Values = dict[str, Any]
 _COST = {"cost", "costs", "price"}
 _LABELS = ("name", "id", "description")
 _POSITION = ("latitude_deg", "longitude_deg")
+_ZENITH_DEG = 90
+_HIGHEST_KM = 9
+"""No place on Earth is higher than this."""
 
 
 def read_stations(path: Path, notes: list[str], encoding: str | None = None) -> list[Station]:
@@ -30,7 +33,7 @@ def read_stations(path: Path, notes: list[str], encoding: str | None = None) -> 
 def read_sites(
     path: Path, notes: list[str], encoding: str | None = None, with_costs: bool = False
 ) -> tuple[list[Station], list[float]]:
-    """The stations and, if asked for, what each costs."""
+    """Read the stations of a file and, if `with_costs` is set, what each one costs."""
     records, mark = read_records(path, notes, encoding)
     headings = list(dict.fromkeys(heading for record in records for heading, _ in record.cells))
     priced = [name for name in headings if with_costs and _COST & set(tables.words(name))]
@@ -110,7 +113,7 @@ def _values(path: Path, record: Record, columns: dict[str, Column], mark: str | 
 def _sites(
     path: Path, rows: list[tuple[Record, Values]], notes: list[str]
 ) -> list[tuple[Record, Values]]:
-    """One entry for each site, however many rows it takes."""
+    """Merge the rows that describe one site, whether they repeat it or list its skyline."""
     sites: list[tuple[Record, Values]] = []
     latest: dict[tuple[Any, ...], Values] = {}
     positions: dict[str | None, Values] = {}
@@ -170,17 +173,23 @@ def _station(path: Path, record: Record, values: Values, index: int) -> Station:
 def _check_bare_heights(
     path: Path, heading: str, stations: list[Station], columns: dict[str, Column]
 ) -> None:
-    """A height without a unit is in metres, unless its values could as well mean something else."""
+    """Refuse heights without a unit if they could as well be masks or kilometres."""
     heights = [station.height_m for station in stations if station.height_m]
     has_mask = any(column.field == "min_elevation_deg" for column in columns.values())
     if not heights:
         return
-    if "el" in heading.lower() and not has_mask and all(0 < height <= 90 for height in heights):
+    if (
+        "el" in heading.lower()
+        and not has_mask
+        and all(0 < height <= _ZENITH_DEG for height in heights)
+    ):
         raise InputError(
             f"{path}: column '{heading}' may be a height or an elevation mask; "
             "head it height_m or min_elevation_deg"
         )
-    if max(map(abs, heights)) < 9 and not all(float(height).is_integer() for height in heights):
+    if max(map(abs, heights)) < _HIGHEST_KM and not all(
+        float(height).is_integer() for height in heights
+    ):
         raise InputError(
             f"{path}: column '{heading}' may be in metres or kilometres; "
             "head it height_m or height_km"

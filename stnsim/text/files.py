@@ -39,9 +39,10 @@ def read_text(
     most_bytes: int = limits.FILE_BYTES,
     is_wanted: Callable[[str], bool] | None = None,
 ) -> str:
-    """The file, unpacked, with plain spaces and line ends. A guessed code page is told in `notes`.
+    """Read a file as text, unpacked and with plain spaces and line ends.
 
-    Only a caller that can tell which sheet `is_wanted` may be given a workbook.
+    A code page that had to be guessed is named in `notes`. A workbook is accepted only if the
+    caller gives `is_wanted`, which tells from a sheet's text whether it is the one to read.
     """
     data = read_bytes(path, most_bytes)
     if data.startswith(ZIP):
@@ -93,10 +94,13 @@ def _decode(path: Path, data: bytes, notes: list[str]) -> str:
 
 
 def _guess(data: bytes) -> tuple[str, str]:
-    """Digits and separators are the same in every code page, so only names can come out wrong."""
+    """Guess the encoding of bytes that are not UTF-8, and return its name and the text.
+
+    Digits and separators are the same in every code page, so only names can come out wrong.
+    """
     text = data.decode("utf-8", "surrogateescape")
     if len(re.findall("[\x80-\ud7ff]", text)) >= len(_STRAY.findall(text)):
-        mended = _STRAY.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), text)
+        mended = _STRAY.sub(_as_latin_1, text)
         return "a mixture of UTF-8 and latin-1", mended
     guess = "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "latin-1"
     # A detector misjudges a few accents among ASCII; it is asked only about whole foreign words.
@@ -106,8 +110,12 @@ def _guess(data: bytes) -> tuple[str, str]:
     return guess, data.decode(guess)
 
 
+def _as_latin_1(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("latin-1")
+
+
 def without_leading_comments(text: str) -> str:
-    """JSON has no comments, but people put some above it. Lines keep their numbers."""
+    """Blank the comments that people put above JSON, so that other lines keep their numbers."""
     return re.sub(r"\A(?:\s*(?://|#).*\n)++(?=\s*[\[{])", lambda m: "\n" * m[0].count("\n"), text)
 
 
@@ -115,12 +123,17 @@ def check_nesting(path: Path, text: str) -> None:
     """Refuse brackets deep enough to overflow a recursive parser."""
     depth = 0
     for bracket in re.findall(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?|([][{}])', text):
-        depth = max(0, depth + (bracket in ("[", "{")) - (bracket in ("]", "}")))
+        if bracket in ("[", "{"):
+            depth += 1
+        elif bracket and depth:  # A string matches too, with no bracket.
+            depth -= 1
         if depth > limits.NESTING:
             raise InputError(f"{path}: brackets are nested more than {limits.NESTING} deep")
 
 
 def parse_json(path: Path, text: str) -> Any:
+    """Parse JSON, but refuse a repeated key, whose first value would be lost in silence."""
+
     def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found = dict(pairs)
         if len(found) < len(pairs):

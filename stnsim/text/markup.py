@@ -12,7 +12,7 @@ from stnsim.errors import InputError
 
 
 def parse_xml(path: Path, text: str) -> Element:
-    """Tags lose their namespaces."""
+    """Parse a document, and strip the namespaces from its tags so that any version matches."""
     if text.count("<") > limits.XML_TAGS:
         raise InputError(f"{path}: over the limit of {limits.XML_TAGS:,} XML tags")
     # The text is decoded already, whatever encoding it declares.

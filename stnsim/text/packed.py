@@ -32,11 +32,17 @@ _NOT_READ = {
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _BYSTANDER = re.compile(r"\.|(readme|licen[cs]e|thumbs\.db|desktop\.ini)", re.IGNORECASE)
+"""These files travel with the data in an archive, and are passed over."""
 _LAYERS = 3
+"""A zipped .tar.gz has this many layers of packing, and no honest file has more."""
+_TAR_SIGNATURE = slice(257, 263)
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
-    """The one file inside any archives. A workbook, the only zip to be returned, stays whole."""
+    """Read a file or, if it is an archive, the one file inside it.
+
+    An Excel workbook is a zip archive too, but it is returned whole.
+    """
     try:
         with path.open("rb") as file:
             # The size refuses a large file unread; the bounded read covers pipes and devices.
@@ -71,11 +77,12 @@ def _check_size(path: Path, size: int, most_bytes: int) -> None:
 
 
 def _unpack(path: Path, data: bytes, most_bytes: int) -> bytes | None:
+    """Remove one layer of packing, or return None if there is none to remove."""
     for start, opener in _STREAMS.items():
         if re.match(start, data):
             with opener(io.BytesIO(data)) as stream:
                 return bytes(stream.read(most_bytes + 1))
-    if data[257:263] in (b"ustar\0", b"ustar "):
+    if data[_TAR_SIGNATURE] in (b"ustar\0", b"ustar "):
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar:
             member = tar.extractfile(_only(path, [one.name for one in tar if one.isfile()]))
             return member.read(most_bytes + 1) if member else b""
@@ -96,6 +103,7 @@ def _unpack(path: Path, data: bytes, most_bytes: int) -> bytes | None:
 
 
 def _only(path: Path, names: list[str]) -> str:
+    """Choose the one member of an archive that holds the data."""
     names = [name for name in names if not _BYSTANDER.match(PurePosixPath(name).name)]
     if any(name.lower().endswith(".shp") for name in names):
         raise InputError(f"{path}: a shapefile; export its points as GeoJSON, KML or CSV")

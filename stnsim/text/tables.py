@@ -17,7 +17,15 @@ from stnsim.text.values import decimal_mark
 
 DELIMITERS = ",;\t| "
 TITLE_ROWS = 30
+"""The header is looked for in this many rows, not counting comments and empty ones."""
 BLOCK_CHARACTERS = 1_000_000
+"""A long table is split into cells this much at a time, which bounds the memory that it takes."""
+_TOP_LINES = 900
+"""The header is looked for in this many lines, counting comments."""
+_HEADER_CHARACTERS = 10_000
+"""No header is longer than this, though a file of another kind may be one enormous line."""
+_TLE_LENGTHS = (68, 69)
+"""A line of a TLE has one of these lengths, without its checksum or with it."""
 
 IsHeader = Callable[[list[str]], bool]
 
@@ -34,19 +42,23 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     header: list[str]
     rows: list[Row]
-    """Each as long as the header."""
+    """Every row has as many cells as the header."""
     decimal_mark: str | None
 
 
 class Head(NamedTuple):
+    """The header of a table, and its place in the text."""
+
     cells: list[str]
     delimiter: str
     line: int
     end: int
-    """Where in the text the rows begin."""
+    """The rows begin at this index of the text."""
 
 
 class Block(NamedTuple):
+    """Some consecutive rows of a table, held by column, with their line numbers."""
+
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
     """Cells may have spaces around them."""
@@ -57,12 +69,12 @@ def cased_words(heading: str) -> list[str]:
 
 
 def words(heading: str) -> list[str]:
-    """'Min. Elevation (deg)' and 'minElevation_deg' both give min, elevation, deg."""
+    """Split a heading into lowercase words: 'minElevation (deg)' gives min, elevation, deg."""
     return [word.lower() for word in cased_words(heading)]
 
 
 def read_table_text(path: Path, notes: list[str], encoding: str | None, is_header: IsHeader) -> str:
-    """The file's text; of a workbook, the sheet that has the header."""
+    """Read a file as text. From a workbook, take the sheet with a row that `is_header` accepts."""
     return read_text(
         path, notes, encoding, is_wanted=lambda text: bool(find_head(path, text, is_header))
     )
@@ -97,20 +109,25 @@ def _parsed(path: Path, lines: Iterable[str], delimiter: str, first_line: int) -
 def _trimmed(cell: str) -> str:
     # A line of a TLE is read by column, so it keeps its spaces.
     cell = cell.strip()
-    return cell if len(cell) in (68, 69) and cell[:2] in ("1 ", "2 ") else " ".join(cell.split())
+    is_tle_line = len(cell) in _TLE_LENGTHS and cell.startswith(("1 ", "2 "))
+    return cell if is_tle_line else " ".join(cell.split())
 
 
 def find_head(path: Path, text: str, is_header: IsHeader) -> Head | None:
-    """The first row that `is_header` accepts. A comment, or a row split at spaces, comes last."""
+    """Find the first row that `is_header` accepts.
+
+    A comment above the table may be its header, and spaces may be its delimiter. Both are tried
+    last, since prose could pass for either.
+    """
     filled = (found for found in re.finditer(".+", text) if found[0].strip(DELIMITERS))
-    top = list(islice(filled, 30 * TITLE_ROWS))
+    top = list(islice(filled, _TOP_LINES))
     plain = [found for found in top if not _COMMENT.match(found[0])][:TITLE_ROWS]
     comments = [found for found in top if not plain or found.start() < plain[0].start()][::-1]
     for delimiters in (DELIMITERS[:-1], " "):
         for found in plain + comments[:TITLE_ROWS]:
             heading = _COMMENT.sub("", found[0], 1) if found in comments else found[0]
             for delimiter in delimiters:
-                cells = _headings(path, heading[:10_000], delimiter)
+                cells = _headings(path, heading[:_HEADER_CHARACTERS], delimiter)
                 if cells and is_header(cells):
                     line = text.count("\n", 0, found.start()) + 1
                     if sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in cells) > 1:
@@ -120,8 +137,8 @@ def find_head(path: Path, text: str, is_header: IsHeader) -> Head | None:
 
 
 def _with_units(path: Path, text: str, head: Head) -> Head:
-    """A row of nothing but units, right under the header, belongs to it."""
-    below = text[head.end : head.end + 10_000].partition("\n")[0]
+    """Join the row under the header to it, if that row holds nothing but units."""
+    below = text[head.end : head.end + _HEADER_CHARACTERS].partition("\n")[0]
     cells = _headings(path, below, head.delimiter)
     named = [cell for cell in cells if words(cell) or "°" in cell]
     if not cells or len(cells) > len(head.cells) or not all(map(is_unit, named)):
@@ -163,6 +180,7 @@ def table(path: Path, header: list[str], body: Iterator[Row], delimiter: str) ->
 
 
 def _fitted(path: Path, header: list[str], body: Iterator[Row], delimiter: str) -> Iterator[Row]:
+    """Pad each row to the header's width, and refuse one whose cells may have shifted."""
     width = len(header)
     for line, cells in body:
         if cells[:width] == header:  # Joined files repeat their header.

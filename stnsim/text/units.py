@@ -6,10 +6,10 @@ import math
 import re
 from typing import Literal
 
-from stnsim.text.values import number
+from stnsim.text.values import excerpt, number
 
 Quantity = Literal["angle", "length", "duration", "motion", "volume", "rate"]
-"""Counted in degrees, metres, seconds, revolutions a day, Gbit and Gbit/s."""
+"""The base units of these are degrees, metres, seconds, revolutions a day, Gbit and Gbit/s."""
 
 EXAMPLES: dict[Quantity, str] = {
     "angle": "deg or rad",
@@ -43,10 +43,12 @@ _SPELLINGS: dict[Quantity, dict[str, float]] = {
 }
 _DATA = r"(?:([kmgt])(i|ibi|ebi)?(?:ilo|ega|iga|era)?)?(bit|byte|b)"
 _GBIT = {"": 1e-9, "k": 1e-6, "m": 1e-3, "g": 1.0, "t": 1e3}
+_CELL_CHARACTERS = 200
+"""No number with its unit is longer than this, and the limit keeps its pattern quick."""
 
 
 def factor(unit: str, quantity: Quantity) -> float | None:
-    """What one `unit` amounts to, or None if it is no unit of the quantity."""
+    """The size of `unit` in the base unit of `quantity`, or None if it measures something else."""
     text = re.sub(r"[\W_]", "", re.sub("[°º]", "deg", unit))
     if quantity in _SPELLINGS:
         spellings = _SPELLINGS[quantity].items()
@@ -60,7 +62,8 @@ def factor(unit: str, quantity: Quantity) -> float | None:
         raise ValueError(f"'{unit}' may be bits or bytes; name a unit such as {EXAMPLES[quantity]}")
     # MBPS is Mbps in capitals, but MBps counts bytes.
     is_bytes = base.lower() == "byte" or (base == "B" and per != "PS")
-    gbit = 1024.0 ** list(_GBIT).index(prefix.lower()) / 1e9 if binary else _GBIT[prefix.lower()]
+    power = list(_GBIT).index(prefix.lower())
+    gbit = 1024.0**power / 1e9 if binary else _GBIT[prefix.lower()]
     return gbit * (8 if is_bytes else 1)
 
 
@@ -74,23 +77,27 @@ def is_unit(text: str) -> bool:
 def required_factor(unit: str, quantity: Quantity) -> float:
     found = factor(unit, quantity)
     if found is None:
-        raise ValueError(f"'{unit[:40]}' is not one of the units {EXAMPLES[quantity]}")
+        raise ValueError(f"'{excerpt(unit)}' is not one of the units {EXAMPLES[quantity]}")
     return found
 
 
 def split_unit(cell: object) -> tuple[str, str]:
-    """'2 Gb/s' and '2 [Gb/s]' give '2' and 'Gb/s'. A bare number has the unit ''."""
+    """Split a cell such as '2 Gb/s' or '2 [Gb/s]' into its digits and its unit, which may be ''."""
     text = str(cell).strip()
-    found = re.fullmatch(r"(.*[\d.]) *[\[(]?([A-Za-z°][A-Za-z/ ]*)[\])]?", text[:200])
+    found = re.fullmatch(r"(.*[\d.]) *[\[(]?([A-Za-z°][A-Za-z/ ]*)[\])]?", text[:_CELL_CHARACTERS])
     return (found[1], found[2]) if found else (text, "")
 
 
 def measure(
     cell: object, quantity: Quantity, heading: float | None, mark: str | None, default: float = 1.0
 ) -> float:
-    """A number in its own unit, else in that of its `heading`, else in the `default`."""
+    """Convert a cell to the base unit of `quantity`.
+
+    The cell's own unit counts first. `heading` is the factor of the unit that its column names,
+    and `default` is the factor to use where neither names one.
+    """
     digits, unit = split_unit(cell)
     own = required_factor(unit, quantity) if unit else None
     if own and heading and own != heading:
-        raise ValueError(f"'{str(cell)[:40]}' is not in the column's unit")
+        raise ValueError(f"'{excerpt(cell)}' is not in the column's unit")
     return number(digits, mark) * (own or heading or default)

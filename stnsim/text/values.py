@@ -14,6 +14,15 @@ from stnsim.errors import InputError
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DASHES = str.maketrans("−–", "--")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_QUOTED_CHARACTERS = 40
+"""A message quotes enough of a cell to find it by, since a damaged cell may be a whole file."""
+_ANGLE_CHARACTERS = 60
+"""No angle is longer than this, and the limit keeps its pattern quick on any text."""
+
+
+def excerpt(value: object, most: int = _QUOTED_CHARACTERS) -> str:
+    """The start of a user's text, short enough to quote in a message."""
+    return str(value)[:most]
 
 
 @contextmanager
@@ -38,11 +47,15 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def _maybe_grouped(text: str) -> bool:
+    """Whether the one mark in a number, as in 1,234, could separate thousands or decimals."""
     return bool(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text))
 
 
 def number(value: object, mark: str | None = None) -> float:
-    """`mark` is the file's decimal mark, where known. It settles what 1,234 means."""
+    """Parse a number that may have a decimal comma or separators between its thousands.
+
+    `mark` is the file's decimal mark, where known. It settles what 1,234 means.
+    """
     text = str(value).strip().translate(_DASHES)
     if not text or value is None:
         raise ValueError("a number is missing")
@@ -58,14 +71,17 @@ def number(value: object, mark: str | None = None) -> float:
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text):
-        raise ValueError(f"'{str(value)[:40]}' is not a number")
+        raise ValueError(f"'{excerpt(value)}' is not a number")
     if abs(float(text)) > limits.QUANTITY:
-        raise ValueError(f"{text[:40]} is beyond the limit of {limits.QUANTITY:g}")
+        raise ValueError(f"{excerpt(text)} is beyond the limit of {limits.QUANTITY:g}")
     return float(text)
 
 
 def angle_deg(value: object, hemispheres: str = "") -> float:
-    """69.66, 69,66°N, N 69.66 or 69°39'36"N. `hemispheres` is "NS" or "EW", positive first."""
+    """Parse an angle such as 69.66, 69,66°N, N 69.66 or 69°39'36"N.
+
+    `hemispheres` holds the letters that the angle may carry: "NS", "EW" or none.
+    """
     text = str(value).strip().translate(_DASHES).upper()
     if not text or value is None:
         raise ValueError("an angle is missing")
@@ -77,11 +93,12 @@ def angle_deg(value: object, hemispheres: str = "") -> float:
     found = re.fullmatch(
         rf"""([NSEW]?) ?([+-]?){part} ?(?:[°º˚:]|DEG(?:REES?)?)?"""
         rf"""(?: ?(?<![\d.]){part} ?[':]?(?: ?(?<![\d.]){part} ?"?)?)? ?([NSEW]?)""",
-        " ".join(text.split())[:60],
+        " ".join(text.split())[:_ANGLE_CHARACTERS],
     )
     if not found or (found[1] and found[6]):
-        raise ValueError(f"'{str(value)[:40]}' is not an angle in degrees")
-    letter, minutes, seconds = found[1] or found[6], float(found[4] or 0), float(found[5] or 0)
+        raise ValueError(f"'{excerpt(value)}' is not an angle in degrees")
+    letter = found[1] or found[6]
+    minutes, seconds = float(found[4] or 0), float(found[5] or 0)
     if max(minutes, seconds) >= 60 or (found[4] and "." in found[3]):
         raise ValueError(f"'{value}' is not degrees, minutes and seconds")
     if letter and letter not in hemispheres:
@@ -100,7 +117,7 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
 
 
 def instant(value: object, day_first: bool | None = None) -> datetime:
-    """A date, with or without a time. No zone means UTC."""
+    """Parse a date, with or without a time of day. It is in UTC unless it names a zone."""
     text = " ".join(str(value).split())
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(Z?)", text):
         text = "{}-{}-{} {}:{}:{}".format(*compact.groups())
@@ -113,17 +130,19 @@ def instant(value: object, day_first: bool | None = None) -> datetime:
     )
     day = _date(found[1], day_first) if found else None
     if not found or not day:
-        raise ValueError(f"'{text[:40]}' is not a date; write it like 2026-07-23T20:00:00Z")
+        raise ValueError(f"'{excerpt(text)}' is not a date; write it like 2026-07-23T20:00:00Z")
     hour, minute, second = (int(found[group] or 0) for group in (2, 3, 4))
     if found[6]:
         hour = hour % 12 + 12 * (found[6].upper() == "PM")
     offset = timedelta(hours=int(found[8] or 0), minutes=int(found[9] or 0))
     zone = timezone(-offset if found[7] == "-" else offset)
     moment = day.replace(hour=hour, minute=minute, second=second, tzinfo=zone)
-    return (moment + timedelta(seconds=float("0." + (found[5] or ".0")[1:]))).astimezone(UTC)
+    fraction_s = float(found[5].replace(",", ".")) if found[5] else 0.0
+    return (moment + timedelta(seconds=fraction_s)).astimezone(UTC)
 
 
 def _date(text: str, day_first: bool | None) -> datetime | None:
+    """Parse 2026-204, 2026-07-23, 23.07.2026, 7/23/2026 or 23 Jul 2026; other text gives None."""
     if found := re.fullmatch(r"(\d{4})-(\d{3})", text):
         day = datetime(int(found[1]), 1, 1) + timedelta(days=int(found[2]) - 1)
         return day if day.year == int(found[1]) else None

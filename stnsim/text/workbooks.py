@@ -10,20 +10,24 @@ from typing import Any
 
 from stnsim import limits
 from stnsim.errors import InputError, listing
+from stnsim.text.values import excerpt
 
 _COLUMNS = 256
+"""Columns beyond this are not read, since a formatted row can span all 16,384 of a sheet."""
 _ROWS = 1_048_576
+"""Excel allows a sheet this many rows."""
+_CAUSE_CHARACTERS = 200
 
 
 def sheet_text(path: Path, data: bytes, is_wanted: Callable[[str], bool]) -> str:
-    """The only visible sheet that holds something or, among several, the only one wanted."""
+    """The text of the one visible sheet that is filled or, if several are, of the one wanted."""
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions.
             sheets = {name: text for name, text in _sheets(path, data) if text.strip()}
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part raises.
-        cause = str(error.__cause__ or error)[:200]
+        cause = excerpt(error.__cause__ or error, _CAUSE_CHARACTERS)
         raise InputError(f"{path}: the Excel workbook cannot be read: {cause}") from None
     wanted = [name for name, text in sheets.items() if is_wanted(text)] or [*sheets]
     if len(wanted) > 1:
