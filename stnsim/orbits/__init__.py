@@ -1,1 +1,1 @@
-"""Where satellites are: Walker shells, batch SGP4, orbital planes and sunlight."""
+"""This package says where satellites are, in which planes, and when the Sun lights them."""

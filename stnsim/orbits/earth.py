@@ -1,4 +1,4 @@
-"""The point below a satellite, on the WGS84 ellipsoid."""
+"""Find the point on the WGS84 ellipsoid that lies between a satellite and the Earth's centre."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _FLATTENING = 1 / 298.257223563
 
 
 def lon_lat_deg(position_km: Floats) -> Floats:
-    """Where the line to the Earth's centre meets the ellipsoid. The last axis holds x, y and z."""
+    """The longitude and latitude below positions whose last axis holds x, y and z."""
     x, y, z = np.moveaxis(position_km, -1, 0)
     latitude = np.arctan2(z, np.hypot(x, y) * (1 - _FLATTENING) ** 2)
     return np.stack([np.degrees(np.arctan2(y, x)), np.degrees(latitude)], axis=-1)

@@ -1,4 +1,4 @@
-"""Whole fleets through SGP4 at once, into Skyfield's Earth-fixed frame.
+"""Propagate a whole fleet with SGP4 at once, and turn its positions into the Earth-fixed frame.
 
 Vectors keep x, y and z on their first axis, so that each component is contiguous.
 """
@@ -20,24 +20,33 @@ from stnsim.inputs.records import Elements, epoch_days
 
 EARTH_RADIUS_KM = 6378.137
 ATMOSPHERE_KM = 80.0
+"""Below this height a satellite has decayed, and a link between two is blocked."""
+EARTH_REV_PER_DAY = 1.00273791
 MU_KM3_S2 = 398600.8
 SAMPLE_S = 30.0
 """Geometry is tested at instants at most this far apart."""
 SGP4_EPOCH_JD = 2433281.5
 
 _BATCH_STATES = 20_000
+"""This many positions are computed in one call, which spreads its overhead and fits in a cache."""
+_CEILING_APOGEES = 1.1
+"""Long after a decay SGP4 reports success again, at any distance. No true orbit goes this high."""
+_DECAY_STEP_S = 10_800
+_MOST_DECAY_STEPS = 100
+"""A past decay is looked for every three hours, or less often if that would take more steps."""
 
 
 class Track(NamedTuple):
     """The fleet through one slot. A satellite that has decayed is NaN throughout."""
 
     position_km: Floats
-    """ITRS, by axis, instant and satellite."""
+    """Earth-fixed (ITRS) positions, by axis, instant and satellite."""
     inertial_km: Floats
-    """The same in TEME."""
+    """The positions in SGP4's inertial frame, TEME."""
     velocity_km_s: Floats
-    """TEME at the slot's start, by axis and satellite."""
+    """The inertial velocities at the slot's start, by axis and satellite."""
     julian_date: Floats
+    """The instants, which are evenly spaced from the slot's start to its end."""
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -50,11 +59,13 @@ def slot_mean(values: Floats) -> Floats:
 
 
 def semi_major_axis_km(elements: Elements) -> float:
-    """SGP4's own mean axis."""
-    return float(satrec(elements).a * 6378.135)
+    """The mean semi-major axis that SGP4 derives from the elements."""
+    model = satrec(elements)
+    return float(model.a * model.radiusearthkm)
 
 
 def satrec(elements: Elements) -> Any:
+    """The sgp4 library's model of one orbit."""
     model = Satrec()
     model.sgp4init(
         WGS72,
@@ -79,22 +90,30 @@ def _timescale() -> Any:
     return load.timescale(builtin=True)
 
 
+def _ceiling_km(model: Any) -> float:
+    return float(_CEILING_APOGEES * model.a * model.radiusearthkm * (1 + model.ecco))
+
+
 class Fleet:
+    """All satellites of a scenario. Times are in seconds from its start."""
+
     def __init__(
         self,
         satellites: Sequence[Elements],
         start: datetime,
         later_sets: Sequence[tuple[int, Elements]] = (),
     ) -> None:
-        """`later_sets` name their satellite, in order of time. Each instant uses the nearest."""
+        """`later_sets` are further element sets, in order of time, each with its satellite's index.
+
+        At each instant a satellite flies by the set whose epoch is nearest.
+        """
         models = [satrec(one) for one in satellites]
         self.models, self.start = SatrecArray(models), start
         self.axis_km = np.array([model.a * model.radiusearthkm for model in models])
         self.epoch_s = (
             np.array([one.epoch_days for one in satellites]) - epoch_days(start)
         ) * 86400
-        # Long after a decay SGP4 reports success again, at any distance.
-        self._ceiling_km = 1.1 * self.axis_km * (1 + np.array([model.ecco for model in models]))
+        self._ceiling_km = np.array([_ceiling_km(model) for model in models])
         self._midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
         self._later = [(index, satrec(one)) for index, one in later_sets]
         # For each later set: from when and until when it is the nearest, and its epoch.
@@ -107,9 +126,8 @@ class Fleet:
             if index in latest:
                 self._spans_s[latest[index], 1] = self._spans_s[row, 0]
             latest[index] = row
-            model = self._later[row][1]
-            ceiling_km = 1.1 * model.a * model.radiusearthkm * (1 + model.ecco)
-            self._ceiling_km[index] = max(self._ceiling_km[index], ceiling_km)
+            _, model = self._later[row]
+            self._ceiling_km[index] = max(self._ceiling_km[index], _ceiling_km(model))
 
     def age_s(self, end_s: float) -> Floats:
         """The furthest that each satellite flies from the epoch of the set in use."""
@@ -128,6 +146,7 @@ class Fleet:
         return np.divmod(time_s + (self.start - self._midnight).total_seconds(), 86400)
 
     def _inertial(self, time_s: Floats) -> tuple[Floats, Floats, Mask, Floats]:
+        """The positions, the velocities, which satellites still fly, and the Julian dates."""
         days, seconds = self._days(time_s)
         whole = SGP4_EPOCH_JD + epoch_days(self._midnight) + days
         code, position, velocity = self.models.sgp4(whole, seconds / 86400)
@@ -155,15 +174,16 @@ class Fleet:
     def decayed_by(self, time_s: float) -> Mask:
         """Which objects SGP4 fails on at some time between their epoch and `time_s`."""
         first_s = min(self.epoch_s.min(), time_s)
-        instants = np.linspace(time_s, first_s, min(100, 1 + int((time_s - first_s) / 10_800)))
+        steps = min(_MOST_DECAY_STEPS, 1 + int((time_s - first_s) / _DECAY_STEP_S))
+        instants = np.linspace(time_s, first_s, steps)
         decayed = np.zeros(len(self), bool)
         for instant in instants:
-            failed = ~self._inertial(np.array([instant]))[2][0]
-            decayed |= failed & ((instant >= self.epoch_s) | (instant == time_s))
+            _, _, flying, _ = self._inertial(np.array([instant]))
+            decayed |= ~flying[0] & ((instant >= self.epoch_s) | (instant == time_s))
         return decayed
 
     def tracks(self, slot_s: float) -> Iterator[Track]:
-        """Slot after slot, without end."""
+        """Yield the fleet's track through each slot in turn, without end."""
         steps = math.ceil(slot_s / SAMPLE_S)
         batch = max(1, _BATCH_STATES // (steps * len(self)))
         alive = ~self.decayed_by(0.0)

@@ -1,4 +1,4 @@
-"""Sunlight and eclipse, with no ephemeris file."""
+"""Say where the Sun stands and which satellites it lights, by a formula that needs no data file."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""All that happens whatever the policy: a function of scenario, seed and slot."""
+"""The world is all that happens whatever the policy. It depends only on scenario and seed."""

@@ -9,7 +9,7 @@ from stnsim.orbits.propagation import Track, dot, slot_mean
 from stnsim.orbits.sun import sun_is_up
 from stnsim.scenario.schema import Demand
 from stnsim.world.land import is_land
-from stnsim.world.setup import Setup
+from stnsim.world.setup import SLOT_ROUNDING, Setup
 from stnsim.world.streams import stream
 
 MEAN_EARTH_RADIUS_KM = 6371.0
@@ -62,7 +62,7 @@ class Source:
         self.demand, self.members = workload.demand, setup.captures(workload)
         self.regions = Regions(workload.demand)
         self.trace = setup.trace.of_workload(index)
-        self.trace_slot = np.floor(self.trace.time_s / self.slot_s + 1e-9)
+        self.trace_slot = np.floor(self.trace.time_s / self.slot_s + SLOT_ROUNDING)
 
     def expected_gbit(self, slot: int, track: Track) -> Floats:
         demand, satellites = self.demand, len(self.members)

@@ -1,4 +1,4 @@
-"""Each satellite's storage and power: its shell's own, or else the scenario's."""
+"""Give each satellite its store and power system: its shell's own, or else the scenario's."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -16,7 +16,7 @@ POWER_KEYS = ("solar_w", "base_load_w", "battery_wh", "joules_per_gbit")
 
 @dataclass(frozen=True, eq=False)
 class Equipment:
-    """Arrays are by satellite."""
+    """The stores and power systems of a fleet. Each array has a value for each satellite."""
 
     buffer_gbit: Floats
     solar_w: Floats
@@ -26,7 +26,7 @@ class Equipment:
     reserve_wh: Floats
     """The lowest allowed charge."""
     initial_wh: Floats | None
-    """None with energy off."""
+    """The charge at the start of the run, or None with energy off."""
     capture_joules_per_gbit: float
     slot_s: float
 
@@ -52,7 +52,10 @@ class Equipment:
         return idle_wh - captured_gbit * self.capture_joules_per_gbit / 3600
 
     def depth_of_discharge(self, charge_wh: Floats) -> Floats:
-        """Of the emptiest battery, over the last axis; a satellite without one does not count."""
+        """The empty share of the emptiest battery. The last axis of `charge_wh` is by satellite.
+
+        A satellite without a battery does not count.
+        """
         full = self.battery_wh
         share = np.divide(charge_wh, full, out=np.ones(charge_wh.shape), where=full > 0)
         return np.asarray(1 - share.min(axis=-1))

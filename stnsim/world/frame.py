@@ -1,4 +1,4 @@
-"""The world in one slot."""
+"""A frame is the world in one slot, which is the same for every policy."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""Where the land is."""
+"""Tell land from sea, on Natural Earth's map at 1:110 million.
+
+The crossings of the coasts with many meridians are sorted once. A point is then placed by counting
+the crossings between it and the North Pole, which takes two binary searches.
+"""
 
 import json
 from functools import cache
@@ -10,9 +14,9 @@ from stnsim.arrays import Floats, Mask
 from stnsim.orbits.earth import unwrapped
 
 _MERIDIANS = 7200
-"""Some 5 km apart at most, which is finer than the coastlines are drawn."""
+"""These lie some 5 km apart at most, which is finer than the coastlines are drawn."""
 _STRIDE_DEG = 200.0
-"""Sets the meridians' crossings end to end on one axis; more than the 180° from pole to pole."""
+"""The meridians are laid end to end on one axis, this far apart, so that none overlaps the next."""
 
 
 @cache
@@ -29,7 +33,7 @@ def land() -> list[list[Floats]]:
 
 
 def is_land(point_deg: Floats) -> Mask:
-    """For points whose last axis is [longitude, latitude].
+    """Which points are on land. Their last axis is [longitude, latitude].
 
     The North Pole is at sea, so a point is on land if its meridian crosses an odd number of coasts
     on the way there. That also holds for Antarctica, whose coast circles the other pole.

@@ -1,4 +1,7 @@
-"""Clouds and failures, scheduled and random."""
+"""Decide what is down in each slot, through clouds, random failures or scheduled failures.
+
+A satellite or a station is known by its index, and an ISL by the key of its pair of satellites.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,8 +15,11 @@ from stnsim.model.problem import Links
 from stnsim.network.ground import per_station
 from stnsim.scenario.schema import Label, Outage, Scenario, Station
 from stnsim.text.values import at
-from stnsim.world.setup import Setup
+from stnsim.world.setup import SLOT_ROUNDING, Setup
 from stnsim.world.streams import stream
+
+_LEAST_UP_SHARE = 1e-12
+"""Something that is always down would otherwise cause a division by zero."""
 
 
 class Chain:
@@ -23,13 +29,16 @@ class Chain:
         self, scenario: Scenario, purpose: str, outage: Outage, probability: Floats | float
     ) -> None:
         self.seed, self.purpose, self.probability = scenario.seed, purpose, probability
-        settling_s = outage.mean_duration_s * np.maximum(1 - probability, 1e-12)
+        settling_s = outage.mean_duration_s * np.maximum(1 - probability, _LEAST_UP_SHARE)
         self.memory = np.exp(-scenario.time.slot_s / settling_s)
         self.known: Ints = np.empty(0, np.int64)
         self.was_down: Ints = self.known
 
     def down(self, slot: int, keys: Ints) -> Mask:
-        """Call for each slot in turn. A key absent from the last slot starts afresh."""
+        """Which of the keys are down. It must be called for each slot in turn.
+
+        A key that was absent from the last slot is drawn from the stationary distribution.
+        """
         if not np.any(self.probability):
             return np.zeros(len(keys), bool)
         past = np.where(np.isin(keys, self.known), np.isin(keys, self.was_down), self.probability)
@@ -40,6 +49,8 @@ class Chain:
 
 
 class Scheduled(NamedTuple):
+    """A scheduled failure of one of the "satellites", "isls" or "stations"."""
+
     kind: str
     key: int
     first_slot: int
@@ -47,11 +58,12 @@ class Scheduled(NamedTuple):
 
 
 def pair_key(a: Ints | int, b: Ints | int) -> Ints:
+    """One number for a pair of satellites, in either order."""
     return np.asarray(np.minimum(a, b) << 32 | np.maximum(a, b))
 
 
 def scheduled_failures(setup: Setup) -> list[Scheduled]:
-    """A failure takes out every slot it overlaps."""
+    """The scenario's scheduled failures, each of which takes out every slot that it overlaps."""
     scenario, found = setup.scenario, []
     directory = Directory(setup.satellites if scenario.failures.scheduled else [])
     for index, failure in enumerate(scenario.failures.scheduled):
@@ -62,8 +74,12 @@ def scheduled_failures(setup: Setup) -> list[Scheduled]:
                 kind, key = "isls", int(pair_key(*map(directory.find, failure.isl)))
             else:
                 kind, key = "stations", _station_index(setup.stations, failure.station)
-        first = math.floor(failure.start_s / scenario.time.slot_s + 1e-9)
-        end = math.inf if failure.end_s is None else failure.end_s / scenario.time.slot_s - 1e-9
+        first = math.floor(failure.start_s / scenario.time.slot_s + SLOT_ROUNDING)
+        end = (
+            math.inf
+            if failure.end_s is None
+            else failure.end_s / scenario.time.slot_s - SLOT_ROUNDING
+        )
         found.append(Scheduled(kind, key, first, end))
     return found
 
@@ -81,6 +97,8 @@ def _station_index(stations: list[Station], label: Label | None) -> int:
 
 
 class Outages:
+    """All outages of one pass through the run. Unless `random`, only scheduled ones happen."""
+
     def __init__(self, setup: Setup, scheduled: list[Scheduled], random: bool) -> None:
         scenario, self.scheduled = setup.scenario, scheduled
         clouds = scenario.ground.clouds
@@ -98,7 +116,7 @@ class Outages:
         return down | np.isin(keys, planned) if planned else down
 
     def working_isls(self, slot: int, isls: Links) -> Links:
-        """Both directions fail together."""
+        """The ISLs that have not failed. The two directions of a link fail together."""
         half = len(isls) // 2
         down = self.down("isls", slot, pair_key(isls.source[:half], isls.target[:half]))
         return isls.where(np.tile(~down, 2)) if down.any() else isls

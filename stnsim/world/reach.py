@@ -1,4 +1,4 @@
-"""Workloads that must reach the ground and never can.
+"""Warn of workloads that must reach the ground and never can.
 
 Every bound here errs towards a contact, so that a note is never a false alarm.
 """
@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.network.ground import per_station, station_km
 from stnsim.network.sky import mask_span_deg
-from stnsim.orbits.propagation import Fleet, Track, dot
+from stnsim.orbits.propagation import EARTH_REV_PER_DAY, Fleet, Track, dot
 from stnsim.scenario.schema import Station
 from stnsim.world.setup import Setup
 from stnsim.world.shells import POOLS, Layout
@@ -19,17 +19,24 @@ from stnsim.world.shells import POOLS, Layout
 _SLACK_KM = 30.0
 """How far SGP4 strays from a mean orbit's perigee and apogee."""
 _SLACK_DEG = 0.5
-"""For the same in angle, and for a station's vertical, which misses the Earth's centre."""
+"""How far SGP4 strays in angle, plus the angle by which a vertical misses the Earth's centre."""
 _HIGH_REV_PER_DAY = 6.4
 """On slower orbits SGP4 lets the Sun and the Moon pull."""
 _PULL_DEG_PER_DAY = 0.01
-_EARTH_REV_PER_DAY = 1.00273791
+"""The Sun and the Moon change an inclination by less than this."""
+_SYNCHRONOUS_DEG_PER_DAY = 10
+"""A satellite that drifts faster in longitude is taken to pass all longitudes."""
+_DRIFT_SLACK_DEG_PER_DAY = 0.05
+"""How far SGP4's drift in longitude may differ from that of the mean motion."""
+_SWING_INCLINATIONS = 3
+_SWING_ECCENTRICITIES = 5
+"""In a day a geosynchronous satellite swings by about 2 i + 4 e radians. These leave a margin."""
 _GEO_DEG_PER_DAY2 = 0.003
 """More than the uneven equator ever accelerates a geosynchronous satellite in longitude."""
 
 
 def reach_notes(setup: Setup, fleet: Fleet, layouts: Sequence[Layout], track: Track) -> list[str]:
-    """`track` is the first slot's."""
+    """A note for each workload that can never reach a station. `track` is the first slot's."""
     scenario, notes = setup.scenario, []
     bound = [workload for workload in scenario.all_workloads if workload.done == "on-ground"]
     if not bound:
@@ -81,10 +88,13 @@ class _Envelope:
         self.latitude_deg = np.minimum(inclination_deg, 180 - inclination_deg) + pull_deg
 
         # A geosynchronous satellite stays near where it starts; any other passes all longitudes.
-        drift_deg_per_day = 360 * np.abs(rev_per_day - _EARTH_REV_PER_DAY)
-        drift_deg = (drift_deg_per_day + 0.05 + _GEO_DEG_PER_DAY2 * age_days) * run_days
-        swing_deg = 3 * (inclination_deg + pull_deg) + np.degrees(5 * eccentricity)
-        self.wander_deg = np.where(drift_deg_per_day < 10, drift_deg + swing_deg, 180.0)
+        drift_deg_per_day = 360 * np.abs(rev_per_day - EARTH_REV_PER_DAY)
+        fastest_deg_per_day = drift_deg_per_day + _DRIFT_SLACK_DEG_PER_DAY
+        drift_deg = (fastest_deg_per_day + _GEO_DEG_PER_DAY2 * age_days) * run_days
+        swing_deg = _SWING_INCLINATIONS * (inclination_deg + pull_deg)
+        swing_deg += np.degrees(_SWING_ECCENTRICITIES * eccentricity)
+        synchronous = drift_deg_per_day < _SYNCHRONOUS_DEG_PER_DAY
+        self.wander_deg = np.where(synchronous, drift_deg + swing_deg, 180.0)
 
     def may_see(self, satellites: Mask, stations: Sequence[Station]) -> bool:
         masks_deg = mask_span_deg(self.ground, stations)[0]

@@ -1,4 +1,4 @@
-"""A scenario with all its files read: everything a run depends on."""
+"""Read all files that a scenario names into a `Setup`, which holds everything a run depends on."""
 
 import hashlib
 from collections import Counter
@@ -23,12 +23,17 @@ from stnsim.world.equipment import Equipment
 from stnsim.world.traces import read_traces
 
 WALKER_START = datetime(2026, 1, 1, tzinfo=UTC)
+"""The start of a scenario that sets none, and has no element file to take one from."""
+SLOT_ROUNDING = 1e-9
+"""A time within this share of a slot from a slot's boundary lies on it, as 0.3 / 0.1 should."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """A scenario with the satellites, stations and traces that its files hold."""
+
     scenario: Scenario
-    """With its start filled in."""
+    """The scenario, with its start filled in."""
     satellites: list[Elements]
     shell: Ints
     """The shell of each satellite."""
@@ -40,8 +45,7 @@ class Setup:
 
     @property
     def start(self) -> datetime:
-        assert self.scenario.time.start
-        return self.scenario.time.start
+        return self.scenario.time.start or WALKER_START
 
     @cached_property
     def equipment(self) -> Equipment:
@@ -52,7 +56,7 @@ class Setup:
         return np.array(self.scenario.shells_of(workload))[self.shell]
 
     def inputs_digest(self) -> str:
-        """Changes when the content of an input file does."""
+        """A hash that changes whenever the content of an input file does."""
         digest = hashlib.sha256(repr([tuple(one) for one in self.satellites]).encode())
         for index, one in self.later_sets:
             digest.update(repr((index, *one)).encode())
@@ -72,6 +76,7 @@ def altitude_km(elements: Elements) -> float:
 
 
 def prepare(scenario: Scenario) -> Setup:
+    """Read the scenario's files, generate its shells, and fix its start."""
     notes: list[str] = []
     read = {
         index: _selected(scenario, shell, notes)

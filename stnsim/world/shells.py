@@ -1,4 +1,4 @@
-"""How each shell is linked, and what the user should know about it."""
+"""Choose how the satellites of each shell are linked, and tell the user what was chosen."""
 
 from dataclasses import dataclass
 
@@ -16,17 +16,25 @@ from stnsim.scenario.schema import ElementsShell, PatternShell
 from stnsim.world.setup import Setup
 
 STALE_DAYS = 14
+"""Further from its epoch, an element set of a low orbit may be off by hundreds of km."""
+_WALKER_GRID_TERMINALS = 4
+"""A +Grid links each satellite to two neighbours in its plane, and to two in the next planes."""
+_LISTED_SIZES = 12
+_LISTED_NAMES = 20
+"""A note lists at most this many sizes or names, so that it stays readable."""
 POOLS = ("held", "nearest")
 """The topologies under which all shells that share one link among themselves."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """One shell's satellites, planes and ISL settings, with every default filled in."""
+
     name: str
     satellites: Ints
     topology: str
     planes: list[Ints]
-    """Empty where the fleet has no clean planes."""
+    """The members of each plane. The list is empty if the shell has no clean planes."""
     grids: list[Grid]
     found: list[FoundShell]
     """The shells inside an element file, each with a grid of its own."""
@@ -46,12 +54,13 @@ class Layout:
 
 
 def key_of(setup: Setup, index: int, key: str) -> str:
-    """Where a shell takes an ISL key from."""
+    """The full name of the ISL key that applies to a shell: its own, or else that of [isl]."""
     own = getattr(setup.scenario.shells[index], key) is not None
     return f"shells.{index}.{key}" if own else f"isl.{key}"
 
 
 def lay_out(setup: Setup, index: int, fleet: Fleet, track: Track) -> Layout:
+    """Choose the topology of one shell, from its track in the first slot."""
     shell, isl = setup.scenario.shells[index], setup.scenario.isl
     name, satellites = setup.scenario.shell_names[index], np.flatnonzero(setup.shell == index)
     topology = shell.topology or isl.topology
@@ -69,7 +78,7 @@ def lay_out(setup: Setup, index: int, fleet: Fleet, track: Track) -> Layout:
         grids = [RecoveredGrid(Planes(planes, "partial", True), seam=False)]
     needed = max((grid.terminals for grid in grids), default=0)
     if topology == "auto" and isinstance(shell, PatternShell):
-        topology = "grid" if terminals >= 4 else "nearest"
+        topology = "grid" if terminals >= _WALKER_GRID_TERMINALS else "nearest"
     elif topology == "auto":
         topology = "grid" if grids and terminals >= needed else "held"
     if topology == "grid" and (not grids or terminals < needed):
@@ -94,13 +103,15 @@ def lay_out(setup: Setup, index: int, fleet: Fleet, track: Track) -> Layout:
 def _recovered(
     setup: Setup, satellites: Ints, fleet: Fleet, track: Track, forced: bool
 ) -> tuple[list[FoundShell], list[Grid]]:
-    """A `forced` grid makes do with whatever planes there are."""
+    """The shells of an element file, and their grids. If `forced`, any planes make a grid."""
     seam = setup.scenario.isl.seam
     inclination_deg = np.array([one.inclination_deg for one in setup.satellites])
     found = find_shells(track, fleet.axis_km, inclination_deg, satellites)
-    if not found and forced and (any_ := recover_planes(track, fleet.axis_km, satellites)).members:
-        rest = np.setdiff1d(satellites, np.concatenate(any_.members))
-        return [FoundShell(any_, rest)], [RecoveredGrid(any_, seam)]
+    if forced and not found:
+        uneven = recover_planes(track, fleet.axis_km, satellites)
+        if uneven.members:
+            rest = np.setdiff1d(satellites, np.concatenate(uneven.members))
+            return [FoundShell(uneven, rest)], [RecoveredGrid(uneven, seam)]
     return found, [
         RecoveredGrid(planes, seam) if planes.regular else RaggedGrid(planes.members)
         for planes, _ in found
@@ -112,13 +123,13 @@ def layout_notes(setup: Setup, index: int, layout: Layout, track: Track) -> list
     notes = []
     if layout.grids and layout.found:
         if len(layout.found) > 1:
-            sizes = listing([f"{len(one.members):,}" for one in layout.found], 12)
+            sizes = listing([f"{len(one.members):,}" for one in layout.found], _LISTED_SIZES)
             notes.append(
                 f"ISLs form a grid in each of {len(layout.found)} shells, found by inclination "
                 f"and altitude ({sizes} satellites); no link joins two of them"
             )
         else:
-            sizes = listing([str(len(plane)) for plane in layout.planes], 12)
+            sizes = listing([str(len(plane)) for plane in layout.planes], _LISTED_SIZES)
             notes.append(f"ISLs form a grid on {len(layout.planes)} recovered planes ({sizes})")
         if spares := [setup.satellites[spare].name for spare in layout.spares]:
             notes.append(
@@ -139,6 +150,7 @@ def layout_notes(setup: Setup, index: int, layout: Layout, track: Track) -> list
 
 
 def element_notes(setup: Setup, fleet: Fleet) -> list[str]:
+    """Notes on objects that have decayed, will decay, or have stale elements."""
     time = setup.scenario.time
     end_s = time.slots * time.slot_s
     before = fleet.decayed_by(0.0)
@@ -152,7 +164,7 @@ def element_notes(setup: Setup, fleet: Fleet) -> list[str]:
     }
     return [
         f"{which.sum():,} of {len(fleet):,} objects {finding}: "
-        + listing([setup.satellites[index].name for index in np.flatnonzero(which)], 20)
+        + listing([setup.satellites[index].name for index in np.flatnonzero(which)], _LISTED_NAMES)
         for finding, which in findings.items()
         if which.any()
     ]

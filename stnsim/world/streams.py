@@ -1,4 +1,4 @@
-"""One random stream for each purpose and slot, so that no draw shifts another."""
+"""Give each purpose and slot a random stream of its own, so that no draw shifts another."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ _PURPOSES = ["demand", "clouds", "satellites", "isls", "stations", "policy"]
 
 
 def stream(seed: int, purpose: str, slot: int, workload: int = 0) -> np.random.Generator:
-    """The first workload has the purpose's plain stream, so adding others leaves its draws."""
+    """The generator for one purpose and slot. Adding workloads never changes the first's draws."""
     key = [_PURPOSES.index(purpose), slot]
     if workload:
         key.append(workload)

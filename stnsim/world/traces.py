@@ -1,4 +1,4 @@
-"""The trace files of all workloads, as one table."""
+"""Read the trace files of all workloads into one table, in order of time."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from stnsim.scenario.schema import Demand, Scenario
 def read_traces(
     scenario: Scenario, satellites: Sequence[Elements], shell: Ints, notes: list[str]
 ) -> Trace:
-    """`shell` is that of each satellite. The scenario's start must be filled in."""
+    """The rows of all traces. `shell` gives each satellite's shell; the scenario has its start."""
     no_index = np.empty(0, np.int64)
     parts = [Trace(np.empty(0), no_index, np.empty(0), no_index)]
     read: dict[Demand, Trace] = {}

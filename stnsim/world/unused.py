@@ -1,4 +1,4 @@
-"""Keys that are valid but have no effect, which the user would otherwise not find out."""
+"""Point out keys that are valid but have no effect, which the user would otherwise not find out."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
@@ -53,7 +53,7 @@ def _power(scenario: Scenario) -> Iterator[str]:
 
 
 def _waiting(scenario: Scenario) -> Iterator[str]:
-    """A deadline or a way down is meant for data that waits, and by default none can."""
+    """Notes on data that cannot wait, though a deadline or `done = "on-ground"` expects it to."""
     stores = [
         (scenario.buffer.size_gbit if shell.buffer_gbit is None else shell.buffer_gbit) > 0
         for shell in scenario.shells

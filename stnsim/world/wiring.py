@@ -1,4 +1,4 @@
-"""Which satellites may link with which, and the shells that this cuts off."""
+"""Work out which satellites may link with which, and warn of shells that are left without links."""
 
 from collections.abc import Iterator, Sequence
 
@@ -38,7 +38,7 @@ def wire(setup: Setup, layouts: Sequence[Layout]) -> Wiring:
 def cut_off_notes(
     setup: Setup, fleet: Fleet, layouts: Sequence[Layout], wiring: Wiring, track: Track
 ) -> Iterator[str]:
-    """Shells that are meant to link, and at the start do not."""
+    """Notes on shells that are meant to link, but have no link at the start."""
     scenario = setup.scenario
     pooled = [one.topology in POOLS and one.terminals > 0 for one in layouts]
     listed = {name for pair in scenario.isl.between for name in pair}

@@ -1,4 +1,7 @@
-"""Orbits, links, outages and demand, put together slot by slot."""
+"""Put orbits, links, outages, demand and sunlight together, into one frame for each slot.
+
+A world keeps no state of a run, so it can be gone through any number of times with equal results.
+"""
 
 from collections.abc import Iterator
 from itertools import repeat
@@ -27,6 +30,8 @@ from stnsim.world.wiring import cut_off_notes, wire
 
 
 class World:
+    """The source of a scenario's frames, with `notes` on what its user should know."""
+
     def __init__(self, setup: Setup) -> None:
         scenario = setup.scenario
         if scenario.energy.enabled and scenario.time.slot_s < 1:
@@ -48,11 +53,11 @@ class World:
         self.notes += reach_notes(setup, self.fleet, self.layouts, track)
 
     def frames(self) -> Iterator[Frame]:
-        """What happens."""
+        """Yield what really happens in each slot."""
         return self._frames(random=True)
 
     def forecast(self) -> Iterator[Frame]:
-        """What can be known beforehand: expected demand, no clouds, scheduled failures only."""
+        """Yield what can be foreseen: expected demand, no clouds, and only scheduled failures."""
         return self._frames(random=False)
 
     def _frames(self, random: bool) -> Iterator[Frame]:
@@ -93,7 +98,7 @@ class World:
 
 
 def cycles_per_s(setup: Setup) -> Floats:
-    """Of each satellite's processor."""
+    """The speed of each satellite's processor."""
     scenario, compute = setup.scenario, setup.scenario.compute
     found = by_satellite(setup, "cycles_per_s", compute.cycles_per_s)
     directory = Directory(setup.satellites if compute.satellites else [])
