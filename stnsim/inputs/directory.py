@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from stnsim.errors import suggestion
-from stnsim.inputs.records import Elements
+from stnsim.inputs.records import NO_NUMBER, Elements
 
 
 class Directory:
@@ -15,15 +15,18 @@ class Directory:
         for index, one in enumerate(satellites):
             self.known["name"][one.name.casefold()].add(index)
             self.known["index"][str(index)].add(index)
-            if one.catalogue_number >= 0:
+            if one.catalogue_number != NO_NUMBER:
                 self.known["catalogue number"][str(one.catalogue_number)].add(index)
         self.names = [one.name for one in satellites]
 
     def find(self, label: str | int, kinds: Sequence[str] = ()) -> int:
+        """Return the satellite's index. `kinds` limits the kinds of label that are tried."""
         key = str(label).strip().casefold()
         if key not in self.known["name"] and key.removesuffix(".0").isdecimal():
             key = str(int(key.removesuffix(".0")))  # Data frames write whole numbers as 7.0.
-        found = {i for kind in kinds or list(self.known) for i in self.known[kind].get(key, ())}
+        found: set[int] = set()
+        for kind in kinds or list(self.known):
+            found.update(self.known[kind].get(key, ()))
         if len(found) > 1:
             raise ValueError(
                 f"'{label}' fits {len(found)} satellites by name, catalogue number or index; "

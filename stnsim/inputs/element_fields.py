@@ -8,7 +8,7 @@ import re
 from functools import lru_cache
 
 from stnsim.errors import InputError
-from stnsim.inputs.records import Elements, epoch_days
+from stnsim.inputs.records import DAY_S, NO_NUMBER, Elements, epoch_days
 from stnsim.inputs.tle import check_theory
 from stnsim.text import units
 from stnsim.text.files import label
@@ -51,7 +51,7 @@ _EARTH_RADIUS_KM = 6378.137
 
 @lru_cache(maxsize=1000)
 def key_and_unit(heading: str) -> tuple[str, float | None]:
-    """The OMM key that a heading stands for, and the factor of the unit it names."""
+    """Return the OMM key that a heading stands for, and the factor of the unit that it names."""
     text = " ".join(words(re.sub("[°º]", " deg ", heading)))
     for key, (pattern, quantity) in _MEASURES.items():
         if found := re.fullmatch(f"(?:{pattern})(?: in)?(?P<unit>( .*)?)", text):
@@ -63,7 +63,7 @@ def key_and_unit(heading: str) -> tuple[str, float | None]:
 
 
 def is_planned(keys: set[str]) -> bool:
-    """Whether the fields are Keplerian elements, as opposed to SGP4's own."""
+    """Tell whether the keys are those of Keplerian elements, as opposed to SGP4's own."""
     return "MEAN_MOTION" not in keys or not keys & {"BSTAR", "NORAD_CAT_ID", "CCSDS_OMM_VERS"}
 
 
@@ -86,7 +86,7 @@ def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> El
                 return number(re.sub(r"\[[^][]*\]$", "", fields[key]).replace(",", "."))
             if (quantity := _MEASURES[key][1]) == "length":
                 return units.measure(fields[key], quantity, factors[key], None, 1000.0) / 1000
-            # None of the others reaches a thousand.
+            # An angle or a mean motion has no thousands, so a comma must be the decimal mark.
             return units.measure(fields[key].replace(",", "."), quantity, factors[key], ".")
 
     with at(place):
@@ -99,7 +99,7 @@ def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> El
             raise ValueError(f"'{fields['EPOCH'][:40]}' has no time of day")
         epoch = instant(fields["EPOCH"], day_first)
     with at(f"{place}, NORAD_CAT_ID"):
-        catalogue = int(number(fields.get("NORAD_CAT_ID") or -1, "."))
+        catalogue = int(number(fields.get("NORAD_CAT_ID") or NO_NUMBER, "."))
     name = fields.get("OBJECT_NAME") or fields.get("OBJECT_ID") or str(catalogue)
     with at(place):
         eccentricity = value_of("ECCENTRICITY")
@@ -128,12 +128,13 @@ def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> El
 
 
 def _motion(axis_km: float) -> float:
+    """Return the revolutions a day that Kepler's third law gives for a semi-major axis."""
     if not _EARTH_RADIUS_KM < axis_km < _LARGEST_AXIS_KM:
         raise ValueError(
             f"a semi-major axis of {axis_km:g} km is no orbit of the Earth; "
             "is it an altitude, or in another unit?"
         )
-    return math.sqrt(_MU_KM3_S2 / axis_km**3) * 86400 / math.tau
+    return math.sqrt(_MU_KM3_S2 / axis_km**3) * DAY_S / math.tau
 
 
 def _mean_anomaly_deg(true_deg: float, eccentricity: float) -> float:

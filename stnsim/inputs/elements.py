@@ -29,7 +29,7 @@ _NOT_READ = {
 
 
 def read_elements(path: Path, notes: list[str], encoding: str | None = None) -> list[Elements]:
-    """Every element set, in file order."""
+    """Return every element set of the file, in the file's order."""
     text = read_table_text(path, notes, encoding, is_header)
     for sign, kind in _NOT_READ.items():
         if re.search(sign, text[:_HEAD_CHARACTERS], re.MULTILINE | re.IGNORECASE):

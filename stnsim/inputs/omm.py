@@ -21,13 +21,13 @@ _HEAD_CHARACTERS = 5000
 """An XML message opens with its root tag, so only the start of a file is searched."""
 
 Message = tuple[str, dict[str, str]]
-"""Where it stands in its file, and its fields."""
+"""A message is the place of one object in its file, and that object's fields by heading."""
 
 _TLE_NAMES = ("OBJECT_NAME", "TLE0", "TLE_LINE0", "LINE0", "TLE_0", "LINE_0")
 
 
 def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
-    """None if the text has no named fields."""
+    """Return the element sets of the text, or None if it has no named fields."""
     text = without_leading_comments(text)
     if re.match(r'\s*(\{|\[\s*[]{["])', text):
         messages = list(_json(path, text))
@@ -69,12 +69,14 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
 
 
 def is_header(cells: list[str]) -> bool:
+    """Tell whether a row heads a table of elements, or of the two lines of TLEs."""
     keys = {key_and_unit(cell)[0] for cell in cells}
     lines = sum(bool(re.fullmatch("(TLE|LINE|TLE_LINE)_?[12]", key)) for key in keys)
     return lines == 2 or ("INCLINATION" in keys and bool(keys & {"EPOCH", "ECCENTRICITY"}))
 
 
 def _from_tle(place: str, fields: dict[str, str]) -> Elements | None:
+    """Return the TLE whose lines stand among the fields' values, if there is one."""
     texts = [value for value in fields.values() if ELEMENT_LINE.search(value)]
     parts = [line.strip() for text in texts for line in text.split("\n")]
     lines = sorted(line for line in parts if ELEMENT_LINE.match(line))
@@ -89,6 +91,7 @@ def _from_tle(place: str, fields: dict[str, str]) -> Elements | None:
 
 
 def _json(path: Path, text: str) -> Iterator[Message]:
+    """Yield the objects of a list, which may be the one list within an outer object."""
     document = parse_json(path, text)
     if isinstance(document, dict) and "EPOCH" not in map(str.upper, document):
         lists = [
@@ -102,6 +105,7 @@ def _json(path: Path, text: str) -> Iterator[Message]:
 
 
 def _xml(path: Path, text: str) -> Iterator[Message]:
+    """Yield each segment's fields. A dictionary is yielded empty, and is filled afterwards."""
     fields: dict[str, str] | None = None
     count = 0
     for node in parse_xml(path, text).iter():
@@ -114,6 +118,7 @@ def _xml(path: Path, text: str) -> Iterator[Message]:
 
 
 def _kvn(path: Path, text: str) -> Iterator[Message]:
+    """Yield the messages of KEY = VALUE lines. A key that repeats begins the next message."""
     fields: dict[str, str] = {}
     start = 1
     for place, line in enumerate(text.split("\n"), 1):

@@ -8,16 +8,34 @@ import numpy as np
 from stnsim.arrays import Floats, Ints
 
 SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
+DAY_S = 86400.0
+NO_NUMBER = -1
+"""This stands for the catalogue number of an object that has none."""
+
+_LAST_EPOCH_DAYS = 250 * 365
+"""An epoch after about 2199 is taken for a mistake."""
+
+_RANGES = {
+    # No orbit is faster than 17.04 turns a day, and a turn of 100 days is far beyond the Moon.
+    "mean_motion_rev_per_day": (0.01, 20),
+    "eccentricity": (0, 0.9999999),  # This is the most that a TLE's seven digits can hold.
+    "inclination_deg": (0, 180),
+    "raan_deg": (-360, 360),
+    "perigee_deg": (-360, 360),
+    "mean_anomaly_deg": (-360, 360),
+    "bstar": (-1000, 1000),  # Real drag terms seldom exceed 1.
+    "catalogue_number": (NO_NUMBER, 10**12),  # Real numbers have at most nine digits.
+}
 
 
 class Elements(NamedTuple):
-    """One object's SGP4 mean elements."""
+    """The SGP4 mean elements of one object at one epoch."""
 
     name: str
     catalogue_number: int
-    """-1 where there is none."""
+    """This is NO_NUMBER for an object that has none."""
     epoch_days: float
-    """Since SGP4_EPOCH."""
+    """The days are counted from SGP4_EPOCH."""
     mean_motion_rev_per_day: float
     eccentricity: float
     inclination_deg: float
@@ -27,34 +45,24 @@ class Elements(NamedTuple):
     bstar: float
 
     def checked(self) -> "Elements":
-        """SGP4 itself would take nonsense without a word."""
-        ranges = {
-            "mean_motion_rev_per_day": (0.01, 20),
-            "eccentricity": (0, 0.9999999),
-            "inclination_deg": (0, 180),
-            "raan_deg": (-360, 360),
-            "perigee_deg": (-360, 360),
-            "mean_anomaly_deg": (-360, 360),
-            "bstar": (-1000, 1000),
-            "catalogue_number": (-1, 10**12),
-        }
-        for field, (low, high) in ranges.items():
+        """Return these elements if they are in range, which SGP4 itself does not check."""
+        for field, (low, high) in _RANGES.items():
             if not low <= getattr(self, field) <= high:
                 raise ValueError(f"{field} {getattr(self, field):g} is outside {low}..{high}")
-        if not 0 < self.epoch_days < 250 * 365:
+        if not 0 < self.epoch_days < _LAST_EPOCH_DAYS:
             raise ValueError("the epoch is outside the years 1950 to 2199")
         return self
 
 
 class Trace(NamedTuple):
-    """Data generated, in order of time."""
+    """A table of the data that satellites generate, with its rows in order of time."""
 
     time_s: Floats
-    """Since the run's start."""
+    """The seconds are counted from the run's start."""
     satellite: Ints
     gbit: Floats
     workload: Ints | None = None
-    """Each row's workload, by index. None stands for the first in every row."""
+    """This is the index of each row's workload. None means that all rows belong to the first."""
 
     def of_workload(self, index: int) -> "Trace":
         workload = np.zeros_like(self.satellite) if self.workload is None else self.workload
@@ -63,4 +71,4 @@ class Trace(NamedTuple):
 
 
 def epoch_days(moment: datetime) -> float:
-    return (moment - SGP4_EPOCH).total_seconds() / 86400
+    return (moment - SGP4_EPOCH).total_seconds() / DAY_S

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,9 @@ from stnsim.text.files import parse_json, read_text
 
 _SUM_TOLERANCE = 1e-9
 """Rounding may make the workloads' sum differ from the total demand by this fraction."""
+
+_LEAST_VISIBLE = 1e-9
+"""A link's capacity is divided by the share of the slot that it lasts, so that cannot be zero."""
 
 _Index = Annotated[Whole, Field(ge=0, lt=limits.SATELLITES)]
 _Link = Annotated[tuple[_Index, _Index, Amount], Strict(False)]
@@ -52,7 +56,7 @@ class _Slot(Offloading):
     compute_gbit: list[Amount]
     isls: list[_Link] = Field(default=[])
     sgls: list[_Link] = Field(default=[])
-    sgl_visible: list[Annotated[float, Field(ge=1e-9, le=1)]] | None = None
+    sgl_visible: list[Annotated[float, Field(ge=_LEAST_VISIBLE, le=1)]] | None = None
     station_compute_gbit: list[Amount | None] | None = None
     workloads: Annotated[list[_Workload], Field(max_length=limits.WORKLOADS)] = Field(default=[])
     relay: bool = False
@@ -65,16 +69,10 @@ def read_problem(path: Path) -> SlotProblem:
 
 
 def parse_problem(document: Any, source: str) -> SlotProblem:
+    """Check a parsed JSON document and build its problem. `source` names it in messages."""
     slot = validate(_Slot, document, lambda _: source)
     size = len(slot.demand_gbit)
-
-    def each(key: str, values: Sequence[float | None]) -> Floats:
-        if len(values) != size:
-            raise InputError(
-                f"{source}: demand_gbit has {size} satellites, but {key} has {len(values)}"
-            )
-        return _unlimited_if_none(values)
-
+    each = partial(_by_satellite, source, size)
     stations = slot.station_compute_gbit
     if stations is None:
         count = 1 + max((row[1] for row in slot.sgls), default=-1)
@@ -109,11 +107,17 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
         antennas=antennas,
         energy=energy,
     )
-    if not slot.workloads:
-        return problem
+    return _with_workloads(problem, slot, source) if slot.workloads else problem
+
+
+def _with_workloads(problem: SlotProblem, slot: _Slot, source: str) -> SlotProblem:
+    """Add the workloads to a problem, with the raw data and the results that wait for each."""
+    size = len(slot.demand_gbit)
+    each = partial(_by_satellite, source, size)
     workloads, raw, results = [], [], []
     for index, one in enumerate(slot.workloads):
-        key, on_ground = f"workloads[{index}]", one.done == "on-ground"
+        key = f"workloads[{index}]"
+        on_ground = one.done == "on-ground"
         if one.name in (earlier.name for earlier in slot.workloads[:index]):
             raise InputError(f"{source}: {key}: the name '{one.name}' is given twice")
         if any(one.result_gbit or ()) and not on_ground:
@@ -129,6 +133,15 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
     return replace(problem, workloads=tuple(workloads), waiting_gbit=np.array(raw + results))
 
 
+def _by_satellite(source: str, size: int, key: str, values: Sequence[float | None]) -> Floats:
+    """Convert a list that must hold one value for each of `size` satellites."""
+    if len(values) != size:
+        raise InputError(
+            f"{source}: demand_gbit has {size} satellites, but {key} has {len(values)}"
+        )
+    return _unlimited_if_none(values)
+
+
 def _unlimited_if_none(values: Sequence[float | None]) -> Floats:
     return np.array([np.inf if value is None else value for value in values], np.float64)
 
@@ -138,6 +151,7 @@ def _none_if_unlimited(values: Floats) -> list[float | None]:
 
 
 def _links(rows: list[_Link], place: str, satellites: int, stations: int | None) -> Links:
+    """Check and convert links. They end at stations, or at satellites if `stations` is None."""
     seen: set[tuple[int, int]] = set()
     for index, (source, target, _) in enumerate(rows):
         fault = None
@@ -157,6 +171,7 @@ def _links(rows: list[_Link], place: str, satellites: int, stations: int | None)
 
 
 def problem_document(problem: SlotProblem) -> dict[str, Any]:
+    """Describe a problem in the form that `parse_problem` reads, without its unused parts."""
     document = {
         "demand_gbit": problem.demand_gbit.tolist(),
         "compute_gbit": problem.compute_gbit.tolist(),
@@ -169,7 +184,9 @@ def problem_document(problem: SlotProblem) -> dict[str, Any]:
         document["sgl_visible"] = problem.sgls.visible.tolist()
     if np.isfinite(problem.station_gbit).any():
         document["station_compute_gbit"] = _none_if_unlimited(problem.station_gbit)
-    if [one._replace(wait_slots=limits.SLOTS) for one in problem.workloads] != [Workload()]:
+    # A deadline plays no part within one slot, so it does not tell a workload from the default.
+    without_deadlines = [one._replace(wait_slots=limits.SLOTS) for one in problem.workloads]
+    if without_deadlines != [Workload()]:
         document["workloads"] = [_workload_document(problem, one) for one in problem.workloads]
         document["relay"] = problem.relay
     if problem.antennas:

@@ -14,8 +14,14 @@ from stnsim.errors import InputError
 from stnsim.inputs.records import Elements, epoch_days
 from stnsim.text.values import at, number
 
-_LENGTH_WITHOUT_CHECKSUM = 68
-"""An element line has 69 characters, of which only the last, the checksum, holds no data."""
+_LINE_LENGTH = 69
+_LENGTH_WITHOUT_CHECKSUM = _LINE_LENGTH - 1
+"""The last character of an element line is its checksum, which some programs leave out."""
+
+_FIRST_YEAR = 1957
+"""A TLE's year has two digits, and stands for a year of the century that begins with Sputnik."""
+
+_LAST_DAY_OF_YEAR = 366
 
 # A name may begin with "1 " or "2 ", so an element line is known by its numbers too.
 ELEMENT_LINE = re.compile(
@@ -43,6 +49,7 @@ _THEORIES = {
 
 
 def check_theory(ephemeris_type: str) -> None:
+    """Refuse elements that were fitted for another propagator than SGP4."""
     kind = ephemeris_type.strip().upper().removesuffix(".0")
     if kind not in ("", "0", "3", "SGP4"):  # 3 is SDP4, the deep-space half of SGP4.
         raise ValueError(
@@ -52,11 +59,13 @@ def check_theory(ephemeris_type: str) -> None:
 
 
 def from_lines(name: str, first: str, second: str) -> Elements:
+    """Read one element set from its name, which may be empty, and its two lines."""
     name = name.removeprefix("0 ").strip()
     return _elements(name, _fields(_FIRST, first), _fields(_SECOND, second))
 
 
 def read_tle(path: Path, text: str) -> list[Elements]:
+    """Read every element set. The line above a set, if there is one, is its name."""
     lines = [
         (place, line.strip()) for place, line in enumerate(text.split("\n"), 1) if line.strip()
     ]
@@ -66,9 +75,9 @@ def read_tle(path: Path, text: str) -> list[Elements]:
     for place, line in remaining:
         if not ELEMENT_LINE.match(line):
             # Above the first set may stand titles, or Hypatia's counts of planes and satellites.
-            if not line.startswith(("#", "//", "%")) and not (
-                place == 1 and re.fullmatch(r"\d+ \d+", line)
-            ):
+            is_comment = line.startswith(("#", "//", "%"))
+            is_counts = place == 1 and re.fullmatch(r"\d+ \d+", line)
+            if not is_comment and not is_counts:
                 names.append((place, line))
             continue
         if found and len(names) > 1:
@@ -96,14 +105,18 @@ def _stray(path: Path, place: int, line: str) -> InputError:
 
 
 def _fields(layout: re.Pattern[str], line: str) -> re.Match[str]:
+    """Split an element line into its fields, and verify its checksum if it has one."""
     if len(line) < _LENGTH_WITHOUT_CHECKSUM:
-        raise ValueError(f"cut short, or spaces were lost: {len(line)} characters, not 69")
+        raise ValueError(
+            f"cut short, or spaces were lost: {len(line)} characters, not {_LINE_LENGTH}"
+        )
     fields = layout.match(line)
     if not fields or not line.isascii():
         raise ValueError("the fields are garbled, or not in their columns")
-    if line[68:69].strip() and line[68] != str(compute_checksum(line)):
-        raise ValueError(f"the checksum is {line[68]}, but the line gives {compute_checksum(line)}")
-    if ELEMENT_LINE.match(line[69:]):
+    checksum = line[_LENGTH_WITHOUT_CHECKSUM:_LINE_LENGTH].strip()
+    if checksum and checksum != str(compute_checksum(line)):
+        raise ValueError(f"the checksum is {checksum}, but the line gives {compute_checksum(line)}")
+    if ELEMENT_LINE.match(line[_LINE_LENGTH:]):
         raise ValueError("two element lines are run together")
     return fields
 
@@ -113,14 +126,15 @@ def _elements(name: str, first: re.Match[str], second: re.Match[str]) -> Element
     if numbers[0] != numbers[1]:
         raise ValueError(f"this line is for object {numbers[1]}, the one before for {numbers[0]}")
     check_theory(first["theory"])
-    year, day = int(first["year"]), float(first["day"].replace(" ", "0"))
-    if not 0 <= day < 367:
+    year = _FIRST_YEAR + (int(first["year"]) - _FIRST_YEAR) % 100
+    day = float(first["day"].replace(" ", "0"))
+    if not 0 <= day < _LAST_DAY_OF_YEAR + 1:
         raise ValueError(f"the epoch's day of the year is {day:g}")
     drag = float(f"{first['sign']}.{first['drag'].replace(' ', '0')}")
     return Elements(
         name or str(from_alpha5(numbers[0])),
         from_alpha5(numbers[0]),
-        epoch_days(datetime(year + (2000 if year < 57 else 1900), 1, 1, tzinfo=UTC)) + day - 1,
+        epoch_days(datetime(year, 1, 1, tzinfo=UTC)) + day - 1,
         number(second["motion"]),
         float("." + second["eccentricity"].replace(" ", "0")),
         number(second["inclination"]),

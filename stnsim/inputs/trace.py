@@ -13,7 +13,7 @@ from stnsim import limits
 from stnsim.arrays import Floats
 from stnsim.errors import InputError, listing
 from stnsim.inputs.directory import Directory
-from stnsim.inputs.records import Trace
+from stnsim.inputs.records import DAY_S, Trace
 from stnsim.text import tables, units
 from stnsim.text.values import at, day_comes_first, decimal_mark, instant
 
@@ -37,8 +37,10 @@ _CALENDARS = {
     "unix": ("Unix times", 1.0, 0.0),
     "unix_ms": ("Unix times in milliseconds", 1e-3, 0.0),
 }
-_NEAR_S = 2 * 365 * 86400
+_NEAR_S = 2 * 365 * DAY_S
+"""Bare numbers may be dates of a calendar if they would lie this close to the run's start."""
 _MOST_BARE_GBIT = 1e6
+"""A larger volume without a unit is more likely to be in bits or bytes than in Gbit."""
 _DATE = re.compile(r"\d[-/:]\d|\d\.\d+\.\d{4}|[A-Za-z]{3}.*\d|\d{8}T")
 _ISO_DATES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?Z?\n)++", re.ASCII)
 
@@ -62,7 +64,11 @@ def read_trace(
 
 
 class _Reader:
-    """Plain columns are converted a block at a time; others cell by cell, each spelling once."""
+    """Converts the rows of a trace to times, satellite indices and volumes.
+
+    A trace may have millions of rows, so a column of plain numbers is converted a block at a time.
+    Any other column is converted cell by cell, and each distinct cell only once.
+    """
 
     def __init__(
         self,
@@ -99,6 +105,7 @@ class _Reader:
             yield from {cell.strip() for k in columns for cell in block.columns[k]}
 
     def parts(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the times, satellite indices and volumes of one block of rows after another."""
         low, high, has_dates = np.inf, -np.inf, False
         for lines, columns in self.blocks():
             for index in self.columns["zone"]:
@@ -125,6 +132,7 @@ class _Reader:
     def _each(
         self, lines: Sequence[int], cells: Sequence[str], parse: Callable[[str], float]
     ) -> Floats:
+        """Parse each distinct cell once, and name the line of one that cannot be parsed."""
         values = dict.fromkeys(cells, 0.0)
         for cell in values:
             try:
@@ -136,6 +144,7 @@ class _Reader:
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
     def _plain(self, cells: Sequence[str]) -> Floats | None:
+        """Convert all cells at once, or return None unless each is a plain number."""
         joined = "\n".join(cells)
         if re.search(r"[^-+\d.eE \n]", joined, re.ASCII):
             return None
@@ -168,8 +177,10 @@ class _Reader:
         return float(self._since_start_s(np.array(seconds)))
 
     def _mark_for(self, cell: str) -> str | None:
-        by_delimiter = "." if self.head.delimiter == "," else None
-        return (self.mark() if re.search(r"[.,]\d{3}\b", cell) else None) or by_delimiter
+        """Return the decimal mark, which matters only for a cell like 1,234."""
+        if re.search(r"[.,]\d{3}\b", cell) and self.mark():
+            return self.mark()
+        return "." if self.head.delimiter == "," else None
 
     def _gbit(self, cell: str) -> float:
         gbit = units.measure(cell, "volume", self.unit_gbit, self._mark_for(cell))
@@ -183,6 +194,7 @@ class _Reader:
         return gbit
 
     def _check_bare_times(self, low: float, high: float) -> None:
+        """Refuse times without a unit if they could be dates near the run's start."""
         for word, (kind, unit_s, count) in _CALENDARS.items():
             ends_s = [(end - count) * unit_s - self.start.timestamp() for end in (low, high)]
             if max(map(abs, ends_s)) < _NEAR_S:

@@ -14,7 +14,7 @@ Location = tuple[int | str, ...]
 
 
 class KeyFault(ValueError):
-    """What a table's own check finds wrong with one key below it, so that its line can be told."""
+    """A fault that a table's own check finds in one of its keys. It lets the line be named."""
 
     def __init__(self, location: Location, cause: str) -> None:
         super().__init__(cause)
@@ -22,6 +22,8 @@ class KeyFault(ValueError):
 
 
 def within(low: float, high: float, hint: str = "") -> AfterValidator:
+    """Return a validator that refuses a value outside the range, and adds `hint` to its message."""
+
     def check(value: float) -> float:
         if not low <= value <= high:
             raise ValueError(f"{value:g} is outside {low:g}..{high:g}{hint}")
@@ -31,10 +33,12 @@ def within(low: float, high: float, hint: str = "") -> AfterValidator:
 
 
 def _typed_angle(hemispheres: str) -> BeforeValidator:
+    """Return a validator that also takes an angle written as text, such as "69.66°N"."""
     return BeforeValidator(lambda v: angle_deg(v, hemispheres) if isinstance(v, str) else v)
 
 
 def utc(value: object) -> datetime:
+    """Convert a date, or text that spells one, to UTC. It must lie within the space age."""
     moment = instant(value.isoformat() if isinstance(value, date) else value)
     if not 1957 <= moment.year < 2200:
         raise ValueError(f"the year {moment.year} is outside 1957..2199")
@@ -94,10 +98,12 @@ Skyline = Annotated[
     Field(min_length=1, max_length=limits.MASK_POINTS),
     AfterValidator(_one_elevation_each),
 ]
-"""Pairs of an azimuth, clockwise from north, and the mask there."""
+"""A skyline is a list of pairs: an azimuth, clockwise from north, and the mask there."""
 
 
 class Section(BaseModel):
+    """A table of a scenario. It cannot be changed, and refuses keys that it does not know."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,

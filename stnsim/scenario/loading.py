@@ -21,7 +21,7 @@ Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """From a TOML file, a bundled name, a dict with the file's keys, or another `Scenario`.
+    """Load a TOML file, a bundled name, a dict with the file's keys, or another `Scenario`.
 
     Overrides have dotted keys: {"time.slots": 10}.
     """
@@ -58,7 +58,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A copy in the types that TOML gives, as a script also has tuples, paths and NumPy's."""
+    """Copy a value into the types that TOML gives. A script may pass tuples, paths or arrays."""
     if depth > 2 * limits.NESTING:  # A file may nest by dotted keys and by brackets.
         raise InputError(f"the scenario is nested more than {limits.NESTING} deep")
     if isinstance(value, np.ndarray | np.generic):
@@ -71,7 +71,7 @@ def plain(value: Any, depth: int = 0) -> Any:
 
 
 def parse_value(text: str) -> Any:
-    """A command-line value: TOML if it is, and plain text otherwise."""
+    """Parse a command-line value as TOML, or return it as text if it is not TOML."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -79,7 +79,7 @@ def parse_value(text: str) -> Any:
 
 
 def parse_values(text: str) -> list[Any]:
-    """Command-line values between commas; a value may itself be a list or a table."""
+    """Parse command-line values between commas. A value may itself be a list or a table."""
     values = parse_value(f"[{text}]")
     return values if isinstance(values, list) else [parse_value(part) for part in text.split(",")]
 
@@ -121,10 +121,12 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _parts(key: str) -> list[str]:
+    """Split a key such as shells.0.name or shells[0].name. A part in quotes may hold dots."""
     return [part.strip('"') for part in re.findall(r'"[^"]*"|[^][.]+', key.strip())]
 
 
 def _assign(data: Any, key: str, value: Any) -> None:
+    """Set the value under a dotted key, and create any tables that are missing above it."""
     parts = _parts(key)
     if not 0 < len(parts) <= limits.NESTING:
         raise InputError(f"override '{key[:80]}': expected a dotted key such as time.slots")
@@ -148,7 +150,7 @@ def _assign(data: Any, key: str, value: Any) -> None:
 
 
 def _line(text: str, location: Location) -> int | None:
-    """Where a key stands. TOML parsers do not say, so look for its parts one after another."""
+    """Find the line of a key. TOML parsers do not tell it, so its parts are looked for in turn."""
     if not text:
         return None
     position, end, key = None, len(text), ""

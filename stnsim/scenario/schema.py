@@ -219,10 +219,12 @@ class Output(Section):
 
 
 _ONLY_WORKLOAD = (WorkloadTable(name="default"),)
+_SLOT_ROUNDING = 1e-9
+"""A deadline of a whole number of slots must not lose one to rounding, as 0.3 / 0.1 would."""
 
 
 class Scenario(Section):
-    """Made by `load_scenario`; its attributes mirror the TOML file."""
+    """A checked scenario, as `load_scenario` makes it. Its attributes mirror the TOML file."""
 
     name: Name = "scenario"
     description: Prose = ""
@@ -298,7 +300,7 @@ class Scenario(Section):
         return self
 
     def locate(self, file: str) -> Path:
-        """A file's path. Kept out of the stored scenario, so that runs do not depend on it."""
+        """Return an input file's path. The folder is not stored, so runs do not depend on it."""
         return self._folder / file.replace("\\", "/")
 
     @property
@@ -330,10 +332,10 @@ class Scenario(Section):
         """How many slots after that of its capture a workload's datum may still be done."""
         if workload.max_age_s is None:
             return limits.SLOTS
-        return min(math.floor(workload.max_age_s / self.time.slot_s + 1e-9), limits.SLOTS)
+        return min(math.floor(workload.max_age_s / self.time.slot_s + _SLOT_ROUNDING), limits.SLOTS)
 
     def flat(self) -> dict[str, Any]:
-        """Every value under its dotted key."""
+        """Return every value under its dotted key."""
         found: dict[str, Any] = {}
         pending: list[tuple[str, Any]] = list(self.model_dump().items())
         for key, value in pending:

@@ -25,7 +25,7 @@ _PLAIN = {
 
 
 def validate(model: type[Model], data: Any, place: Callable[[Location], str]) -> Model:
-    """`place` names the file, and the line if it can, for a key."""
+    """Build the model, or report its faults. `place` gives the file and line of a key."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -68,7 +68,7 @@ def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
 
 
 def _keys(model: type[BaseModel], location: Location) -> list[str]:
-    """The keys allowed in the table at `location`."""
+    """Return the keys that are allowed in the table at `location`."""
     models = [model]
     for part in location:
         if isinstance(part, str) and part not in _UNION_TAGS:

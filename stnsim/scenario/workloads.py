@@ -90,12 +90,12 @@ class Workload:
 
     name: str
     shells: tuple[str, ...]
-    """The names of the shells that capture it."""
+    """These are the names of the shells that capture the data."""
     demand: Demand
     priority: float
     done: Done
     cycles_per_gbit: float
     result_ratio: float
-    """The size of a result over that of its input."""
+    """This is the size of a result divided by that of its input."""
     max_age_s: float | None
-    """From capture until done; None if there is no deadline."""
+    """This is the time allowed from capture until done, or None if there is no deadline."""

@@ -8,7 +8,7 @@ from stnsim.scenario.schema import Scenario
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Only the keys that were given, with each input file under its absolute path."""
+    """Write only the keys that were given, with each input file under its absolute path."""
     data = _without_none(scenario.model_dump(exclude_unset=True))
     demands = [table.get("demand", {}) for table in (data, *data.get("workloads", ()))]
     for table in *data["shells"], data["ground"], *demands:
@@ -18,7 +18,7 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _without_none(value: Any) -> Any:
-    """TOML has no None; a key that is left out means the same."""
+    """Drop the keys whose value is None, which TOML can express only by leaving them out."""
     if isinstance(value, dict):
         return {key: _without_none(item) for key, item in value.items() if item is not None}
     return list(map(_without_none, value)) if isinstance(value, list | tuple) else value
