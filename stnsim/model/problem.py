@@ -37,6 +37,19 @@ class Weights(NamedTuple):
     ground: float = 0.1
 
 
+class Windows(NamedTuple):
+    """The spans of a slot for which links are up, ordered by link and then by time.
+
+    Times are seconds from the slot's start. A link may have several windows, which never touch.
+    A window that reaches an edge of the slot has exactly 0 or the slot's length there.
+    """
+
+    link: Ints
+    """Each window's place in its `Links`."""
+    rise_s: Floats
+    set_s: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Links:
     """Directed links from satellites to satellites (ISLs) or to stations (SGLs)."""
@@ -47,9 +60,14 @@ class Links:
     visible: Floats | None = None
     """The share of the slot that each link lasts, or None if all last the whole slot. `gbit` is
     already reduced to that share."""
+    windows: Windows | None = None
+    """When each link is up, where that is known. A link's windows add up to its `visible` share.
+    `open_windows` also serves links that have none."""
 
     def __post_init__(self) -> None:
         freeze(self)
+        if self.windows is not None:
+            object.__setattr__(self, "windows", Windows._make(map(read_only, self.windows)))
 
     def __len__(self) -> int:
         return len(self.gbit)
@@ -69,9 +87,25 @@ class Links:
         columns = self.source.tolist(), self.target.tolist(), self.gbit.tolist()
         return list(zip(*columns, strict=True))
 
+    def open_windows(self, slot_s: float) -> Windows:
+        """When each link is up, in a slot of this length.
+
+        A link whose share of the slot is known but not its times, as in a file of format 2, is
+        taken to be up from the slot's start.
+        """
+        if self.windows is not None:
+            return self.windows
+        return Windows(np.arange(len(self)), np.zeros(len(self)), self.share * slot_s)
+
     def where(self, keep: Mask) -> "Links":
+        """The links that are marked in `keep`, with their windows."""
         visible = None if self.visible is None else self.visible[keep]
-        return Links(self.source[keep], self.target[keep], self.gbit[keep], visible)
+        windows = None
+        if self.windows is not None:
+            link, rise_s, set_s = self.windows
+            new_place, kept = np.cumsum(keep) - 1, keep[link]
+            windows = Windows(new_place[link[kept]], rise_s[kept], set_s[kept])
+        return Links(self.source[keep], self.target[keep], self.gbit[keep], visible, windows)
 
 
 class Workload(NamedTuple):

@@ -18,7 +18,7 @@ import numpy as np
 from stnsim.arrays import Floats
 from stnsim.inputs.records import Elements, Trace
 from stnsim.model.plan import DISCARD, Certificate, Plan, Routes, RunPrices
-from stnsim.model.problem import Links
+from stnsim.model.problem import Links, Windows
 from stnsim.scenario.schema import Scenario, Station
 from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
 from stnsim.world.frame import Frame
@@ -140,8 +140,7 @@ def _decode_station(row: Mapping[str, Any]) -> Station:
 
 def encode_frame(frame: Frame) -> dict[str, Any]:
     record = {name: getattr(frame, name) for name in _FRAME_ARRAYS}
-    links = under("isls", vars(frame.isls)) | under("sgls", vars(frame.sgls))
-    record |= {path: column for path, column in links.items() if column is not None}
+    record |= _encode_links("isl", frame.isls) | _encode_links("sgl", frame.sgls)
     if len(frame.captured_gbit) > 1:  # With one workload, `generated_gbit` says it all.
         record["captured_gbit"] = frame.captured_gbit
     digest = hashlib.sha256()
@@ -159,29 +158,50 @@ def encode_frame(frame: Frame) -> dict[str, Any]:
 
 
 def decode_frame(slot: int, record: Record) -> Frame:
-    satellites = len(record["working"])
-
-    def links(group: str, targets: int) -> Links:
-        source, target = (record[f"{group}/{end}"].astype(np.int64) for end in ("source", "target"))
-        if ((source < 0) | (source >= satellites) | (target < 0) | (target >= targets)).any():
-            raise ValueError(f"slot {slot} has a link to nowhere")
-        visible = record.get(f"{group}/visible")
-        if visible is not None and not ((visible > 0) & (visible <= 1)).all():
-            raise ValueError(f"slot {slot} has a link that lasts for no share of it")
-        return Links(source, target, record[f"{group}/gbit"], visible)
-
     return Frame(
         slot,
         record["position_km"],
         record["working"].astype(bool),
         record.get("captured_gbit", record["generated_gbit"][None]),
         record["compute_gbit"],
-        links("isls", satellites),
-        links("sgls", len(record["station_gbit"])),
+        _decode_links(slot, record, "isl", len(record["working"])),
+        _decode_links(slot, record, "sgl", len(record["station_gbit"])),
         record["station_gbit"],
         record.get("sunlit"),
         record.get("floor_wh"),
     )
+
+
+def _encode_links(kind: str, links: Links) -> Record:
+    columns: Record = {"source": links.source, "target": links.target, "gbit": links.gbit}
+    if links.visible is None:
+        return under(f"{kind}s", columns)
+    # Links replayed from format 2 have no windows, and none are made up for them.
+    windows = links.windows or Windows(np.empty(0, np.int64), np.empty(0), np.empty(0))
+    columns["visible"] = links.visible
+    return under(f"{kind}s", columns) | under(f"{kind}_windows", windows._asdict())
+
+
+def _decode_links(slot: int, record: Record, kind: str, targets: int) -> Links:
+    columns, satellites = within(f"{kind}s", record), len(record["working"])
+    source, target = columns["source"].astype(np.int64), columns["target"].astype(np.int64)
+    if ((source < 0) | (source >= satellites) | (target < 0) | (target >= targets)).any():
+        raise ValueError(f"slot {slot} has a link to nowhere")
+    visible = columns.get("visible")
+    if visible is not None and not ((visible > 0) & (visible <= 1)).all():
+        raise ValueError(f"slot {slot} has a link that lasts for no share of it")
+    windows = _decode_windows(slot, within(f"{kind}_windows", record), len(source))
+    return Links(source, target, columns["gbit"], visible, windows)
+
+
+def _decode_windows(slot: int, columns: Record, links: int) -> Windows | None:
+    if not len(columns.get("link", ())):
+        return None
+    link, rise_s, set_s = columns["link"].astype(np.int64), columns["rise_s"], columns["set_s"]
+    covers_links = np.array_equal(np.unique(link), np.arange(links))
+    if not covers_links or not ((rise_s >= 0) & (rise_s < set_s)).all():
+        raise ValueError(f"slot {slot} has rise and set times that do not fit its links")
+    return Windows(link, rise_s, set_s)
 
 
 def encode_plan(plan: Plan) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """This module lists every dataset of a run file, with its path, dimensions and units.
 
 `docs/file-format.md` says what they mean. A new format raises `FORMAT_VERSION`, lists what it adds
-in `_ADDED_BY_VERSION`, and has `derived` fill that in for older files.
+in `_ADDED_TO_WORLD_BY_VERSION` and `_ADDED_BY_VERSION`, and has `derived` fill that in for older
+files.
 """
 
 import hashlib
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from stnsim.arrays import Array
 from stnsim.scenario.schema import Scenario
 from stnsim.world.setup import Setup
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Record = dict[str, Array]
 """Arrays by path. In the record of one slot, they lack the time axis."""
@@ -67,7 +68,8 @@ _PURPOSE = {
 }
 
 
-def world_variables(scenario: Scenario) -> dict[str, Variable]:
+def _first_world_variables(scenario: Scenario) -> dict[str, Variable]:
+    """Formats 1 and 2 share these, as only new scenario keys brought new datasets."""
     found = {"digest": _by_slot("1", "u8")}
     found |= {f"total/{name}_gbit": _by_slot("Gbit") for name in ("generated", "isl", "sgl")}
     if scenario.workloads:
@@ -88,6 +90,13 @@ def world_variables(scenario: Scenario) -> dict[str, Variable]:
             found |= {"sunlit": _by_satellite("1"), "floor_wh": _by_satellite("W h")}
         if len(scenario.workloads) > 1:
             found["captured_gbit"] = _by_workload("satellite")
+    return found
+
+
+def _format_3_world_variables(scenario: Scenario) -> dict[str, Variable]:
+    found: dict[str, Variable] = {}
+    if scenario.output.level == "full" and scenario.ground.partial_slots:
+        found |= _list("sgl_windows", link=_INDEX, rise_s=("s", "f8"), set_s=("s", "f8"))
     return found
 
 
@@ -136,13 +145,33 @@ def _mission_variables(full: bool) -> dict[str, Variable]:
     return found
 
 
-_ADDED_BY_VERSION = {1: _format_1_variables, 2: _format_2_variables}
+def _format_3_variables(scenario: Scenario) -> dict[str, Variable]:
+    return {}
+
+
+_Additions = Mapping[int, Callable[[Scenario], dict[str, Variable]]]
+
+_ADDED_TO_WORLD_BY_VERSION: _Additions = {1: _first_world_variables, 3: _format_3_world_variables}
+"""The datasets that each format added to the world's group."""
+_ADDED_BY_VERSION: _Additions = {
+    1: _format_1_variables,
+    2: _format_2_variables,
+    3: _format_3_variables,
+}
 """The datasets that each format added to a policy's group."""
 
 
+def world_variables(scenario: Scenario, version: int) -> dict[str, Variable]:
+    return _added_up_to(version, _ADDED_TO_WORLD_BY_VERSION, scenario)
+
+
 def policy_variables(scenario: Scenario, version: int) -> dict[str, Variable]:
+    return _added_up_to(version, _ADDED_BY_VERSION, scenario)
+
+
+def _added_up_to(version: int, additions: _Additions, scenario: Scenario) -> dict[str, Variable]:
     found: dict[str, Variable] = {}
-    for added_in, added in _ADDED_BY_VERSION.items():
+    for added_in, added in additions.items():
         if added_in <= version:
             found |= added(scenario)
     return found
@@ -182,7 +211,7 @@ def variables(
     proving: Collection[str] = (),
 ) -> dict[str, Variable]:
     """Everything that grows slot by slot."""
-    found = under("world", world_variables(scenario))
+    found = under("world", world_variables(scenario, version))
     for name in policies:
         found |= under(f"policies/{name}", policy_variables(scenario, version))
         if name in proving and scenario.output.level == "full":

@@ -18,7 +18,7 @@ def copy(stored, tmp_path):
 
 def test_the_documented_paths(stored):
     with h5py.File(stored.path) as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert file["time"][:].tolist() == list(range(0, 720, 60))
         assert file["world/position_km"].shape == (12, 66, 3)
         assert file["world/generated_gbit"].shape == (12, 66)
@@ -114,7 +114,7 @@ def test_missing_foreign_and_damaged_files(copy, cli, tmp_path, command):
     h5py.File("foreign.h5", "w").close()
     (tmp_path / "cut.h5").write_bytes(copy.read_bytes()[:90_000])
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     for name, cause in {
         "absent": "no such run file",
         "text": "not an HDF5 file",
