@@ -30,8 +30,8 @@ def in_own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def no_workers_unasked(monkeypatch):
-    """Whether a run hires them depends on the clock, and other tests have the cores."""
-    monkeypatch.setattr(pool, "REPAYS_S", math.inf)
+    """Whether a run spawns workers depends on the clock, and other tests have the cores."""
+    monkeypatch.setattr(pool, "WORK_PER_WORKER_S", math.inf)
 
 
 @pytest.fixture

@@ -1,4 +1,8 @@
-"""A study: every combination of some settings, over several seeds."""
+"""This module runs a sweep: every combination of some settings, over several seeds.
+
+Each run is stored in a file that is named by a digest of all it depends on, so a repeated sweep
+skips the runs that are finished. The figures are then read from those files and summarised.
+"""
 
 import hashlib
 import itertools
@@ -16,9 +20,9 @@ import numpy as np
 
 from stnsim import limits
 from stnsim.analysis.intervals import mean_and_interval
+from stnsim.analysis.jobs import Job, Outcomes
 from stnsim.analysis.metrics import metrics, workload_column, workload_metrics
 from stnsim.analysis.shown import Shown
-from stnsim.analysis.workers import Job, Outcomes
 from stnsim.errors import InputError
 from stnsim.model.problem import Workload
 from stnsim.policies.plugins import PolicySpec, name_of, users_policy
@@ -30,13 +34,18 @@ from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 
-Workers = Callable[[Sequence[Job]], Outcomes]
+RunJobs = Callable[[Sequence[Job]], Outcomes]
+"""A function of `analysis.jobs`, which decides where the runs are carried out."""
+_DIGEST_DIGITS = 16
+"""A run's file name has this many hex digits, which is ample to keep a sweep's runs apart."""
 # Timings differ from run to run, and gaps are not measured in a sweep.
 _LEFT_OUT = ("decision_s", "slot_gap", "largest_gap")
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The runs that a sweep is asked for."""
+
     scenario: Source
     overrides: Mapping[str, Any]
     vary: Mapping[str, Sequence[Any]]
@@ -50,7 +59,7 @@ class FailedRunsWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False)
 class Study(Shown):
-    """Made by `sweep`."""
+    """The results of a sweep, as `stnsim.sweep` returns them."""
 
     runs: list[dict[str, Any]] = field(repr=False)
     """A row for each run and policy."""
@@ -61,28 +70,30 @@ class Study(Shown):
     reused: int
     path: Path
     varied: list[str]
-    """What the views read. Not public."""
+    """The keys that were varied. Only the views read this, and it is not public."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the results as `--json` prints them."""
         keys = "runs", "summary", "failures", "notes", "reused"
         return {key: getattr(self, key) for key in keys}
 
 
 def sweep(
-    grid: Grid, folder: Path, workers: Workers, progress: Callable[[int, int], None]
+    grid: Grid, folder: Path, run_jobs: RunJobs, progress: Callable[[int, int], None]
 ) -> Study:
+    """Carry out the runs that `folder` lacks, and gather the figures of all the runs."""
     planned, notes = _plan(grid, folder)
     jobs = {job.path: job for _, job in planned}
     pending = [job for job in jobs.values() if not (job.repeatable and job.path.exists())]
+    reused = len(jobs) - len(pending)
     errors: dict[Path, str] = {}
-    progress(len(jobs) - len(pending), len(jobs))
+    progress(reused, len(jobs))
     if pending:
-        with closing(workers(pending)) as outcomes:
+        with closing(run_jobs(pending)) as outcomes:
             for done, (job, error) in enumerate(outcomes, 1):
                 if error:
                     errors[job.path] = error
-                progress(len(jobs) - len(pending) + done, len(jobs))
+                progress(reused + done, len(jobs))
 
     rows, failures = [], []
     for setting, job in planned:
@@ -101,14 +112,17 @@ def sweep(
             where = ", ".join(f"{key}={value}" for key, value in keys.items())
             failures.append(f"{where}: {errors[job.path]}")
     summary = _summarise(rows, list(grid.vary))
-    # Settings may differ in their workloads.
+    # Settings may differ in their workloads, so a row gets NaN in the columns that it lacks.
     columns = dict.fromkeys((key for row in rows for key in row), math.nan)
     rows = [columns | row for row in rows]
-    return Study(rows, summary, failures, notes, len(jobs) - len(pending), folder, list(grid.vary))
+    return Study(rows, summary, failures, notes, reused, folder, list(grid.vary))
 
 
 def telling_workloads(summary: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Their names; none if there is only the default one and its data never waits."""
+    """Return the names of the workloads whose own figures are worth showing.
+
+    There are none if the sweep has only the default workload and its data never waits.
+    """
     pattern = re.compile(workload_column("(.*)", "latency_mean_s"))
     means = [(pattern.fullmatch(row["metric"]), row["mean"]) for row in summary]
     names = list(dict.fromkeys(found[1] for found, _ in means if found))
@@ -118,14 +132,18 @@ def telling_workloads(summary: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def _figures(run: StoredRun, policy: str) -> dict[str, float]:
     found = {key: value for key, value in metrics(run, policy).items() if key not in _LEFT_OUT}
-    found["discarded_gbit"] = found.pop("discarded_gbit")  # Released columns keep their places.
+    # This column moves to the end, so that the others keep the places that programs rely on.
+    found["discarded_gbit"] = found.pop("discarded_gbit")
     for name, row in workload_metrics(run, policy).items():
         found |= {workload_column(name, key): value for key, value in row.items()}
     return found
 
 
 def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], list[str]]:
-    """Every setting is checked before any is run. A run's file is named by all it depends on."""
+    """Return each run's setting and job, and the scenarios' notes.
+
+    Every setting is loaded here, so that a bad one is refused before anything runs.
+    """
     if "seed" in grid.vary:
         raise InputError("use --seeds to vary the seed, and --set seed=N for the first")
     if not 0 < grid.seeds * math.prod(map(len, grid.vary.values())) <= limits.SWEEP_RUNS:
@@ -146,19 +164,25 @@ def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], l
         setup = prepare(load_scenario(grid.scenario, {**grid.overrides, **setting}))
         notes += World(setup).notes
         options = setup.scenario.policies
-        sources = [_source(name, spec, options.get(name, {})) for name, spec in policies.items()]
+        sources = [
+            _code_identity(name, spec, options.get(name, {})) for name, spec in policies.items()
+        ]
         identity = [setup.inputs_digest(), labels, sources, release]
         shown = {k: v if isinstance(v, int | float) else str(v) for k, v in setting.items()}
         for seed in range(setup.scenario.seed, setup.scenario.seed + grid.seeds):
             scenario = setup.scenario.model_copy(update={"seed": seed})
             text = json.dumps([scenario.model_dump_json(exclude_defaults=True), identity])
-            path = folder / "runs" / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.h5"
+            digest = hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
+            path = folder / "runs" / f"{digest}.h5"
             planned.append((shown, Job(replace(setup, scenario=scenario), policies, path)))
     return planned, list(dict.fromkeys(notes))
 
 
-def _source(name: str, spec: PolicySpec, options: dict[str, Any]) -> bool | str:
-    """Sets a user's policy up once, so that a faulty one is refused before any run."""
+def _code_identity(name: str, spec: PolicySpec, options: dict[str, Any]) -> bool | str:
+    """Return what stands for a policy's code in the digest that names a run's file.
+
+    This also sets a user's policy up once, so that a faulty one is refused before any run.
+    """
     if is_built_in(spec):
         return True
     digest = users_policy(name, spec, options, BUILT_IN).source_digest
@@ -166,16 +190,18 @@ def _source(name: str, spec: PolicySpec, options: dict[str, Any]) -> bool | str:
 
 
 def _summarise(rows: list[dict[str, Any]], varied: list[str]) -> list[dict[str, Any]]:
-    """A run holds all policies or fails whole, so the policies' samples pair up seed by seed."""
+    """Return the mean and interval of each metric, for each policy and each pair's difference.
+
+    A run holds all policies or fails whole, so the policies' samples pair up seed by seed.
+    """
     groups: dict[tuple[Any, ...], dict[str, list[dict[str, Any]]]] = defaultdict(dict)
     for row in rows:
         groups[tuple(row[key] for key in varied)].setdefault(row["policy"], []).append(row)
-    figures = [
-        (values, by_policy, key)
-        for values, by_policy in groups.items()
-        for key in next(iter(by_policy.values()))[0]
-        if key not in (*varied, "seed", "policy", "file")
-    ]
+    labels = {*varied, "seed", "policy", "file"}
+    figures = []
+    for values, by_policy in groups.items():
+        first_policy_rows = next(iter(by_policy.values()))
+        figures += [(values, by_policy, key) for key in first_policy_rows[0] if key not in labels]
     summary = []
     for values, by_policy, metric in figures:
         sample = {

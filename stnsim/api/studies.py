@@ -1,4 +1,4 @@
-"""The public functions that make many runs."""
+"""This module holds the public functions that make many runs: `sweep`, `paper` and `design`."""
 
 import tempfile
 import warnings
@@ -13,7 +13,7 @@ from typing import Any
 
 from stnsim import limits
 from stnsim.analysis import sweep as sweeps
-from stnsim.analysis import workers
+from stnsim.analysis.jobs import in_this_process, on_cluster, on_this_machine
 from stnsim.analysis.paper import Experiments, experiments
 from stnsim.analysis.sweep import Study
 from stnsim.api.arguments import (
@@ -53,9 +53,9 @@ def sweep(
     check_jobs(jobs)
     seeds, chosen = _whole("seeds", seeds, 1), policies_of(policies)
     grid = sweeps.Grid(scenario, overrides or {}, _varied(vary), seeds, chosen)
-    pool: sweeps.Workers = partial(workers.on_this_machine, cores=jobs)
+    run_jobs: sweeps.RunJobs = partial(on_this_machine, cores=jobs)
     if not all(isinstance(spec, str) for spec in chosen.values()):
-        pool = workers.in_this_process
+        run_jobs = in_this_process
         if scheduler or (jobs or 1) > 1:
             warnings.warn(
                 "policies given as Python objects run in this process; "
@@ -63,13 +63,14 @@ def sweep(
                 stacklevel=2,
             )
     elif scheduler:
-        pool = partial(workers.on_cluster, scheduler=scheduler)
+        run_jobs = partial(on_cluster, scheduler=scheduler)
     with ExitStack() as cleanup:
         if output is None:
             output = cleanup.enter_context(tempfile.TemporaryDirectory())
         elif Path(output).is_file():
             raise InputError(f"{output} is a file; a sweep is stored in a folder")
-        study = sweeps.sweep(grid, Path(output), pool, progress or (lambda *_: None))
+        study = sweeps.sweep(grid, Path(output), run_jobs, progress or (lambda *_: None))
+        # From here on, a temporary folder is deleted only when the study is.
         weakref.finalize(study, cleanup.pop_all().close)
     if study.runs:
         write_csv(study.path / "runs.csv", study.runs)
@@ -93,6 +94,7 @@ def _varied(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
     for key, values in (vary or {}).items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"vary {key}: give a list of values, not {values!r:.60}")
+        # One value beyond the limit is enough to refuse an endless iterator later.
         found[key] = plain(list(islice(values, limits.SWEEP_RUNS + 1)))
         if not found[key]:
             raise InputError(f"vary {key}: give at least one value")
@@ -140,7 +142,11 @@ def design(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Design:
-    """Choose `stations` from a file, or satellites for `processors`. `output` gets the scenario."""
+    """Choose the best ground stations to add, or the best satellites to give processors.
+
+    `stations` is a file of candidates, and `processors` is a number of satellites. The upgraded
+    scenario is written to `output`.
+    """
     if output is not None:
         require_free(output, force)
     notes: list[str] = []

@@ -1,7 +1,7 @@
-"""The solves of a run that need not wait for their turn, and so can go to other processes.
+"""This module gives the worker pool those solves of a run that need not wait for their slot.
 
-Where nothing carries over from slot to slot, built-in policies are solved ahead of the clock. The
-optimum that measures a policy's gap bears on no later slot, so it may always finish behind.
+If nothing carries over from slot to slot, the built-in policies are solved ahead of the clock. The
+optimum that measures a policy's gap affects no later slot, so it may always finish after its own.
 """
 
 import time
@@ -21,10 +21,15 @@ from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 
 _QUEUED_PER_WORKER = 3
+"""This many slots are queued for each worker: enough to keep it busy, in little memory."""
 _LARGE_FLEET = 200
-"""From so many satellites on, `highspy` is clearly quicker than `linprog`."""
+"""From this many satellites on, `highspy` is clearly quicker than `linprog`."""
 _SLOW_S = 600.0
-"""Of solving, of which `highspy` would save a fifth to a half."""
+"""`highspy` saves a fifth to a half of the solving, and is suggested if this much is left."""
+_SLOTS_TO_ESTIMATE = 2
+"""The work left is estimated only after this many slots, because the first pays for imports."""
+_SLOTS_TO_SUGGEST = 4
+"""A suggestion to the user waits for this many slots, which give a steadier estimate."""
 
 
 def _decide(who: str, solver: str, problem: SlotProblem, settings: Settings) -> Decision:
@@ -32,10 +37,13 @@ def _decide(who: str, solver: str, problem: SlotProblem, settings: Settings) -> 
 
 
 def who(bound_policy: BoundPolicy, slot: int) -> str:
+    """Return the words that name a policy and a slot in an error message."""
     return f"policy '{bound_policy.name}', slot {slot}"
 
 
 class Solves:
+    """The decisions and bounds of one run, wherever they are computed."""
+
     def __init__(
         self,
         rules: Rules,
@@ -55,22 +63,23 @@ class Solves:
 
     @property
     def lag(self) -> bool:
-        """Whether workers may still be at the bounds of slots that are over."""
+        """Whether workers may still be computing the bounds of slots that are over."""
         return bool(self._behind)
 
     def ahead_of(self, frames: Iterator[Frame], slots: range) -> Iterator[Frame]:
-        """These slots' frames. With a crew at work, they are read and set solving early."""
+        """Yield these slots' frames. If there are workers, read ahead and start their solves."""
         coming: deque[Frame] = deque()
+        solves_early = bool(self._early or self._bounds_early)
         for slot in slots:
-            busy = bool(self._early or self._bounds_early)
-            wanted = min(1 + busy * _QUEUED_PER_WORKER * self.pool.size, slots.stop - slot)
+            slots_ahead = _QUEUED_PER_WORKER * self.pool.size if solves_early else 0
+            wanted = min(1 + slots_ahead, slots.stop - slot)
             while len(coming) < wanted:
                 coming.append(next(frames))
-                if busy and self.pool.size:
+                if solves_early and self.pool.size:
                     self._start(coming[-1])
             yield coming.popleft()
             self._slots_done += 1
-            self._look_ahead(slots.stop - slot - 1)
+            self._estimate_work(slots.stop - slot - 1)
 
     def _start(self, frame: Frame) -> None:
         problem = self.rules.problem(frame)
@@ -89,30 +98,38 @@ class Solves:
     def decision(
         self, bound_policy: BoundPolicy, slot: int, here: Callable[[], Decision]
     ) -> Decision:
-        decision = self._decisions.pop((bound_policy.name, slot), here)()
-        self._sharable_s += decision.seconds * (bound_policy in self._early)
-        self._lp_s += decision.seconds * (decision.plan.certificate is not None)
+        """Return the decision that was started early, or else make it by calling `here`."""
+        decide = self._decisions.pop((bound_policy.name, slot), here)
+        decision = decide()
+        if bound_policy in self._early:
+            self._sharable_s += decision.seconds
+        if decision.plan.certificate is not None:
+            self._lp_s += decision.seconds
         return decision
 
     def bound(self, slot: int, problem: SlotProblem) -> Callable[[], Certificate]:
-        """Returns what waits for the certificate of the problem's optimum."""
+        """Return a function that waits for the certificate of the problem's optimum."""
         if slot in self._bounds:
             return self._bounds.pop(slot)
         started = time.perf_counter()
-        self._behind.append(result := self.pool.start(certify, problem, self.settings))
+        result = self.pool.start(certify, problem, self.settings)
+        self._behind.append(result)
         while len(self._behind) > _QUEUED_PER_WORKER * self.pool.size:
-            self._behind.popleft()()
+            wait_for_oldest = self._behind.popleft()
+            wait_for_oldest()
         self._sharable_s += time.perf_counter() - started
         self._lp_s += time.perf_counter() - started
         return result
 
-    def _look_ahead(self, slots_left: int) -> None:
-        if self._slots_done < 2:  # The first slot pays for imports.
+    def _estimate_work(self, slots_left: int) -> None:
+        """Tell the pool how much work is left, and suggest a quicker backend if it is a lot."""
+        if self._slots_done < _SLOTS_TO_ESTIMATE:
             return
         self.pool.expect(self._sharable_s / self._slots_done * slots_left)
         left_s = self._lp_s / self._slots_done * slots_left / max(self.pool.size, 1)
-        slow = left_s > _SLOW_S and self._slots_done > 3 and self.rules.satellites >= _LARGE_FLEET
-        if slow and self.settings.backend == "linprog" and not self._told_of_highspy:
+        slow = left_s > _SLOW_S and self._slots_done >= _SLOTS_TO_SUGGEST
+        would_gain = self.settings.backend == "linprog" and self.rules.satellites >= _LARGE_FLEET
+        if slow and would_gain and not self._told_of_highspy:
             self._told_of_highspy = True
             warnings.warn(
                 f"solving will take about {left_s / 60:,.0f} more minutes; "

@@ -1,32 +1,32 @@
-"""Other processes to call pure functions in: on this machine's cores, or on a Dask cluster.
+"""This module is the worker pool of runs, designs and sweeps.
 
-A call that fails elsewhere, for whatever reason, is made again here. So results, and errors too,
-never depend on the crew.
-
-Workers are plain child processes. `multiprocessing` would run the user's script again in each,
-which breaks one without a `__main__` guard.
+The workers are processes on this machine, or those of a Dask cluster. There are two ways to use
+them. A run or a design calls `start` on a pure function. If that call fails in a worker, for any
+reason, it is made again in this process, so neither results nor errors depend on the workers. A
+sweep calls `map_unordered` on whole runs. These are never repeated in this process, because a run
+that crashed its worker would crash the sweep too.
 """
 
 import os
-import pickle
 import queue
-import subprocess
-import sys
-import warnings
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from functools import cache
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from functools import cache, partial
 from importlib import import_module
-from tempfile import TemporaryDirectory
 from typing import Any, Self, TypeVar
 
 from stnsim import limits
 from stnsim.errors import InputError
+from stnsim.parallel.cluster import Cluster
 
 T = TypeVar("T")
-REPAYS_S = 3.0
-"""Starting a worker takes about a second, so less work than this is done alone."""
+WORK_PER_WORKER_S = 3.0
+"""Spawning a worker takes about a second, so one is added only for each this much work."""
+_MIN_CLUSTER_SIZE = 2
+"""A cluster is given work for at least this many workers, because more may join it later."""
+_POLL_S = 0.2
+"""Waits wake this often, to check on a cluster and to let Ctrl-C through on Windows."""
 
 
 def usable_cores() -> int:
@@ -39,150 +39,146 @@ def check_jobs(jobs: int | None) -> None:
         raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS:,}, not {jobs!r}")
 
 
-def dask_client(scheduler: str) -> Any:
-    try:
-        distributed: Any = import_module("distributed")
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: install the extra, pip install "stnsim[cluster]"'
-        ) from None
-    try:
-        return distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as cause:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
-
-
-def tell_of_no_workers(scheduler: str) -> None:
-    warnings.warn(
-        f"the Dask scheduler at {scheduler} has no workers; waiting for one. "
-        f"Start it with: dask worker {scheduler} --nthreads 1",
-        stacklevel=2,
-    )
-
-
 class WorkerPool:
-    """`jobs` is how many processes may compute at once. With None, the cores are used once
-    `expect` has been told of enough work."""
+    """Workers that last as long as a `with` block.
 
-    def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
+    `jobs` is how many processes may compute at once. With None, the machine's cores are used once
+    `expect` has been told of enough work. `scheduler` is the address of a Dask cluster to use
+    instead.
+
+    A pool for `map_unordered` is given `reuse`, which says from a call's result whether its local
+    worker may take another call. Such a pool has workers even for one job, and shows their output.
+    """
+
+    def __init__(
+        self,
+        jobs: int | None = 1,
+        scheduler: str | None = None,
+        reuse: Callable[[Any], bool] | None = None,
+    ) -> None:
         check_jobs(jobs)
-        self._jobs, self._scheduler = jobs, scheduler
+        self._jobs, self._scheduler, self._reuse = jobs, scheduler, reuse
         self.size = 0
-        """How many workers can take calls now."""
-        self._hired, self._leaving = False, ExitStack()
+        """The number of workers that `start` can give calls to at present."""
+        self._cleanup = ExitStack()
+        self._cluster: Cluster | None = None
         self._submit: Callable[..., Any] | None = None
 
     def __enter__(self) -> Self:
         if self._scheduler:
-            client = self._leaving.enter_context(dask_client(self._scheduler))
-            if not client.nthreads():
-                tell_of_no_workers(self._scheduler)
-            self._hired, self.size = True, self._jobs or max(2, sum(client.nthreads().values()))
-            self._submit = lambda *call: client.submit(*call, pure=False)
+            self._connect(self._scheduler)
+        elif self._reuse:
+            self._open_local(self._jobs or usable_cores(), show_output=True, reuse=self._reuse)
         elif self._jobs and self._jobs > 1:
-            self._hire(self._jobs)
-            self.size = self._jobs
+            self._spawn(self._jobs, wait=True)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._leaving.close()
+        self._cleanup.close()
 
     @property
     def threads(self) -> int:
-        """How many this process may use, for work that cannot go to workers."""
+        """The number of threads that this process may use for work that cannot go to workers."""
         return min(self._jobs or limits.JOBS, usable_cores())
 
     def expect(self, work_s: float, wait: bool = False) -> None:
-        """So many seconds of work that could be shared lie ahead. With `wait`, calls go to the
-        workers from now on, and not only once they have started up."""
-        if self._jobs is None and not self._hired and work_s > REPAYS_S:
-            if (count := min(usable_cores(), int(work_s / REPAYS_S) + 1)) > 1:
-                self._hire(count)
-                self.size = count * wait
-            self._hired = True
+        """Spawn workers if `jobs` is None and `work_s` seconds of shareable work repay them.
+
+        With `wait`, calls go to the workers at once. Without it, calls are made in this process
+        until a worker has started up.
+        """
+        if self._jobs is not None or self._submit or work_s <= WORK_PER_WORKER_S:
+            return
+        count = min(usable_cores(), int(work_s / WORK_PER_WORKER_S) + 1)
+        if count > 1:
+            self._spawn(count, wait)
 
     def start(
         self, function: Callable[..., T], *arguments: Any, ready: Callable[[], None] = lambda: None
     ) -> Callable[[], T]:
-        """Returns what waits for the result. With no worker at hand, that makes the call itself.
+        """Start a call, and return a function that waits for its result.
 
-        `ready` is called, on any thread, once no worker need be waited for.
+        If no worker took the call, or it failed there, that function makes the call itself.
+        `ready` is called, on any thread, as soon as there is no worker to wait for.
         """
-        future = self._submit(function, *arguments) if self._submit and self.size else None
-        if future is None:
+        if not (self._submit and self.size):
             ready()
-        else:
-            future.add_done_callback(lambda _: ready())
+            return cache(partial(function, *arguments))
+        future = self._submit(function, *arguments)
+        finished = threading.Event()
+        future.add_done_callback(lambda _: finished.set())
+        future.add_done_callback(lambda _: ready())
 
         @cache
         def result() -> T:
-            if future is not None:
-                with suppress(Exception):
-                    found: T = future.result()
-                    return found
+            with suppress(Exception):
+                while not (future.done() or finished.wait(_POLL_S)):
+                    self._check_cluster()
+                found: T = future.result()
+                return found
             return function(*arguments)
 
         return result
 
-    def _hire(self, count: int) -> None:
-        # What a dismissed worker leaves behind goes with this folder.
-        scratch = self._leaving.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
-        threads = ThreadPoolExecutor(count)
-        self._leaving.callback(threads.shutdown, cancel_futures=True)
-        idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
-        with suppress(OSError):  # No more processes are to be had.
-            for _ in range(count):
-                worker = Worker(scratch)
-                self._leaving.callback(worker.dismiss)
-                idle.put(worker)
-        if not (count := idle.qsize()):
-            return
+    def map_unordered(
+        self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Callable[[], T]]]:
+        """Call `function` in workers, once with each tuple of arguments in `calls`.
 
-        def call(function: Callable[..., T], *arguments: Any) -> T:
-            worker = idle.get()
+        As each call ends, yield its index and a function that returns its result. That function
+        raises an exception if the call failed, which is `ChildProcessError` for a local worker.
+        """
+        if self._submit is None:
+            raise RuntimeError("the worker pool has no workers")
+        finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+        futures = {}
+        for index, arguments in enumerate(calls):
+            futures[index] = self._submit(function, *arguments)
+            futures[index].add_done_callback(lambda _, index=index: finished.put(index))
+        while futures:
             try:
-                return worker.call(function, arguments)
-            finally:
-                idle.put(worker)
+                index = finished.get(timeout=_POLL_S)
+            except queue.Empty:
+                self._check_cluster()
+            else:
+                # Dropping the future lets a cluster free the result.
+                yield index, futures.pop(index).result
 
-        def ready(_: object) -> None:
-            self.size = count
+    def _check_cluster(self) -> None:
+        if self._cluster:
+            self._cluster.check()
 
-        self._submit = lambda *given: threads.submit(call, *given)
-        for _ in range(count):
-            self._submit(_load).add_done_callback(ready)
+    def _connect(self, scheduler: str) -> None:
+        self._cluster = self._cleanup.enter_context(closing(Cluster(scheduler)))
+        self._cluster.check()
+        self._submit = self._cluster.submit
+        self.size = self._jobs or max(_MIN_CLUSTER_SIZE, self._cluster.threads())
+
+    def _open_local(
+        self, count: int, show_output: bool, reuse: Callable[[Any], bool]
+    ) -> Callable[..., Any]:
+        """Set up local workers, and return the function that submits a call to them."""
+        from stnsim.parallel.local import LocalWorkers  # A run without workers never loads loky.
+
+        workers = self._cleanup.enter_context(closing(LocalWorkers(count, show_output, reuse)))
+        self._submit = workers.submit
+        return workers.submit
+
+    def _spawn(self, count: int, wait: bool) -> None:
+        """Spawn workers for `start`. If the system refuses, all calls stay in this process."""
+
+        def started(future: Any) -> None:
+            failed = future.cancelled() or future.exception()
+            self.size = 0 if failed else count
+
+        with suppress(OSError):
+            submit = self._open_local(count, show_output=False, reuse=lambda _: True)
+            if wait:
+                self.size = count
+            for _ in range(count):
+                submit(_import_solver).add_done_callback(started)
 
 
-def _load() -> None:
-    """Naming this to a worker has it import the solver."""
+def _import_solver() -> None:
+    """Load the solver in a new worker, so that its first real call does not wait for that."""
     import_module("stnsim.solver.optimum")
-
-
-class Worker:
-    """A child process that ends with its parent. If `heard`, what it prints goes to stderr."""
-
-    def __init__(self, scratch: str, heard: bool = False) -> None:
-        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "stnsim.parallel.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=None if heard else subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": path, "TMPDIR": scratch, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is for the run to handle.
-        )
-
-    def call(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-        assert self.process.stdin and self.process.stdout
-        self.process.stdin.write(pickle.dumps((function, arguments)))
-        self.process.stdin.flush()
-        worked, result = pickle.load(self.process.stdout)
-        if not worked:
-            raise ChildProcessError("the call failed in a worker")
-        found: T = result
-        return found
-
-    def dismiss(self) -> None:
-        self.process.kill()
-        with suppress(OSError), self.process:  # Closes the pipes, and waits.
-            pass

@@ -1,3 +1,5 @@
+"""A sweep summarises its runs correctly, and survives failed runs and lost workers."""
+
 import os
 import socket
 import subprocess
@@ -14,13 +16,12 @@ from pytest import approx
 from scipy import stats
 
 import stnsim
-from stnsim.analysis import workers
-from stnsim.parallel import pool
+from stnsim.analysis import jobs
 from stnsim.world.setup import prepare
 
 GRID = "sweep iridium --set time.slots=3 --vary demand.mean_gbps=5,20 --seeds 3 -o study"
 POLICY = """
-import os, pathlib, time
+import ctypes, os, pathlib, time
 import stnsim
 
 class Mine:
@@ -35,6 +36,8 @@ class Mine:
             raise ValueError("unlucky")
         if context.scenario.seed == 13:
             os._exit(9)
+        if context.scenario.seed == 14:
+            ctypes.string_at(0)  # This is a segmentation fault.
         left = stnsim.PlanBuilder(problem)
         left.compute_locally(self.slots)
         return left.plan()
@@ -62,7 +65,8 @@ def test_the_summary_holds_means_intervals_and_paired_differences(cli):
 def test_a_rerun_skips_finished_runs(cli):
     first = cli(GRID, "--json", "--jobs=1").json
     stamps = {path: path.stat().st_mtime_ns for path in Path("study/runs").iterdir()}
-    stamps.popitem()[0].unlink()
+    deleted, _ = stamps.popitem()
+    deleted.unlink()
     again = cli(GRID, "--json", "--jobs=1").json
     assert (first["reused"], again["reused"]) == (0, 5) and again["summary"] == first["summary"]
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
@@ -71,11 +75,12 @@ def test_a_rerun_skips_finished_runs(cli):
 def test_runs_that_fail_or_crash_do_not_sink_the_rest(cli, tmp_path):
     write(tmp_path / "mine.py", POLICY)
     code, _, err = cli(
-        "sweep iridium --set time.slots=2 --set seed=11 --seeds 4 -o study --policies mine.py:Mine"
+        "sweep iridium --set time.slots=2 --set seed=11 --seeds 5 -o study --policies mine.py:Mine"
     )
     assert code == 1 and "seed=12: policy 'Mine', slot 0: ValueError: unlucky" in err
     assert "seed=13: its process died with code 9" in err
-    assert [row["seed"] for row in table("study/runs.csv")] == ["11", "14"]
+    assert "seed=14: " in err
+    assert [row["seed"] for row in table("study/runs.csv")] == ["11", "15"]
 
 
 @pytest.mark.parametrize(
@@ -149,7 +154,7 @@ def test_settings_may_differ_in_their_workloads(cli):
 
 
 def test_a_cluster_without_workers_is_named_and_then_waited_for(monkeypatch):
-    job = workers.Job(prepare(scenario(slots=1)), {"local": "local"}, Path("run.h5"))
+    job = jobs.Job(prepare(scenario(slots=1)), {"local": "local"}, Path("run.h5"))
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
     said = []
     with LocalCluster(n_workers=0, protocol="tcp://", threads_per_worker=1, **local) as cluster:
@@ -158,8 +163,8 @@ def test_a_cluster_without_workers_is_named_and_then_waited_for(monkeypatch):
             said.append(message)
             cluster.scale(1)
 
-        monkeypatch.setattr(pool, "warnings", SimpleNamespace(warn=warn))
-        assert list(workers.on_cluster([job], cluster.scheduler_address)) == [(job, "")]
+        monkeypatch.setattr("stnsim.parallel.cluster.warnings", SimpleNamespace(warn=warn))
+        assert list(jobs.on_cluster([job], cluster.scheduler_address)) == [(job, "")]
     assert len(said) == 1 and "has no workers" in said[0]
 
 

@@ -1,11 +1,14 @@
 """Worker processes change nothing but the time, and never outlive a run."""
 
+import operator
 import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from helpers import COMMAND, assert_same, scenario, write
@@ -13,7 +16,8 @@ from helpers import COMMAND, assert_same, scenario, write
 import stnsim
 from stnsim.engine import solves
 from stnsim.horizon import planning
-from stnsim.parallel.pool import REPAYS_S, WorkerPool
+from stnsim.parallel.pool import WORK_PER_WORKER_S, WorkerPool
+from stnsim.parallel.process import WorkerProcess, start_resource_trackers
 from stnsim.store.checkpoints import Checkpoints
 
 CASES = {
@@ -23,9 +27,21 @@ CASES = {
 }
 
 
-def workers_of(pid):
+def children_of(pid):
     threads = Path(f"/proc/{pid}/task").glob("*/children")
     return [int(child) for thread in threads for child in thread.read_text().split()]
+
+
+def is_worker(pid):
+    """Tell a worker from the resource trackers that loky starts beside it."""
+    return b"resource_tracker" not in Path(f"/proc/{pid}/cmdline").read_bytes()
+
+
+def wait_until(condition, timeout_s=30):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def alive(pid):
@@ -41,19 +57,64 @@ def test_calls_go_to_other_processes_and_fail_as_they_would_here():
         with pytest.raises(ValueError, match="invalid literal"):
             pool.start(int, "x")()
         for pid in {pool.start(os.getpid)() for _ in range(4)}:
-            os.kill(pid, signal.SIGKILL)
+            os.kill(pid, signal.SIGTERM)
         assert [pool.start(abs, -k)() for k in range(4)] == [0, 1, 2, 3]
 
 
-def test_by_default_workers_are_hired_only_for_work_that_repays_them(monkeypatch):
+def test_a_crash_fails_only_its_own_call_and_the_worker_is_replaced():
+    calls = [(os._exit, 7), (abs, -1), (abs, -2)]
+    with WorkerPool(1, reuse=lambda _: True) as pool:
+        results = dict(pool.map_unordered(operator.call, calls))
+        with pytest.raises(ChildProcessError, match="died with code 7"):
+            results[0]()
+        assert [results[1](), results[2]()] == [1, 2]
+
+
+@pytest.mark.parametrize(("reuse", "processes"), [(True, 1), (False, 2)])
+def test_a_worker_takes_another_call_only_if_it_may_be_reused(reuse, processes):
+    with WorkerPool(1, reuse=lambda _: reuse) as pool:
+        pids = {result() for _, result in pool.map_unordered(os.getpid, [(), ()])}
+    assert len(pids) == processes and os.getpid() not in pids
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_worker_ignores_ctrl_c_even_while_it_starts(tmp_path):
+    start_resource_trackers()
+    others = set(children_of(os.getpid()))
+    worker = WorkerProcess(str(tmp_path), show_output=False)
+    with closing(worker):
+        (pid,) = filter(is_worker, set(children_of(os.getpid())) - others)
+        for _ in range(2):
+            os.kill(pid, signal.SIGINT)
+            assert worker.call(os.getpid, ()) == pid
+
+
+def test_workers_start_from_a_daemon_and_import_nothing_from_the_working_folder(tmp_path):
+    write(Path("signal.py"), "open('imported', 'w').close()")
+    (tmp_path / "scripts").mkdir()
+    script = write(
+        tmp_path / "scripts" / "script.py",
+        "import multiprocessing, os, sys, stnsim",
+        "from stnsim.parallel.pool import WorkerPool",
+        "stnsim.run(stnsim.load_scenario('iridium', {'time.slots': 1}), jobs=1)",
+        "assert 'loky' not in sys.modules",
+        "multiprocessing.current_process().daemon = True",
+        "with WorkerPool(2) as pool:",
+        "    assert pool.start(os.getpid)() != os.getpid()",
+    )
+    finished = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (0, "")
+    assert not Path("imported").exists()
+
+
+def test_by_default_workers_are_spawned_only_for_work_that_repays_them(monkeypatch):
     monkeypatch.setattr("stnsim.parallel.pool.usable_cores", lambda: 2)
-    monkeypatch.setattr("stnsim.parallel.pool.REPAYS_S", REPAYS_S)
+    monkeypatch.setattr("stnsim.parallel.pool.WORK_PER_WORKER_S", WORK_PER_WORKER_S)
     with WorkerPool(None) as pool:
         pool.expect(1)
         assert pool.start(os.getpid)() == os.getpid()
         pool.expect(100)
-        for _ in range(3000):
-            time.sleep(0.01 * (not pool.size))
+        wait_until(lambda: pool.size)
         assert pool.start(os.getpid)() != os.getpid()
 
 
@@ -78,8 +139,8 @@ def test_a_users_policy_sees_its_slots_in_order_in_a_script_without_a_guard(tmp_
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_run_leaves_no_worker_and_resumes(blow, cli):
+@pytest.mark.parametrize("stop_signal", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_leaves_no_worker_and_resumes(stop_signal, cli):
     line = "compare hotspots --set time.slots=40 --policies greedy,local"
     eager = "import stnsim.store.recorder as r, stnsim.cli as c; r.CHECKPOINT_S = 0; c.main()"
     with subprocess.Popen(
@@ -89,11 +150,10 @@ def test_a_killed_run_leaves_no_worker_and_resumes(blow, cli):
         while Checkpoints(Path("run.h5")).saved_slots() < 3:
             assert process.poll() is None
             time.sleep(0.01)
-        workers = workers_of(process.pid)
-        process.send_signal(blow)
-    for _ in range(500):
-        time.sleep(0.01 * any(map(alive, workers)))
-    assert len(workers) == 2 and not any(map(alive, workers))
+        children = children_of(process.pid)
+        assert sum(map(is_worker, children)) == 2
+        process.send_signal(stop_signal)
+    wait_until(lambda: not any(map(alive, children)))
     assert cli(line, "--jobs=1", "-o", "run.h5", "--resume").code == 0
     assert cli(line, "--jobs=1", "-o", "whole.h5").code == 0
     assert_same("run.h5", "whole.h5")
@@ -117,12 +177,16 @@ def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run(monkeypatc
             if (label, done) == ("planning", 4):
                 os.kill(cluster.workers[1].pid, signal.SIGKILL)
 
-        (watcher := lambda *_: None).phase = phase
-        here, window = [], planning.Window
-        monkeypatch.setattr(planning, "Window", lambda *given: here.append(1) or window(*given))
+        def watcher(*_):
+            pass
+
+        watcher.phase = phase
+        solved_here = Mock(wraps=planning.Window)
+        monkeypatch.setattr(planning, "Window", solved_here)
         address = cluster.scheduler_address
         stnsim.run(long, "best.h5", policy="clairvoyant", scheduler=address, progress=watcher)
-        assert len(here) <= 7  # Of 14 drafts, only the second leg's may need solving again.
+        # Of 14 speculative solves, only the second segment's may have to be repeated here.
+        assert solved_here.call_count <= 7
     assert_same("best.h5", stnsim.run(long, "own.h5", policy="clairvoyant", jobs=1).path)
     assert_same("far.h5", stnsim.run(settings, "near.h5", jobs=1).path)
 
