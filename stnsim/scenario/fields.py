@@ -2,7 +2,8 @@
 tables.
 """
 
-from datetime import UTC, date, datetime
+import re
+from datetime import UTC, date, datetime, time
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
@@ -45,6 +46,22 @@ def utc(value: object) -> datetime:
     return moment.astimezone(UTC)
 
 
+def _hours(value: object) -> object:
+    """Convert a time of day such as "10:30" or "1:30 PM" to hours. Numbers are left as they are."""
+    if not isinstance(value, str | time):
+        return value
+    pattern = r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?([AP]M)?"
+    found = re.fullmatch(pattern, str(value).strip().upper())
+    if not found or (found[4] and int(found[1]) > 12):
+        raise ValueError(
+            f'should be hours such as 10.5 or a time such as "10:30", not {value!r:.60}'
+        )
+    hour = int(found[1])
+    if found[4]:
+        hour = hour % 12 + (12 if found[4] == "PM" else 0)
+    return hour + int(found[2]) / 60 + float(found[3] or 0) / 3600
+
+
 def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -73,6 +90,7 @@ Latitude = Annotated[
 ]
 Longitude = Annotated[float, _typed_angle("EW"), within(-180, 360)]
 Mask = Annotated[float, within(0, 90)]
+LocalTime = Annotated[float, BeforeValidator(_hours), within(0, 24)]
 Topology = Literal["auto", "grid", "held", "nearest", "none"]
 Label = str | int
 Pair = Annotated[tuple[float, float], Strict(False)]

@@ -14,6 +14,7 @@ from stnsim import bundled, limits
 from stnsim.errors import InputError, suggestion
 from stnsim.scenario.fields import Location
 from stnsim.scenario.schema import Scenario
+from stnsim.scenario.shells import EITHER_KEY
 from stnsim.scenario.validation import validate
 from stnsim.text.files import check_nesting, read_text
 
@@ -112,6 +113,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
             r"[“”‘’]": "use straight quotes",
             r'".*\\': "write paths with /",
             r"= *-?\d+,\d": "use a decimal point",
+            r"= *\d\d?:\d\d": 'put a time of day in quotes, as in "10:30"',
+            r"^(```|~~~)": "remove the lines of the Markdown fence",
         }
         hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
         cause = str(error).replace(found[0], "")
@@ -146,6 +149,8 @@ def _assign(data: Any, key: str, value: Any) -> None:
             data.setdefault(part, {})
         if depth == len(parts) - 1:
             data[index] = value
+            if part in EITHER_KEY:
+                data.pop(EITHER_KEY[part], None)
         data = data[index]
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from stnsim import limits
 from stnsim.scenario.fields import (
@@ -10,6 +10,7 @@ from stnsim.scenario.fields import (
     Count,
     KeyFault,
     Listed,
+    LocalTime,
     Longitude,
     Name,
     Pair,
@@ -20,6 +21,9 @@ from stnsim.scenario.fields import (
     Whole,
     within,
 )
+
+EITHER_KEY = {"ltan_h": "ltdn_h", "ltdn_h": "ltan_h"}
+"""The keys of such a pair give one value in two ways, so an override of one replaces the other."""
 
 
 class _Shell(Section):
@@ -82,7 +86,23 @@ class SunSynchronousShell(PatternShell):
     altitude_km: Annotated[
         float, AfterValidator(_can_follow_the_sun), within(150, limits.SUN_SYNCHRONOUS_KM)
     ]
-    ltan_h: Annotated[float, within(0, 24)] = 10.5
+    ltan_h: LocalTime = 10.5
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_descending_node(cls, keys: object) -> object:
+        """Turn ltdn_h into ltan_h, so that one orbit is stored and compared in one way."""
+        if not isinstance(keys, dict) or "ltdn_h" not in keys:
+            return keys
+        if "ltan_h" in keys:
+            raise KeyFault(("ltdn_h",), "follows from ltan_h, 12 hours away; give one of the two")
+        others = dict(keys)
+        try:
+            ltdn_h = TypeAdapter(LocalTime).validate_python(others.pop("ltdn_h"), strict=True)
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            raise KeyFault(("ltdn_h",), cause) from None
+        return others | {"ltan_h": (ltdn_h + 12) % 24}
 
     @model_validator(mode="before")
     @classmethod

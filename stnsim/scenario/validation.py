@@ -6,8 +6,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from stnsim.errors import InputError, suggestion
+from stnsim.errors import InputError
 from stnsim.scenario.fields import KeyFault, Location
+from stnsim.scenario.hints import key_hint
+from stnsim.scenario.shells import EITHER_KEY
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -48,13 +50,13 @@ def validate(model: type[Model], data: Any, place: Callable[[Location], str]) ->
 def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
     kind, context = fault["type"], fault.get("ctx", {})
     if kind == "extra_forbidden":
-        return f"unknown key; {suggestion(str(fault['loc'][-1]), _keys(model, fault['loc'][:-1]))}"
+        return f"unknown key; {key_hint(str(fault['loc'][-1]), _keys(model, fault['loc'][:-1]))}"
     if kind == "missing":
         return "is missing"
     if kind == "union_tag_not_found":
         return f"'kind' is missing; choose from {', '.join(_KINDS)}"
     if kind == "union_tag_invalid":
-        return f"unknown kind '{context['tag']}'; {suggestion(context['tag'], _KINDS)}"
+        return f"unknown kind '{context['tag']}'; {key_hint(context['tag'], _KINDS)}"
     if kind == "value_error":
         return str(context["error"])
     if kind == "less_than_equal":
@@ -76,7 +78,8 @@ def _keys(model: type[BaseModel], location: Location) -> list[str]:
             models = [inner for field in fields for inner in _models_in(field.annotation)]
         elif isinstance(part, str):
             models = [m for m in models if part in get_args(m.model_fields["kind"].annotation)]
-    return [key for one in models for key in one.model_fields]
+    keys = list(dict.fromkeys(key for one in models for key in one.model_fields))
+    return keys + [EITHER_KEY[key] for key in keys if key in EITHER_KEY]
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
