@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from stnsim.errors import suggestion
 from stnsim.inputs.records import NO_NUMBER, Elements
+from stnsim.text.values import excerpt
 
 
 class Directory:
@@ -34,6 +35,6 @@ class Directory:
             )
         if not found:
             raise ValueError(
-                f"no satellite '{str(label)[:40]}'; {suggestion(str(label), self.names)}"
+                f"no satellite '{excerpt(label)}'; {suggestion(str(label), self.names)}"
             )
         return found.pop()

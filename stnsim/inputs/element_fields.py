@@ -5,61 +5,31 @@ The fields come from an Orbit Mean-Elements Message (OMM), or describe a planned
 
 import math
 import re
-from functools import lru_cache
 
 from stnsim.errors import InputError
+from stnsim.inputs.element_headings import MEASURES, is_known, key_and_unit, unknown_headings
 from stnsim.inputs.records import DAY_S, NO_NUMBER, Elements, epoch_days
 from stnsim.inputs.tle import check_theory
 from stnsim.text import units
 from stnsim.text.files import label
-from stnsim.text.tables import words
-from stnsim.text.values import at, instant, number
+from stnsim.text.values import at, excerpt, instant, number
 
 _LARGEST_AXIS_KM = 9e5
 """This is about the Earth's sphere of influence, beyond which the Sun governs an orbit."""
 
-_MEASURES: dict[str, tuple[str, units.Quantity]] = {
-    "MEAN_MOTION": ("mean motion", "motion"),
-    "SEMI_MAJOR_AXIS": ("semi ?major( axis)?|sma|a", "length"),
-    "ALTITUDE": ("altitude|alt|height", "length"),
-    "INCLINATION": ("inclination|incl?|i", "angle"),
-    "RA_OF_ASC_NODE": (
-        "raan|(ra|right ascension)( of)?( the)? asc(ending)? node|right ascension",
-        "angle",
-    ),
-    "ARG_OF_PERICENTER": ("arg(ument)?( of)? ?peri(gee|center|centre|apsis)?|aop|argp", "angle"),
-    "MEAN_ANOMALY": ("mean anom(aly)?|ma", "angle"),
-    "TRUE_ANOMALY": ("true anom(aly)?|ta|nu", "angle"),
-}
-_OTHERS = {
-    "OBJECT_NAME": "name|(satellite|sat|spacecraft)( name)?",
-    "NORAD_CAT_ID": "norad( id)?|catalog(ue)? number",
-    "EPOCH": "epoch( utcg?)?",
-    "ECCENTRICITY": "ecc|e",
-    "REF_FRAME": "(reference )?frame|coordinate system",
-    "BSTAR": "b star",
-}
 _REQUIRED_IF_GIVEN = {
     "CENTER_NAME": ["EARTH"],
     "REF_FRAME": ["TEME"],
     "TIME_SYSTEM": ["UTC"],
     "MEAN_ELEMENT_THEORY": ["SGP4", "SGP/SGP4", "SGP4/SDP4", "SDP4", "TLE"],
 }
+_PREFERRED_TO = {
+    "MEAN_MOTION": ("SEMI_MAJOR_AXIS", "ALTITUDE"),
+    "SEMI_MAJOR_AXIS": ("ALTITUDE",),
+    "MEAN_ANOMALY": ("TRUE_ANOMALY",),
+}
 _MU_KM3_S2 = 398600.8
 _EARTH_RADIUS_KM = 6378.137
-
-
-@lru_cache(maxsize=1000)
-def key_and_unit(heading: str) -> tuple[str, float | None]:
-    """Return the OMM key that a heading stands for, and the factor of the unit that it names."""
-    text = " ".join(words(re.sub("[°º]", " deg ", heading)))
-    for key, (pattern, quantity) in _MEASURES.items():
-        if found := re.fullmatch(f"(?:{pattern})(?: in)?(?P<unit>( .*)?)", text):
-            factor = units.factor(found["unit"], quantity)
-            if factor or not found["unit"]:
-                return key, factor
-    known = (key for key, pattern in _OTHERS.items() if re.fullmatch(pattern, text))
-    return next(known, text.replace(" ", "_").upper()), None
 
 
 def is_planned(keys: set[str]) -> bool:
@@ -67,7 +37,17 @@ def is_planned(keys: set[str]) -> bool:
     return "MEAN_MOTION" not in keys or not keys & {"BSTAR", "NORAD_CAT_ID", "CCSDS_OMM_VERS"}
 
 
+def unused_headings(given: dict[str, str]) -> list[str]:
+    """Return the headings whose values are not understood, or yield to another of their kind."""
+    keys = {heading: key_and_unit(heading)[0] for heading, value in given.items() if value}
+    passed_over = {key for first in keys.values() for key in _PREFERRED_TO.get(first, ())}
+    if not is_planned(set(keys.values())):
+        passed_over.discard("SEMI_MAJOR_AXIS")  # Space-Track derives it from the mean motion.
+    return [heading for heading, key in keys.items() if key in passed_over or not is_known(heading)]
+
+
 def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> Elements:
+    """Build an element set from values by heading. `place` names it in messages."""
     fields: dict[str, str] = {}
     factors: dict[str, float | None] = {}
     for heading, value in given.items():
@@ -76,27 +56,35 @@ def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> El
             raise InputError(f"{place}: {key} is given twice")
     for key, allowed in _REQUIRED_IF_GIVEN.items():
         if fields.get(key) and fields[key].upper() not in allowed:
-            raise InputError(f"{place}: {key} is {fields[key][:40]}, but SGP4 needs {allowed[0]}")
+            raise InputError(
+                f"{place}: {key} is {excerpt(fields[key])}, but SGP4 needs {allowed[0]}"
+            )
+
+    def require(key: str) -> None:
+        if not fields.get(key):
+            tail = "" if key in fields else unknown_headings(k for k in given if given[k])
+            raise InputError(f"{place}: {key} is missing{tail}")
 
     def value_of(key: str) -> float:
-        if not fields.get(key):
-            raise InputError(f"{place}: {key} is missing")
+        require(key)
         with at(f"{place}, {key}"):
-            if key not in _MEASURES:
+            if key not in MEASURES:
                 return number(re.sub(r"\[[^][]*\]$", "", fields[key]).replace(",", "."))
-            if (quantity := _MEASURES[key][1]) == "length":
+            if (quantity := MEASURES[key][1]) == "length":
                 return units.measure(fields[key], quantity, factors[key], None, 1000.0) / 1000
             # An angle or a mean motion has no thousands, so a comma must be the decimal mark.
             return units.measure(fields[key].replace(",", "."), quantity, factors[key], ".")
 
     with at(place):
         check_theory(fields.get("EPHEMERIS_TYPE", ""))
-    if not fields.get("EPOCH"):
-        raise InputError(f"{place}: EPOCH is missing")
+    require("EPOCH")
+    # Without a drag term an orbit flies all the same, so a mistyped one would go unnoticed.
+    if "BSTAR" not in fields and any(re.search(r"(^|_)B_?STAR", key) for key in fields):
+        require("BSTAR")
     planned = is_planned(set(fields))
     with at(f"{place}, EPOCH"):
         if ":" not in fields["EPOCH"] and not planned:
-            raise ValueError(f"'{fields['EPOCH'][:40]}' has no time of day")
+            raise ValueError(f"'{excerpt(fields['EPOCH'])}' has no time of day")
         epoch = instant(fields["EPOCH"], day_first)
     with at(f"{place}, NORAD_CAT_ID"):
         catalogue = int(number(fields.get("NORAD_CAT_ID") or NO_NUMBER, "."))

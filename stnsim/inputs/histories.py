@@ -54,6 +54,25 @@ def histories(sets: list[Elements], start_days: float) -> list[list[Elements]]:
 
     Each list begins with the set nearest the start, and goes on in order of time.
     """
+    return [_onwards([sets[k] for k in one], start_days) for one in _objects(sets)]
+
+
+def with_names(sets: list[Elements], prefix: str) -> list[Elements]:
+    """Name the objects that have neither a name nor a number of their own: prefix-0 and so on."""
+    unnamed = [
+        index
+        for index, one in enumerate(sets)
+        if _is_placeholder(one) and one.name == str(one.catalogue_number)
+    ]
+    named = list(sets)
+    for count, members in enumerate(_objects([sets[index] for index in unnamed])):
+        for index in (unnamed[member] for member in members):
+            named[index] = sets[index]._replace(name=f"{prefix}-{count}")
+    return named
+
+
+def _objects(sets: list[Elements]) -> list[list[int]]:
+    """Return the indices of each object's sets, in order of time."""
     by_label: dict[tuple[int, str], list[int]] = {}
     for index, one in enumerate(sets):
         label = one.catalogue_number, _stem(one) if _is_placeholder(one) else ""
@@ -69,7 +88,7 @@ def histories(sets: list[Elements], start_days: float) -> list[list[Elements]]:
             else:
                 found.append([index])
         objects += found
-    return [_onwards([sets[k] for k in one], start_days) for one in sorted(objects, key=min)]
+    return sorted(objects, key=min)
 
 
 def _onwards(history: list[Elements], start_days: float) -> list[Elements]:

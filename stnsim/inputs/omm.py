@@ -8,14 +8,15 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from stnsim.errors import InputError
-from stnsim.inputs.element_fields import from_fields, is_planned, key_and_unit
+from stnsim.errors import InputError, listing
+from stnsim.inputs.element_fields import from_fields, is_planned, unused_headings
+from stnsim.inputs.element_headings import key_and_unit
 from stnsim.inputs.records import Elements
 from stnsim.inputs.tle import ELEMENT_LINE, from_lines
 from stnsim.text.files import label, parse_json, without_leading_comments
 from stnsim.text.markup import parse_xml
 from stnsim.text.tables import read_table
-from stnsim.text.values import at, day_comes_first
+from stnsim.text.values import at, day_comes_first, excerpt
 
 _HEAD_CHARACTERS = 5000
 """An XML message opens with its root tag, so only the start of a file is searched."""
@@ -29,6 +30,7 @@ _TLE_NAMES = ("OBJECT_NAME", "TLE0", "TLE_LINE0", "LINE0", "TLE_0", "LINE_0")
 def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
     """Return the element sets of the text, or None if it has no named fields."""
     text = without_leading_comments(text)
+    table = None
     if re.match(r'\s*(\{|\[\s*[]{["])', text):
         messages = list(_json(path, text))
     elif re.search(r"<(\w+:)?(omm|ndm)\b", text[:_HEAD_CHARACTERS], re.IGNORECASE):
@@ -52,13 +54,20 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
         value for _, one in messages for k, value in one.items() if key_and_unit(k)[0] == "EPOCH"
     )
     found, planned = [], 0
+    unused: dict[str, None] = {}
     for place, fields in messages:
         named = {key_and_unit(heading)[0]: value for heading, value in fields.items()}
         if "MEAN_MOTION" not in named and (one := _from_tle(f"{path} {place}", named)):
             found.append(one)
+            is_keplerian = False
         else:
             found.append(from_fields(f"{path} {place}", fields, day_first))
-            planned += is_planned(set(named))
+            is_keplerian = is_planned(set(named))
+        planned += is_keplerian
+        if table or is_keplerian:  # The standard lets a message have many further keys.
+            unused |= dict.fromkeys(unused_headings(fields))
+    if unused:
+        notes.append(f"{path.name}: columns not used: {listing(list(unused), len(unused))}")
     if planned:
         notes.append(
             f"{path.name}: {planned:,} Keplerian orbits are taken as SGP4 mean elements in TEME, "
@@ -128,7 +137,7 @@ def _kvn(path: Path, text: str) -> Iterator[Message]:
         if not equals:
             if not fields:  # A title.
                 continue
-            raise InputError(f"{path} line {place}: '{line.strip()[:40]}' is not KEY = VALUE")
+            raise InputError(f"{path} line {place}: '{excerpt(line.strip())}' is not KEY = VALUE")
         key = key.strip().upper()
         if key in fields:
             yield f"message at line {start}", fields

@@ -12,7 +12,7 @@ from sgp4.io import compute_checksum
 
 from stnsim.errors import InputError
 from stnsim.inputs.records import Elements, epoch_days
-from stnsim.text.values import at, number
+from stnsim.text.values import at, excerpt, number
 
 _LINE_LENGTH = 69
 _LENGTH_WITHOUT_CHECKSUM = _LINE_LENGTH - 1
@@ -100,7 +100,8 @@ def read_tle(path: Path, text: str) -> list[Elements]:
 
 def _stray(path: Path, place: int, line: str) -> InputError:
     return InputError(
-        f"{path} line {place}: '{line[:40]}' has no element lines after it; is the file cut short?"
+        f"{path} line {place}: '{excerpt(line)}' has no element lines after it; "
+        "is the file cut short?"
     )
 
 

@@ -79,7 +79,7 @@ def prepare(scenario: Scenario) -> Setup:
     """Read the scenario's files, generate its shells, and fix its start."""
     notes: list[str] = []
     read = {
-        index: _selected(scenario, shell, notes)
+        index: _selected(scenario, shell, scenario.shell_names[index], notes)
         for index, shell in enumerate(scenario.shells)
         if isinstance(shell, ElementsShell)
     }
@@ -120,9 +120,11 @@ def prepare(scenario: Scenario) -> Setup:
     return Setup(scenario, satellites, shell_of, stations, trace, notes, later_sets)
 
 
-def _selected(scenario: Scenario, shell: ElementsShell, notes: list[str]) -> list[Elements]:
+def _selected(
+    scenario: Scenario, shell: ElementsShell, name: str, notes: list[str]
+) -> list[Elements]:
     path, select = scenario.locate(shell.file), shell.select
-    chosen = everything = read_elements(path, notes, shell.encoding)
+    chosen = everything = read_elements(path, notes, shell.encoding, name)
     if select.name is not None:
         chosen = [one for one in chosen if fnmatchcase(one.name.casefold(), select.name.casefold())]
     if span := select.inclination_deg:
