@@ -46,8 +46,13 @@ def unused_headings(given: dict[str, str]) -> list[str]:
     return [heading for heading, key in keys.items() if key in passed_over or not is_known(heading)]
 
 
-def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> Elements:
-    """Build an element set from values by heading. `place` names it in messages."""
+def from_fields(
+    place: str, given: dict[str, str], day_first: bool | None, mark: str | None
+) -> Elements:
+    """Build an element set from values by heading. `place` names it in messages.
+
+    `day_first` and `mark` tell how the file writes dates and decimals, where it shows that.
+    """
     fields: dict[str, str] = {}
     factors: dict[str, float | None] = {}
     for heading, value in given.items():
@@ -71,7 +76,7 @@ def from_fields(place: str, given: dict[str, str], day_first: bool | None) -> El
             if key not in MEASURES:
                 return number(re.sub(r"\[[^][]*\]$", "", fields[key]).replace(",", "."))
             if (quantity := MEASURES[key][1]) == "length":
-                return units.measure(fields[key], quantity, factors[key], None, 1000.0) / 1000
+                return units.measure(fields[key], quantity, factors[key], mark, 1000.0) / 1000
             # An angle or a mean motion has no thousands, so a comma must be the decimal mark.
             return units.measure(fields[key].replace(",", "."), quantity, factors[key], ".")
 

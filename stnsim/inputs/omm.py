@@ -16,7 +16,7 @@ from stnsim.inputs.tle import ELEMENT_LINE, from_lines
 from stnsim.text.files import label, parse_json, without_leading_comments
 from stnsim.text.markup import parse_xml
 from stnsim.text.tables import read_table
-from stnsim.text.values import at, day_comes_first, excerpt
+from stnsim.text.values import at, day_comes_first, decimal_mark, excerpt
 
 _HEAD_CHARACTERS = 5000
 """An XML message opens with its root tag, so only the start of a file is searched."""
@@ -30,7 +30,7 @@ _TLE_NAMES = ("OBJECT_NAME", "TLE0", "TLE_LINE0", "LINE0", "TLE_0", "LINE_0")
 def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
     """Return the element sets of the text, or None if it has no named fields."""
     text = without_leading_comments(text)
-    table = None
+    table = mark = None
     if re.match(r'\s*(\{|\[\s*[]{["])', text):
         messages = list(_json(path, text))
     elif re.search(r"<(\w+:)?(omm|ndm)\b", text[:_HEAD_CHARACTERS], re.IGNORECASE):
@@ -44,6 +44,8 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
         repeated = [key for key in keys if key and keys.count(key) > 1]
         if repeated:
             raise InputError(f"{path}: two columns are headed {repeated[0]}")
+        if "MEAN_MOTION" not in keys:  # Only a length can have thousands.
+            mark = decimal_mark(cell for row in table.rows for cell in row.cells)
         messages = [
             (f"line {line}", {k: cell for k, cell in zip(table.header, cells, strict=True) if k})
             for line, cells in table.rows
@@ -61,7 +63,7 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
             found.append(one)
             is_keplerian = False
         else:
-            found.append(from_fields(f"{path} {place}", fields, day_first))
+            found.append(from_fields(f"{path} {place}", fields, day_first, mark))
             is_keplerian = is_planned(set(named))
         planned += is_keplerian
         if table or is_keplerian:  # The standard lets a message have many further keys.

@@ -17,7 +17,7 @@ from stnsim.scenario.fields import Amount, Name, Positive, Section, Whole
 from stnsim.scenario.schema import Offloading
 from stnsim.scenario.validation import validate
 from stnsim.scenario.workloads import Done, ResultRatio
-from stnsim.text.files import parse_json, read_text
+from stnsim.text.files import parse_json, read_text, without_leading_comments
 
 _SUM_TOLERANCE = 1e-9
 """Rounding may make the workloads' sum differ from the total demand by this fraction."""
@@ -65,7 +65,8 @@ class _Slot(Offloading):
 
 
 def read_problem(path: Path) -> SlotProblem:
-    return parse_problem(parse_json(path, read_text(path, [])), str(path))
+    text = without_leading_comments(read_text(path, []))
+    return parse_problem(parse_json(path, text), str(path))
 
 
 def parse_problem(document: Any, source: str) -> SlotProblem:

@@ -28,16 +28,16 @@ _SHORTEST_ABBREVIATION = 3
 def key_hint(typed: str, known: Sequence[str]) -> str:
     """Return the tail of an 'unknown key' message: the keys that may be meant, or all choices."""
     name, unit = _name_and_unit(typed)
-    for same in operator.eq, _is_slip:
-        found = [key for key in known if _is_meant(typed, key, same)]
-        # A key with no further words is a better guess than a longer one.
-        found = [key for key in found if len(_name_and_unit(key)[0]) == len(name)] or found
-        if found:
-            hint = "did you mean " + " or ".join(f"'{key}'" for key in found) + "?"
-            if unit and unit != _name_and_unit(found[0])[1]:
-                hint += " Mind that its unit is not the one you wrote"
-            return hint
-    return f"choose from {', '.join(known)}"
+    found = [key for key in known if _is_meant(typed, key, _is_slip)]
+    if not found:
+        return f"choose from {', '.join(known)}"
+    # A key with no further words is the better guess, and so is one that needs no slip.
+    found = [key for key in found if len(_name_and_unit(key)[0]) == len(name)] or found
+    found = [key for key in found if _is_meant(typed, key, operator.eq)] or found
+    hint = "did you mean " + " or ".join(f"'{key}'" for key in found) + "?"
+    if unit and unit != _name_and_unit(found[0])[1]:
+        hint += " Mind that its unit is not the one you wrote"
+    return hint
 
 
 def _is_meant(typed: str, key: str, same: Callable[[str, str], bool]) -> bool:

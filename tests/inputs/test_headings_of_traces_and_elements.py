@@ -160,3 +160,11 @@ def test_an_unnamed_orbit_with_two_epochs_stays_one_satellite():
         Path("a.csv").resolve(), HEADER, ROW, ROW.replace("00:00:00", "00:01:00")[:-1] + "3.8"
     )
     assert [one.name for one in world(shells=[elements(path)]).setup.satellites] == ["shell0-0"]
+
+
+def test_the_other_cells_show_what_the_mark_in_an_altitude_means():
+    clean = orbits(HEADER, ROW.replace("500", "1200"))[0]
+    assert orbits(HEADER, ROW.replace("500", '"1,200"'))[0] == clean
+    german = ROW.replace(",", ";").replace(".", ",").replace("500", "1.200")
+    with pytest.raises(InputError, match=r"ALTITUDE: '1\.200' may be 1200"):
+        orbits(HEADER.replace(",", ";"), german)

@@ -263,6 +263,11 @@ def test_slot_indices_may_be_written_as_numpy_writes_them():
     assert read(reader, text.replace("[0, 1, 5]", "[0.0, 1.0, 5.0]")) == read(reader, text)
 
 
+def test_a_slot_may_have_comments_above_it():
+    reader, text = SAMPLES["slot"]
+    assert read(reader, f"// From another simulator\n{text}") == read(reader, text)
+
+
 def test_a_code_page_is_guessed_and_told_or_can_be_named():
     Path("a.csv").write_bytes("name,lat,lon\nŁódź,51.8,19.5".encode("cp1250"))
     read_stations(Path("a.csv"), notes := [])
