@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import scipy
 from arc_flow import best_slot
 from missions import random_mission_slot
 from oracle import best_volumes, random_slot
+from packaging.version import Version
 from pytest import approx
 
 import stnsim
@@ -51,17 +53,26 @@ def test_a_large_slot_has_the_same_volumes_without_the_shortcuts(backend, monkey
     assert volumes == approx(plain.plan.volume_gbit)
 
 
-@pytest.mark.parametrize("fault", ["no option", "no disk", "another format"])
-def test_linprog_does_without_its_warm_start(fault, monkeypatch):
+@pytest.mark.skipif(Version(scipy.__version__) < Version("1.17"), reason="it has no warm start")
+def test_a_large_slot_reaches_linprogs_warm_start_in_every_round(monkeypatch):
+    monkeypatch.setattr(linprog, "_solve_cold", pytest.fail)
+    assert stnsim.solve(large_slot(), start="plain").plan.iterations > 1
+
+
+@pytest.mark.parametrize("fault", ["no option", "another format"])
+def test_an_older_scipy_does_without_the_warm_start(fault, monkeypatch):
     volumes = stnsim.solve(large_slot()).plan.volume_gbit
-
-    def refuse(*_):
-        raise OSError("read-only")
-
     if fault == "no option":
         monkeypatch.setitem(linprog._WARM_OPTIONS, "simplex_unscaled_solution_strategy", 1)
-    elif fault == "no disk":
-        monkeypatch.setattr(basis_file, "write", refuse)
     else:
         monkeypatch.setattr(basis_file, "_HEAD", b"HiGHS v9\n")
     assert stnsim.solve(large_slot()).plan.volume_gbit == approx(volumes)
+
+
+def test_a_full_disk_is_an_error_and_no_other_plan(monkeypatch):
+    def refuse(*_):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(basis_file, "write", refuse)
+    with pytest.raises(stnsim.RunError, match=r"temporary files: no space left.*highspy"):
+        stnsim.solve(large_slot())

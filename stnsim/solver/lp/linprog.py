@@ -3,12 +3,14 @@
 `linprog` keeps nothing between calls, so a small LP is solved afresh in each round. For a large one
 that would be slow. There it passes HiGHS the names of two files, through which a basis goes in and
 comes out: first a greedy basis, and then that of the last round.
+
+SciPy does not document those options, and passes them on only from version 1.17. With an older one,
+every round is solved afresh. That is slower, and may choose another of several equal plans.
 """
 
 import tempfile
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -75,23 +77,38 @@ class Linprog(Backend):
         """The result of a solve from the last basis, or None if that fails."""
         self._basis = self._basis or greedy_basis(lp)
         column_status, row_status = self.basis(len(lp.objective), len(rows))
-        self._basis, self._warm_start = None, False
-        # SciPy raises AttributeError if it does not know an option.
-        with suppress(OSError, AttributeError), tempfile.TemporaryDirectory() as folder:
-            before, after = Path(folder, "before.bas"), Path(folder, "after.bas")
-            basis_file.write(before, column_status, row_status[rows])
-            files = {"read_basis_file": str(before), "write_basis_file": str(after)}
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", OptimizeWarning)  # About options that it passes on.
-                result = call(method="highs", options=_WARM_OPTIONS | files)
-            if result.status != _OPTIMAL:
-                return None
-            if found := basis_file.read(after, len(column_status), int(rows.sum())):
-                row_status = np.full(len(rows), BASIC, np.int8)
-                row_status[rows] = found[1]
-                self._basis, self._warm_start = (found[0], row_status), True
-            return result
-        return None
+        try:
+            result, found = _call_with_basis(call, column_status, row_status[rows])
+        except OSError as error:
+            # A cold solve could choose another of several equal plans, and so change the run.
+            raise RunError(
+                f"the LP solver cannot use its temporary files: {error}. Make room in the folder "
+                "for temporary files, or use --set solver.backend=highspy, which needs none"
+            ) from error
+        self._basis, self._warm_start = None, found is not None
+        if found:
+            row_status = np.full(len(rows), BASIC, np.int8)
+            row_status[rows] = found[1]
+            self._basis = found[0], row_status
+        return result
+
+
+def _call_with_basis(
+    call: Callable[..., Any], column_status: Array, row_status: Array
+) -> tuple[Any, tuple[Array, Array] | None]:
+    """The optimal result and its basis. Either is None if this version of SciPy cannot give it."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", OptimizeWarning)  # About the options that it passes on.
+        before, after = Path(folder, "before.bas"), Path(folder, "after.bas")
+        basis_file.write(before, column_status, row_status)
+        files = {"read_basis_file": str(before), "write_basis_file": str(after)}
+        try:
+            result = call(method="highs", options=_WARM_OPTIONS | files)
+        except AttributeError:  # It does not know one of the options.
+            return None, None
+        if result.status != _OPTIMAL:
+            return None, None
+        return result, basis_file.read(after, len(column_status), len(row_status))
 
 
 def _solve_cold(call: Callable[..., Any]) -> Any:
