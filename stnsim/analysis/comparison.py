@@ -84,9 +84,14 @@ def _measure_to_bound(rows: dict[str, dict[str, Any]], bound: float) -> list[str
         return []
     return [
         f"the gap to the best run is measured to an upper bound ({bound:,.6g}), which the best "
-        f"plan here misses by {100 * slack:.2g}%. So each true gap may be smaller by up to that "
+        f"plan here misses by {_percent(slack)}. So each true gap may be smaller by up to that "
         "much; a larger policies.clairvoyant.window_slots may narrow it"
     ]
+
+
+def _percent(share: float) -> str:
+    """With two significant digits, and never with an exponent."""
+    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
 
 
 def _labels(entries: list[tuple[StoredRun, str]]) -> list[str]:

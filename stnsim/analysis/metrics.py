@@ -23,6 +23,8 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
     found["delivered_gbit"] = float(series["done_gbit"].sum())
     found["delivered_share"] = ratio(found["delivered_gbit"], found["generated_gbit"])
     found |= gaps(series["objective"], series["upper_bound"])
+    if run.complete and not math.isnan(bound := run.run_bound(policy)):
+        found |= {"run_bound": bound, "run_gap": relative_gap(found["objective"], bound)}
     for name in HISTOGRAMS:
         distribution = histogram(run, f"{group}/{name}")
         found[f"mean_{name}"] = distribution.mean

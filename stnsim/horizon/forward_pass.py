@@ -17,9 +17,14 @@ from stnsim.parallel.pool import WorkerPool
 from stnsim.store.layout import Record
 
 
-def prices_name(round_index: int, window: int) -> str:
+def prices_name(layout: WindowLayout, round_index: int, window: int) -> str:
     """The name in the disk cache of what a round's backward pass found for a window."""
-    return f"prices-{round_index}-{window}"
+    return f"{_method(layout)}prices-{round_index}-{window}"
+
+
+def _method(layout: WindowLayout) -> str:
+    """A prefix for names in the disk cache, as a run may be planned by both methods."""
+    return "first-order-" if layout.is_first_order else ""
 
 
 class ForwardPass:
@@ -52,7 +57,7 @@ class ForwardPass:
         return self._state_after(self._predecessor(window))
 
     def _solved_name(self, window: int) -> str:
-        return f"plans-{self.round_index}-{window}"
+        return f"{_method(self.layout)}plans-{self.round_index}-{window}"
 
     def _predecessor(self, window: int) -> str | None:
         return self.name(window - 1) if window else None
@@ -79,7 +84,7 @@ class ForwardPass:
     def _job(self, window: int, predecessor: str | None) -> WindowJob:
         values, warm_start = terminal_values.flat(self.rules), None
         if self.round_index:
-            priced = prices_name(self.round_index - 1, window)
+            priced = prices_name(self.layout, self.round_index - 1, window)
             stored = terminal_values.decode(self.disk_cache.get(priced, "terminal_values"))
             values = terminal_values.hedged(stored, self.rules)
             warm_start = self.disk_cache.get(priced, "warm_start")

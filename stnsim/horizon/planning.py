@@ -61,9 +61,7 @@ def plan_window(job: WindowJob, threads: int = 1) -> Record:
 def _carry_out(schedule: Schedule, frames: list[Frame], ledger: Ledger) -> Record:
     plans, earned = [], 0.0
     for frame in frames:
-        for workload, gbit in enumerate(frame.captured_gbit):
-            ledger.stage(workload, gbit)
-        problem = ledger.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
+        problem = ledger.begin(frame)
         plan = schedule.plan(frame.slot, problem, ledger.view(frame.slot).by_life)
         ledger.settle(frame, problem, plan, check_plan(problem, plan))
         earned += objective(problem, plan)

@@ -9,7 +9,7 @@ Each window's outcome goes into a disk cache, so that a resumed run only has to 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -30,10 +30,8 @@ from stnsim.model.horizon import Slot
 from stnsim.model.plan import Plan, Routes, RunPrices, relative_gap
 from stnsim.model.problem import SlotProblem
 from stnsim.parallel.pool import WorkerPool
-from stnsim.store.disk_cache import DiskCache, packed, unpacked
+from stnsim.store.disk_cache import packed, unpacked
 from stnsim.store.layout import Record, under
-from stnsim.world.frame import Frame
-from stnsim.world.rules import Rules
 
 Phase = Callable[[str, int, int], None]
 """Is told what is under way, how many of its slots are done, and how many there are."""
@@ -53,48 +51,51 @@ class Effort(NamedTuple):
     """Whether a small run is solved as one LP."""
 
 
-class Outcome(NamedTuple):
-    objective: float
-    upper_bound: float
-
-
-class BestRun:
-    """The best run that can be found for a known world. Call `solve` before anything else."""
+class RollingHorizon:
+    """Call `solve` before anything else."""
 
     def __init__(
         self,
-        rules: Rules,
-        disk_cache: DiskCache,
+        frames: FrameCache,
+        layout: WindowLayout,
         effort: Effort,
         phase: Phase,
-        pool: WorkerPool | None = None,
+        pool: WorkerPool,
     ) -> None:
-        self.rules, self.disk_cache, self.effort, self._phase = rules, disk_cache, effort, phase
-        self.slots, self.pool = rules.scenario.time.slots, pool or WorkerPool()
-        self.frames = FrameCache(rules, disk_cache)
+        self.frames, self.layout, self.effort = frames, layout, effort
+        self.rules, self.disk_cache, self.slots = frames.rules, frames.disk_cache, layout.slots
+        self._phase, self.pool = phase, pool
+        self._backend = PDHG if layout.is_first_order else effort.backend
         self._passes: list[ForwardPass] = []
+        self._objectives: list[float] = []
+        self._bounds: list[float] = []
         self._records = lru_cache(_WINDOWS_IN_MEMORY)(self._read)
 
-    def solve(self, frames: Callable[[], Iterable[Frame]]) -> Outcome:
-        effort = self.effort
-        self.frames.fill(frames(), lambda done: self._phase("flying", done, self.slots))
-        self.layout = WindowLayout.of(
-            self.rules, self.frames.has_isls, effort.window_slots, effort.exact
-        )
-        self._backend = PDHG if self.layout.is_first_order else effort.backend
-        objectives: list[float] = []
-        bounds: list[float] = []
-        gap = math.inf
-        for round_index in range(effort.rounds):
-            objectives.append(self._forward_pass(round_index))
-            if not bounds or relative_gap(max(objectives), min(bounds)) > effort.gap:
-                bounds.append(self._backward_pass(round_index))
-            last_gap, gap = gap, relative_gap(max(objectives), min(bounds))
-            if self.layout.exact or gap <= effort.gap or gap > _WORTHWHILE_GAP_SHARE * last_gap:
+    @property
+    def objective(self) -> float:
+        return max(self._objectives)
+
+    @property
+    def upper_bound(self) -> float:
+        return min(self._bounds, default=math.inf)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.upper_bound)
+
+    def solve(self) -> None:
+        """Make rounds until the gap is small enough, or a round does little to narrow it."""
+        last_gap = math.inf
+        for round_index in range(self.effort.rounds):
+            self._objectives.append(self._forward_pass(round_index))
+            if not self._bounds or self.gap > self.effort.gap:
+                self._bounds.append(self._backward_pass(round_index))
+            has_stalled = self.gap > _WORTHWHILE_GAP_SHARE * last_gap
+            if self.layout.exact or self.gap <= self.effort.gap or has_stalled:
                 break
-        self._best_pass = self._passes[np.argmax(objectives)]
-        self._best_pricing_round = int(np.argmin(bounds))
-        return Outcome(max(objectives), min(bounds))
+            last_gap = self.gap
+        self._best_pass = self._passes[np.argmax(self._objectives)]
+        self._best_pricing_round = int(np.argmin(self._bounds))
 
     def plan(self, slot: int, problem: SlotProblem) -> Plan:
         window = self.layout.planning(slot)
@@ -128,7 +129,7 @@ class BestRun:
         for window in reversed(range(self.layout.total)):
             done = self.slots - self.layout.priced(window).stop
             self._phase(_label("bounding", round_index), done, self.slots)
-            name = prices_name(round_index, window)
+            name = prices_name(self.layout, round_index, window)
             if not self.layout.exact and name not in self.disk_cache:
                 values = terminal_values.from_bound(bound, self.layout.length)
                 self.disk_cache.put(name, self._price_window(round_index, window, values))
@@ -162,7 +163,7 @@ class BestRun:
 
     def _prices(self, round_index: int, slot: int) -> RunPrices:
         window = self.layout.pricing(slot)
-        name = prices_name(round_index, window)
+        name = prices_name(self.layout, round_index, window)
         if self.layout.exact:  # The one solve gave both plans and prices.
             name = self._passes[round_index].name(window)
         return RunPrices(**self._records(name, "prices")[slot - self.layout.priced(window).start])

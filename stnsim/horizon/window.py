@@ -73,7 +73,13 @@ class Window:
 
     def prices(self) -> list[RunPrices]:
         """Each slot's prices, which include the preferences."""
-        return self._by_slot(self._solve().duals)
+        solution = self._solve()
+        plain = self.master.coefficients(self._objective(preference=0.0))
+        if not self.is_first_order and not plain @ solution.gbit > 0:
+            # Nothing can be earned. Any prices are then those of the preferences alone, and would
+            # show as a gap of 100%.
+            return self._by_slot(np.zeros_like(solution.duals))
+        return self._by_slot(solution.duals)
 
     def plain_prices(self) -> tuple[list[RunPrices], Floats]:
         """Each slot's prices without the preferences, and the Gbit on each ground link."""

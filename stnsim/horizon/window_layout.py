@@ -39,7 +39,14 @@ class WindowLayout(NamedTuple):
     """Whether the windows are solved by the first-order method."""
 
     @classmethod
-    def of(cls, rules: Rules, has_isls: bool, length: int | None, exact: bool) -> "WindowLayout":
+    def of(
+        cls,
+        rules: Rules,
+        has_isls: bool,
+        length: int | None,
+        exact: bool,
+        simplex_only: bool = False,
+    ) -> "WindowLayout":
         """`length` is the user's choice, if any. Otherwise, `exact` makes a small run one
         window."""
         slots = rules.scenario.time.slots
@@ -51,6 +58,7 @@ class WindowLayout(NamedTuple):
         # can take over ISLs. Results of very unequal sizes are beyond the first-order method.
         has_results = any(workload.on_ground for workload in rules.workloads)
         is_first_order = rules.scenario.energy.enabled and has_isls and not has_results
+        is_first_order &= not simplex_only
         length = length or _default_length(rules.satellites, is_first_order, has_results, has_isls)
         if length >= slots:
             return cls(slots, slots, slots, is_first_order)

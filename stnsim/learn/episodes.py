@@ -7,7 +7,7 @@ from pathlib import Path
 from stnsim.arrays import Array, Floats
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, RunError
-from stnsim.horizon.rolling import BestRun
+from stnsim.horizon.best_run import BestRun
 from stnsim.learn import actions
 from stnsim.learn.observations import Observer
 from stnsim.policies.bound_policy import BoundPolicy
@@ -83,5 +83,5 @@ class Episodes:
                 best = BestRun(
                     Rules(self.world.setup), DiskCache(Path(folder)), effort, lambda *_: None
                 )
-                self._bounds[self.seed] = best.solve(self.world.frames).upper_bound
+                self._bounds[self.seed] = best.solve(self.world.frames)
         return self._bounds[self.seed]

@@ -79,6 +79,11 @@ class Ledger:
         """Line up a workload's new data, for the policy to see and for `settle` to book."""
         self._new_gbit[workload] = gbit
 
+    def begin(self, frame: Frame) -> SlotProblem:
+        """Stage all of a slot's new data, and return the slot's problem."""
+        self._new_gbit[: len(frame.captured_gbit)] = frame.captured_gbit
+        return self.rules.problem(frame, self.held_gbit, self.battery_wh)
+
     def view(self, slot: int) -> StoresView:
         view = StoresView(self.rules, slot, self.queues, self.held_gbit)
         view.new_gbit[:] = self._new_gbit

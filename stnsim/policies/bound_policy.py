@@ -17,7 +17,7 @@ Frames = Callable[[], Iterable[Frame]]
 
 
 class RunContext(NamedTuple):
-    """What a built-in policy is made for. No user's policy is shown this."""
+    """The run that a built-in policy is made for. No user's policy is shown this."""
 
     setup: Setup
     frames: Frames

@@ -3,19 +3,23 @@
 No real fleet could follow it. It also proves an upper bound on what any policy can earn.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated
 
 from pydantic import Field
 
 from stnsim import limits
-from stnsim.horizon.rolling import BestRun, Effort, Outcome
+from stnsim.horizon.best_run import BestRun, Rival
+from stnsim.horizon.rolling import Effort
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
+from stnsim.policies import heuristics
 from stnsim.policies.bound_policy import RunContext, RunProof
 from stnsim.policies.context import Context
 from stnsim.scenario.schema import Section, Share, Whole
 from stnsim.solver.lp.backends import BackendName
+from stnsim.solver.optimum import optimum
 from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 
@@ -47,12 +51,17 @@ class Clairvoyant:
         )
 
     @cached_property
-    def outcome(self) -> Outcome:
-        return self.best.solve(self.frames)
+    def upper_bound(self) -> float:
+        """Asking for it plans the run, which must earn at least as much as these rivals."""
+        rivals: dict[str, Rival] = {"optimal": self._slot_optimum, "greedy": heuristics.greedy}
+        return self.best.solve(self.frames, rivals)
 
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
-        _ = self.outcome  # The first call solves the run.
+        _ = self.upper_bound
         return self.best.plan(context.slot, problem)
 
     def prove(self, slot: int) -> RunProof:
-        return RunProof(self.outcome.upper_bound, self.best.prices(slot))
+        return RunProof(self.upper_bound, self.best.prices(slot))
+
+    def _slot_optimum(self, problem: SlotProblem) -> Plan:
+        return replace(optimum(problem, self.best.rules.solver), certificate=None)

@@ -14,7 +14,8 @@ from pydantic import Field
 
 from stnsim import limits
 from stnsim.horizon import terminal_values
-from stnsim.horizon.rolling import BestRun, Effort
+from stnsim.horizon.best_run import BestRun
+from stnsim.horizon.rolling import Effort
 from stnsim.horizon.terminal_values import TerminalValues
 from stnsim.horizon.window import Window
 from stnsim.model.plan import Plan

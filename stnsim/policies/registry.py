@@ -28,21 +28,21 @@ from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 
 SlotSolver = Callable[[SlotProblem, Settings], Plan]
-"""Needs only a slot's problem and the solver's settings."""
+"""A policy that needs only a slot's problem and the solver's settings."""
 
 
 @dataclass(frozen=True)
 class BuiltIn:
     make: Callable[[str, Any, RunContext], BoundPolicy]
-    """From the policy's name in the run, its checked options, and the world."""
+    """Makes the policy from its name in the run, its checked options, and the run's context."""
     options: type[Section] | None = None
     """The model of [policies.NAME]; None if it takes no options."""
     solve: SlotSolver | None = None
-    """Given if it can also solve a slot on its own."""
+    """How it solves a slot without a run around it, if it can."""
     exact: bool = False
     """Whether its plan is always the slot's optimum."""
     alone: bool = False
-    """Whether `solve` is all there is to it."""
+    """Whether it looks at nothing but the slot's problem, so that `solve` is all there is to it."""
     reserved: bool = True
     """False for a name that came after the first release: a user's policy may already bear it."""
 

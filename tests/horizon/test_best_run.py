@@ -4,16 +4,18 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import forge, lone_satellite, scenario, walker
+from helpers import forge, lone_satellite, scenario, site, walker
 from missions import random_mission
 from pytest import approx
 from whole_run import BOUND, best_objective
 
 import stnsim
+from stnsim import PlanBuilder
 from stnsim.checkers.lagrangian_bound import LagrangianBound
 from stnsim.horizon import terminal_values
 from stnsim.horizon.flow_prices import flow_prices
 from stnsim.horizon.planning import horizon_of
+from stnsim.horizon.schedule import Schedule
 from stnsim.horizon.window import PDHG, Window
 from stnsim.horizon.window_layout import WindowLayout
 from stnsim.ledger.ledger import Ledger
@@ -162,3 +164,73 @@ def test_lookahead_and_clairvoyant_take_a_run_beyond_one_lp():
     rows = stnsim.compare(settings, ["local", "lookahead", "clairvoyant"]).rows
     assert rows["clairvoyant"]["run_gap"] < 1e-3
     assert rows["lookahead"]["objective"] > rows["local"]["objective"]
+
+
+def eight_satellites(slots, window_slots, **keys):
+    shell = walker(8, 2, "walker-delta", altitude_km=2000, inclination_deg=70, raan_deg=7.8)
+    return {
+        "time": {"slots": slots, "start": "2026-04-10T11:00:00Z"},
+        "shells": [shell],
+        "ground": {"stations": [site(55.9, -156)]},
+        "demand": {"model": "imaging", "mean_gbps": 0.2, "min_sun_deg": -90},
+        "compute": {"cycles_per_s": 5e5},
+        "buffer": {"size_gbit": 16000},
+        "energy": {},
+        "policies": {"clairvoyant": {"window_slots": window_slots}},
+    } | keys
+
+
+def test_tiny_processors_beside_large_stores_are_planned_well():
+    settings = eight_satellites(40, 20, workloads=[{"name": "images", "cycles_per_gbit": 1e8}])
+    run = stnsim.run(settings, policy="clairvoyant")
+    best = best_objective(stnsim.load_scenario(settings))
+    assert best * 0.99 < run.totals()["objective"] <= best * (1 + 1e-7) < run.read(BOUND) * 1.001
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_best_run_is_no_worse_than_a_slots_optimum_at_any_scale(seed):
+    """Batteries and ISLs call for the first-order method, and windows of four slots are forced."""
+    rng = np.random.default_rng(seed)
+    cycles, store, demand, battery = 10 ** rng.uniform([3, -2, -3, -1], [11, 6, 3, 4])
+    settings = eight_satellites(
+        10,
+        4,
+        seed=seed,
+        demand={"mean_gbps": demand},
+        compute={"cycles_per_s": cycles},
+        buffer={"size_gbit": store},
+        energy={"battery_wh": battery, "initial_charge": rng.uniform(0.3, 1)},
+    )
+    found = stnsim.compare(settings, ["optimal", "greedy", "clairvoyant"])
+    earned = {name: row["objective"] for name, row in found.rows.items()}
+    assert earned["clairvoyant"] >= max(earned.values()) * (1 - 1e-6)
+    assert "the run's bound" in stnsim.verify(found.runs[0])
+
+
+def test_a_plan_that_fails_altogether_gives_way_to_the_slots_optimum(monkeypatch):
+    monkeypatch.setattr(
+        Schedule, "plan", lambda _, slot, problem, held: PlanBuilder(problem).plan()
+    )
+    rows = stnsim.compare(eight_satellites(8, 4), ["optimal", "clairvoyant"]).rows
+    assert rows["clairvoyant"]["objective"] >= rows["optimal"]["objective"] > 0
+
+
+def test_run_states_the_gap_of_the_best_run(cli):
+    line = "run hotspots --set time.slots=4 --policy clairvoyant --force"
+    assert "Gap to the best run" in cli(line).out
+    row = cli(line, "--json").json["policies"]["clairvoyant"]
+    assert row["run_gap"] == approx(1 - row["objective"] / row["run_bound"], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"workloads": [{"name": "worthless", "priority": 0}]},
+        {"compute": {"cycles_per_s": 0}, "offloading": {"weights": {"ground": 0}}},
+    ],
+)
+def test_a_run_in_which_nothing_can_be_earned_has_no_gap(keys):
+    settings = eight_satellites(8, 4, demand={"mean_gbps": 9}, energy={"enabled": False}, **keys)
+    found = stnsim.compare(settings, ["greedy", "clairvoyant"])
+    assert [row["run_gap"] for row in found.rows.values()] == [0, 0]
+    assert not [note for note in found.notes if "upper bound" in note]

@@ -16,6 +16,7 @@ from scipy.sparse import csc_array, csr_array
 
 from stnsim.arrays import Array, Floats
 from stnsim.solver.lp.interface import Backend, MasterLp
+from stnsim.solver.scaling import UNITS_PER_ROUTE
 
 RESTARTS, STEPS_PER_RESTART = 4, 100
 MOST_PRIMAL_WEIGHT = 12
@@ -23,6 +24,8 @@ MOST_PRIMAL_WEIGHT = 12
 noisy."""
 THREAD_ENTRIES = 300_000
 """So many entries of the matrix repay another thread."""
+_LARGEST_TYPICAL_LIMIT = 10 * UNITS_PER_ROUTE[0]
+"""In the LP's units, this is ten times what the widest route can serve."""
 _STEP_SIZE = 0.99
 """The method converges for any step below 1, once the matrix is scaled."""
 _LEAST_NORM = 1e-9
@@ -57,8 +60,11 @@ class Pdhg(Backend):
         x = _single(_padded(self.amounts, len(objective)) / column_scale)
         y = _single(_padded(self.duals, len(lp.rows))[lp.rows] / row_scale)
         if not self.primal_weight:
+            # Limits far above any route's amount, such as a large store's, say nothing of the
+            # scale.
+            typical = np.minimum(lp.limits[lp.rows], _LARGEST_TYPICAL_LIMIT) * row_scale
             self.primal_weight = (
-                MOST_PRIMAL_WEIGHT * _ratio(y, x) or _ratio(objective, limits) or 1.0
+                MOST_PRIMAL_WEIGHT * _ratio(y, x) or _ratio(objective, typical) or 1.0
             )
         iterations = _Iterations(matrix, objective, limits, upper, self.threads)
         for _ in range(RESTARTS):
