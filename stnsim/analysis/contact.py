@@ -1,21 +1,26 @@
-"""How much contact time is lost by asking that a ground link last its whole slot."""
+"""Estimate how much contact time is lost when a ground link must last its whole slot.
+
+The time of the links that last a whole slot is compared with all the time between rise and set.
+"""
 
 from itertools import islice
 
 import numpy as np
 
+from stnsim.network.passes import passes
 from stnsim.network.sky import Sky
 from stnsim.orbits.propagation import SAMPLE_S, Fleet
 from stnsim.world.setup import Setup
 
 _PAIR_STEPS = 20_000_000
 _SATELLITE_STEPS = 100_000
+"""A sample stays within these two sizes, so that `check` answers in about a second."""
 
 
 def lost_contact_share(setup: Setup, slots: int) -> float | None:
-    """Of the time in view in the first slots, whatever the antennas and outages; None if none.
+    """The lost share of the time in view in the first slots, or None if nothing comes into view.
 
-    A large fleet is judged from a sample of its satellites.
+    Antennas and outages are ignored. A large fleet is judged from a sample of its satellites.
     """
     ground, slot_s = setup.scenario.ground, setup.scenario.time.slot_s
     if ground.partial_slots:
@@ -25,11 +30,11 @@ def lost_contact_share(setup: Setup, slots: int) -> float | None:
     # At random, since every n-th satellite of a Walker shell may share one place in its plane.
     chosen = np.random.default_rng(0).permutation(len(setup.satellites))[:count]
     fleet = Fleet([setup.satellites[index] for index in chosen], setup.start)
-    sky, whole, in_view = Sky(ground, setup.stations), 0, 0.0
+    sky = Sky(ground, setup.stations)
+    whole, in_view = 0, 0.0
     for track in islice(fleet.tracks(slot_s), slots):
         position_km = track.position_km
         whole += len(sky.throughout(position_km).share)
-        # All the slot's steps at once, as if each were flown by other satellites.
-        ends_km = position_km[:, :-1].reshape(3, -1), position_km[:, 1:].reshape(3, -1)
-        in_view += float(sky.between(*ends_km).share.sum()) / (position_km.shape[1] - 1)
+        by_step = [seen.share.sum() for seen in passes(sky, position_km, slot_s)]
+        in_view += float(np.mean(by_step))
     return max(0.0, 1 - whole / in_view) if in_view else None

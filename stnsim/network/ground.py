@@ -1,30 +1,65 @@
-"""Satellite-to-ground links: which pairs in view get antennas, and what they can carry."""
+"""Decide which satellites in view get a station's antennas, and what their links can carry.
+
+By default a link must last its whole slot. With `partial_slots`, the slot is cut into the steps of
+its track. Antennas are assigned anew in each step, so that a long slot is the sum of short ones,
+and the spans for which a pair was served are joined into its link's windows.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from stnsim.arrays import Floats, Ints, Mask
-from stnsim.model.problem import Links
+from stnsim.arrays import Floats, Ints, Mask, sums
+from stnsim.model.problem import Links, Windows
 from stnsim.network.geometry import rate_share
 from stnsim.network.matching import first_come
+from stnsim.network.passes import passes
 from stnsim.network.sky import Sightings, Sky, per_station, require_room, site_km, station_km
 from stnsim.scenario.schema import Ground, Station
 
 __all__ = ["GroundNetwork", "per_station", "site_km", "station_km"]
 
 
+class _Contacts(NamedTuple):
+    """Unbroken spans of service, ordered by pair and then by time, which is counted in steps."""
+
+    pair: Ints
+    """The satellite times the number of stations, plus the station."""
+    start: Floats
+    end: Floats
+    at_full_rate: Floats
+    """The time in which the full rate would carry as much as the link budget allows."""
+
+    def then(self, later: "_Contacts") -> "_Contacts":
+        """These and those of the next step. A contact that goes on is joined to its sequel."""
+        order = np.argsort(np.append(self.pair, later.pair), kind="stable")
+        pair, start, end, at_full_rate = (
+            np.append(ours, theirs)[order] for ours, theirs in zip(self, later, strict=True)
+        )
+        goes_on = (pair[1:] == pair[:-1]) & (start[1:] == end[:-1])
+        is_first, is_last = np.ones((2, len(pair)), bool)
+        is_first[1:] = is_last[:-1] = ~goes_on
+        joined_rate = sums(np.cumsum(is_first) - 1, at_full_rate, 0)
+        return _Contacts(pair[is_first], start[is_first], end[is_last], joined_rate)
+
+
+_NO_CONTACTS = _Contacts(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
+
+
 class GroundNetwork:
-    """Remembers the last links, for the handover rule."""
+    """Gives each slot's ground links. It takes the slots in order, for the handover rule."""
 
     def __init__(self, settings: Ground, stations: Sequence[Station], slot_s: float) -> None:
-        self.settings, self.sky = settings, Sky(settings, stations)
+        self.settings, self.slot_s = settings, slot_s
+        self.sky = Sky(settings, stations)
         self.full_gbit = per_station(stations, "rate_gbps", settings.rate_gbps) * slot_s
         self.antennas = per_station(stations, "antennas", settings.antennas)
         self.held: Ints = np.empty(0, np.int64)
+        """The pairs that had antennas last."""
 
     def links(self, position_km: Floats, working: Mask, open_stations: Mask) -> Links:
+        """The links of the slot whose track has these positions."""
         if self.settings.partial_slots:
             return self._partial_links(position_km, working, open_stations)
         seen = self._served(self.sky.throughout(position_km), working, open_stations)
@@ -32,22 +67,28 @@ class GroundNetwork:
         return Links(seen.satellite, seen.station, self.full_gbit[seen.station] * share)
 
     def _partial_links(self, position_km: Floats, working: Mask, open_stations: Mask) -> Links:
-        """Antennas are assigned anew in each step, so that a long slot is the sum of short ones."""
-        steps, shape = position_km.shape[1] - 1, (len(working), len(open_stations))
-        # Time is the real part and capacity the imaginary, so that both keep the same entries.
-        total = csr_array(shape, dtype=np.complex128)
-        for step in range(steps):
-            seen = self.sky.between(position_km[:, step], position_km[:, step + 1])
-            seen = self._served(seen, working, open_stations)
-            both = seen.share * (1 + 1j * rate_share(self.settings.budget, seen.range_km))
-            total += csr_array((both, (seen.satellite, seen.station)), shape=shape)
-            require_room(total.nnz)
-        found = total.tocoo()
-        satellite, station = found.row.astype(np.int64), found.col.astype(np.int64)
-        gbit = self.full_gbit[station] * (found.data.imag / steps)
-        return Links(satellite, station, gbit, found.data.real / steps)
+        steps = position_km.shape[1] - 1
+        contacts = _NO_CONTACTS
+        for step, in_view in enumerate(passes(self.sky, position_km, self.slot_s)):
+            seen = self._served(in_view, working, open_stations)
+            at_full_rate = seen.share * rate_share(self.settings.budget, seen.range_km)
+            served = _Contacts(self._pairs(seen), step + seen.start, step + seen.end, at_full_rate)
+            contacts = contacts.then(served)
+            require_room(len(contacts.pair))
+
+        pairs, link = np.unique(contacts.pair, return_inverse=True)
+        satellite, station = np.divmod(pairs, len(self.antennas))
+        # Dividing first gives exactly `slot_s` at the end of the last step.
+        rise_s, set_s = contacts.start / steps * self.slot_s, contacts.end / steps * self.slot_s
+        visible = sums(link, set_s - rise_s, len(pairs)) / self.slot_s
+        gbit = self.full_gbit[station] * (sums(link, contacts.at_full_rate, len(pairs)) / steps)
+        return Links(satellite, station, gbit, visible, Windows(link, rise_s, set_s))
+
+    def _pairs(self, seen: Sightings) -> Ints:
+        return seen.satellite * len(self.antennas) + seen.station
 
     def _served(self, seen: Sightings, working: Mask, open_stations: Mask) -> Sightings:
+        """The sightings that become links."""
         usable = working[seen.satellite] & open_stations[seen.station]
         if self.settings.handover == "shared":
             # The policy divides each antenna's time, so any link with one at both ends is offered.
@@ -56,18 +97,23 @@ class GroundNetwork:
         seen = seen.take(np.flatnonzero(usable))
         if self.settings.satellite_antennas is None and np.isinf(self.antennas).all():
             return seen
-        return seen.take(self._assign(seen, len(working)))
+        return seen.take(np.flatnonzero(self._assign(seen, len(working))))
 
-    def _assign(self, seen: Sightings, satellites: int) -> Ints:
-        """Longest in view first, then highest; under "keep", held links go before higher ones."""
-        key = seen.satellite * len(self.antennas) + seen.station
-        is_new = ~np.isin(key, self.held) & (self.settings.handover == "keep")
-        order = np.lexsort((-seen.sine, is_new, -seen.share))
+    def _assign(self, seen: Sightings, satellites: int) -> Mask:
+        """Give out the antennas, and mark the sightings of the pairs that get one at each end.
+
+        The pairs that are longest in view choose first, and then the highest. Under the rule
+        "keep", a pair that had antennas last goes before a higher one.
+        """
+        pairs, first, pair = np.unique(self._pairs(seen), return_index=True, return_inverse=True)
+        share = sums(pair, seen.share, len(pairs))
+        is_new = ~np.isin(pairs, self.held) & (self.settings.handover == "keep")
+        order = np.lexsort((-seen.sine[first], is_new, -share))
+
         on_board = self.settings.satellite_antennas
-        places = np.append(
-            np.full(satellites, np.inf if on_board is None else on_board), self.antennas
-        )
-        ends = np.array([seen.satellite, satellites + seen.station])
-        chosen = order[first_come(ends[:, order], places)]
-        self.held = key[chosen]
-        return np.sort(chosen)
+        by_satellite = np.full(satellites, np.inf if on_board is None else on_board)
+        ends = np.array([seen.satellite[first], satellites + seen.station[first]])
+        chosen = np.zeros(len(pairs), bool)
+        chosen[order] = first_come(ends[:, order], np.append(by_satellite, self.antennas))
+        self.held = pairs[chosen]
+        return chosen[pair]

@@ -1,4 +1,8 @@
-"""What each station sees: true elevation on the WGS84 ellipsoid, against its mask."""
+"""Work out what each station sees, from true elevations on the WGS84 ellipsoid and its mask.
+
+A mask is the lowest usable elevation. It is one number, or a skyline that varies with azimuth.
+Elevations are compared by their sines, which a dot product gives without any arcsine.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -13,14 +17,17 @@ from stnsim.orbits.propagation import dot
 from stnsim.scenario.schema import Ground, Station
 
 _BLOCK_PAIRS = 250_000
-_TICKS = np.linspace(0, 1, 11)[:, None]
-"""Where a rise or a set is looked for between two instants of a track: at most 3 s apart."""
+"""Pairs times instants are looked at in blocks of about this size, to keep memory flat."""
 _STRIDE_DEG = 1080.0
-"""Room for one station's mask, with a point before north and one after, in a table of them all."""
+"""All skylines lie in one table, in which each station has room for three turns of its own."""
+_ROUNDING_KM = 1e-6
+"""The search for candidates allows this much, so that rounding never loses one."""
+_FEW_INSTANTS = 3
+"""With more instants than this, it pays to look at a slot's two ends before the rest."""
 
 
 def site_km(latitude_deg: Floats, longitude_deg: Floats, height_m: Floats | float = 0.0) -> Floats:
-    """ITRS, by axis and site."""
+    """The Earth-fixed (ITRS) positions of sites, by axis and site."""
     return np.asarray(wgs84.latlon(latitude_deg, longitude_deg, height_m).itrs_xyz.km)
 
 
@@ -32,12 +39,13 @@ def per_station(stations: Sequence[Station], key: str, default: float | None) ->
 
 
 def station_km(stations: Sequence[Station]) -> Floats:
+    """The Earth-fixed (ITRS) positions of stations, by axis and station."""
     keys = "latitude_deg", "longitude_deg", "height_m"
     return site_km(*(per_station(stations, key, None) for key in keys))
 
 
 def mask_span_deg(settings: Ground, stations: Sequence[Station]) -> Floats:
-    """The stations' lowest masks in any direction, and their highest."""
+    """Two rows: each station's lowest mask in any direction, and its highest."""
 
     def span(station: Station) -> list[float]:
         own = station.min_elevation_deg
@@ -50,21 +58,31 @@ def mask_span_deg(settings: Ground, stations: Sequence[Station]) -> Floats:
 
 
 class Sightings(NamedTuple):
-    """Pairs in view during some span of time, ordered by satellite and then station."""
+    """The spans for which satellites are in view of stations, within a slot or one of its steps.
+
+    They are ordered by satellite, station and time, which runs from 0 to 1.
+    """
 
     satellite: Ints
     station: Ints
     sine: Floats
-    """Of the elevation."""
+    """The sine of the elevation."""
     range_km: Floats
-    share: Floats
-    """Of the span."""
+    start: Floats
+    end: Floats
+
+    @property
+    def share(self) -> Floats:
+        """The share of the slot or step that each sighting lasts."""
+        return self.end - self.start
 
     def take(self, index: Ints) -> "Sightings":
         return Sightings._make(column[index] for column in self)
 
 
 class Sky:
+    """The stations' horizons and masks. Positions are given by axis, instant and satellite."""
+
     def __init__(self, settings: Ground, stations: Sequence[Station]) -> None:
         self.site_km = station_km(stations)
         latitude = np.radians([station.latitude_deg for station in stations])
@@ -74,91 +92,103 @@ class Sky:
         self.east = np.array([-np.sin(longitude), np.cos(longitude), np.zeros(len(stations))])
         self.north = np.cross(self.up, self.east, axis=0)
         self.sin_lowest, self.sin_highest = np.sin(np.radians(mask_span_deg(settings, stations)))
-        tables = [np.empty((2, 0))]
-        for index, station in enumerate(stations):
-            if station.mask_by_azimuth:
-                points = sorted({(a % 360, e) for a, e in station.mask_by_azimuth})
-                table = np.array([points[-1], *points, points[0]])
-                table[[0, -1], 0] += -360, 360
-                table[:, 0] += index * _STRIDE_DEG
-                tables.append(table.T)
-        self._skyline_deg = np.hstack(tables)
+        self.uneven = self.sin_lowest < self.sin_highest
+        """Whether each station's mask varies with azimuth."""
+        self._corner_deg, self._skyline_deg = _skyline_table(stations)
 
     def throughout(self, position_km: Floats) -> Sightings:
-        """In view at every instant; with the first elevation and the longest range."""
-        return _joined(self._throughout(position_km))
-
-    def between(self, first_km: Floats, last_km: Floats) -> Sightings:
-        """In view at any time between two instants; with the elevation and range halfway."""
-        return _joined(self._between(first_km, last_km))
+        """The pairs in view at every instant, with their first elevation and longest range."""
+        return joined(self._throughout(position_km))
 
     def _throughout(self, position_km: Floats) -> Iterator[Sightings]:
         instants = position_km.shape[1]
-        for satellite, station in self._candidates(position_km[:, 0], 0.0, instants):
-            if instants > 3:  # Few passes outlast a long slot, and its ends rule out the rest.
-                sine, _, mask = self._look(position_km[:, [0, -1]].take(satellite, axis=2), station)
+        for satellite, station in self.candidates(position_km[:, 0], 0.0, instants):
+            if instants > _FEW_INSTANTS:  # Few passes outlast a long slot.
+                sine, _, mask = self.look(position_km[:, [0, -1]].take(satellite, axis=2), station)
                 lasts = (sine >= mask).all(axis=0)
                 satellite, station = satellite[lasts], station[lasts]
-            sine, range_km, mask = self._look(position_km.take(satellite, axis=2), station)
-            found = satellite, station, sine[0], range_km.max(axis=0), np.ones(len(station))
-            yield Sightings(*found).take(np.flatnonzero((sine >= mask).all(axis=0)))
+            sine, range_km, mask = self.look(position_km.take(satellite, axis=2), station)
+            start, end = np.zeros(len(station)), np.ones(len(station))
+            found = Sightings(satellite, station, sine[0], range_km.max(axis=0), start, end)
+            yield found.take(np.flatnonzero((sine >= mask).all(axis=0)))
 
-    def _between(self, first_km: Floats, last_km: Floats) -> Iterator[Sightings]:
-        middle_km = _along(first_km, last_km, np.array([[0.5]]))
-        stray_km = 0.51 * np.linalg.norm(last_km - first_km, axis=0)
-        reach_km = np.fmax.reduce(stray_km, initial=0.0)
-        for satellite, station in self._candidates(middle_km[:, 0], reach_km, len(_TICKS)):
-            sine, range_km, _ = self._look(middle_km.take(satellite, axis=2), station)
-            sine, range_km = sine[0], range_km[0]
-            # Height over a mask's cone changes at most twice as fast as a satellite moves.
-            doubt = 2 * stray_km[satellite] / range_km
-            sure = sine - doubt >= self.sin_highest[station]
-            edge = np.flatnonzero(~sure & (sine + doubt >= self.sin_lowest[station]))
-            path_km = _along(first_km[:, satellite[edge]], last_km[:, satellite[edge]], _TICKS)
-            fine, _, mask = self._look(path_km, station[edge])
-            share = sure.astype(np.float64)
-            share[edge] = _positive_share(fine - mask)
-            # Less would be a link too faint for the solver to tell from none.
-            kept = np.flatnonzero(share > 1e-4)
-            yield Sightings(satellite, station, sine, range_km, share).take(kept)
-
-    def _look(self, position_km: Floats, station: Ints) -> tuple[Floats, Floats, Floats]:
-        """By instant and pair: the elevation's sine, the range, and the sine of the mask there."""
-        line = position_km - self.site_km.take(station, axis=1)[:, None]
-        range_km = np.sqrt(dot(line, line))
-        sine = dot(line, self.up.take(station, axis=1)[:, None]) / range_km
+    def look(self, position_km: Floats, station: Ints) -> tuple[Floats, Floats, Floats]:
+        """The sine of the elevation, the range and the sine of the mask, by instant and pair."""
+        line_km = position_km - self.site_km.take(station, axis=1)[:, None]
+        range_km = np.sqrt(dot(line_km, line_km))
+        sine = dot(line_km, self.up.take(station, axis=1)[:, None]) / range_km
         mask = np.tile(self.sin_lowest[station], (len(sine), 1))
-        if len(uneven := np.flatnonzero((self.sin_lowest < self.sin_highest)[station])):
-            line, site = line[:, :, uneven], station[uneven]
-            east, north = (dot(line, axis[:, None, site]) for axis in (self.east, self.north))
-            place_deg = np.degrees(np.arctan2(east, north)) % 360 + site * _STRIDE_DEG
-            skyline = np.sin(np.radians(np.interp(place_deg, *self._skyline_deg)))
-            mask[:, uneven] = np.maximum(mask[:, uneven], skyline)
+        uneven = np.flatnonzero(self.uneven[station])
+        if len(uneven):
+            place_deg = self._place_deg(line_km[:, :, uneven], station[uneven])
+            skyline_deg = np.interp(place_deg, self._corner_deg, self._skyline_deg)
+            mask[:, uneven] = np.maximum(mask[:, uneven], np.sin(np.radians(skyline_deg)))
         return sine, range_km, mask
 
-    def _candidates(
+    def corners_passed(self, position_km: Floats, station: Ints) -> tuple[Ints, Floats]:
+        """Each passing of a skyline's corner: the pair, and the time counted in instants.
+
+        The azimuth is taken to turn evenly from one instant to the next, and the shorter way.
+        """
+        place_deg = self._place_deg(position_km - self.site_km[:, None, station], station)
+        from_deg = place_deg[:-1].ravel()
+        turn_deg = (np.diff(place_deg, axis=0).ravel() + 180) % 360 - 180
+        first = self._corner_deg.searchsorted(from_deg + turn_deg.clip(max=0))
+        count = self._corner_deg.searchsorted(from_deg + turn_deg.clip(min=0)) - first
+        interval = np.repeat(np.arange(len(count)), count)
+        nth_corner = np.arange(len(interval)) - (count.cumsum() - count)[interval]
+        corner_deg = self._corner_deg[first[interval] + nth_corner]
+        instant, pair = np.divmod(interval, len(station))
+        return pair, instant + (corner_deg - from_deg[interval]) / turn_deg[interval]
+
+    def _place_deg(self, line_km: Floats, station: Ints) -> Floats:
+        """The azimuths of lines of sight, shifted to their stations' parts of the skyline table."""
+        east_km = dot(line_km, self.east[:, None, station])
+        north_km = dot(line_km, self.north[:, None, station])
+        return np.asarray(np.degrees(np.arctan2(east_km, north_km)) % 360 + station * _STRIDE_DEG)
+
+    def candidates(
         self, position_km: Floats, reach_km: float, instants: int
     ) -> Iterator[tuple[Ints, Ints]]:
-        """Pairs high enough over the horizon plane to clear the mask within `reach_km` of here.
+        """The satellites and stations of the pairs that may clear the mask within `reach_km`.
 
-        They come in blocks small enough to be followed through so many instants.
+        `position_km` is of one instant. The test is only the height over the station's horizon
+        plane, which one matrix product gives for all pairs. The pairs come in blocks that are small
+        enough to be followed through so many `instants`.
         """
         radius_km = np.sqrt(dot(position_km, position_km))
         site_radius_km = np.sqrt(dot(self.site_km, self.site_km))
         least_km = np.fmin.reduce(radius_km) - site_radius_km - reach_km
         most_km = np.fmax.reduce(radius_km) + site_radius_km + reach_km
-        rise_km = self.sin_lowest * np.where(self.sin_lowest < 0, most_km, least_km)
-        needed_km = dot(self.site_km, self.up) + rise_km - reach_km - 1e-6
+        # A satellite on the mask is lowest at the least range, or at the most if the mask dips.
+        height_km = self.sin_lowest * np.where(self.sin_lowest < 0, most_km, least_km)
+        needed_km = dot(self.site_km, self.up) + height_km - reach_km - _ROUNDING_KM
         stations = len(needed_km)
-        step, size = max(1, _BLOCK_PAIRS // stations), _BLOCK_PAIRS // instants
-        for first in range(0, position_km.shape[1], step):
-            high = position_km[:, first : first + step].T @ self.up >= needed_km
+        block_satellites = max(1, _BLOCK_PAIRS // stations)
+        block_pairs = _BLOCK_PAIRS // instants
+        for first in range(0, position_km.shape[1], block_satellites):
+            high = position_km[:, first : first + block_satellites].T @ self.up >= needed_km
             found = np.flatnonzero(high) + first * stations
-            for start in range(0, max(1, len(found)), size):
-                yield np.divmod(found[start : start + size], stations)
+            for start in range(0, max(1, len(found)), block_pairs):
+                yield np.divmod(found[start : start + block_pairs], stations)
+
+
+def _skyline_table(stations: Sequence[Station]) -> Floats:
+    """Two rows: the places of all skylines' corners, in rising order, and their elevations.
+
+    A corner's place is its azimuth plus its station's offset. It is also listed a turn earlier and
+    a turn later, so that north needs no special case.
+    """
+    corners = []
+    for index, station in enumerate(stations):
+        points = sorted({(azimuth % 360, up) for azimuth, up in station.mask_by_azimuth or ()})
+        for turn_deg in -360, 0, 360:
+            corners += [(azimuth + turn_deg + index * _STRIDE_DEG, up) for azimuth, up in points]
+    return np.array(corners, np.float64).reshape(-1, 2).T.copy()
 
 
 def require_room(pairs: int) -> None:
+    """Refuse a slot with more pairs in view than the memory is meant to hold."""
     if pairs > limits.GROUND_LINKS:
         raise InputError(
             f"over the limit of {limits.GROUND_LINKS:,} pairs of a satellite and a station in view "
@@ -166,23 +196,11 @@ def require_room(pairs: int) -> None:
         )
 
 
-def _joined(blocks: Iterator[Sightings]) -> Sightings:
+def joined(blocks: Iterator[Sightings]) -> Sightings:
+    """The blocks as one, refused as soon as they hold too many."""
     found, pairs = [], 0
     for block in blocks:
         found.append(block)
-        require_room(pairs := pairs + len(block.share))
+        pairs += len(block.station)
+        require_room(pairs)
     return Sightings._make(map(np.concatenate, zip(*found, strict=True)))
-
-
-def _along(first_km: Floats, last_km: Floats, parts: Floats) -> Floats:
-    """By axis, part and satellite: points of the chord, lifted to the orbit's height."""
-    chord_km = first_km[:, None] + parts * (last_km - first_km)[:, None]
-    first, last = np.sqrt(dot(first_km, first_km)), np.sqrt(dot(last_km, last_km))
-    lift = (first + parts * (last - first)) / np.sqrt(dot(chord_km, chord_km))
-    return np.asarray(chord_km * lift)
-
-
-def _positive_share(values: Floats) -> Floats:
-    """Of the time, for values at even instants with straight lines between them."""
-    above, size = values.clip(0), np.abs(values)
-    return np.asarray(((above[1:] + above[:-1]) / (size[1:] + size[:-1]).clip(1e-300)).mean(axis=0))

@@ -140,6 +140,7 @@ def test_blocks_change_nothing_and_too_many_links_are_refused(monkeypatch, parti
     keys = {"shells": [walker(altitude_km=8000)], "ground__partial_slots": partial}
     (whole,) = frames(slots=1, time__slot_s=120, **keys)
     monkeypatch.setattr("stnsim.network.sky._BLOCK_PAIRS", 100)
+    monkeypatch.setattr("stnsim.network.passes._BATCH_PAIR_STEPS", 1)
     assert frames(slots=1, time__slot_s=120, **keys)[0].sgls.rows() == whole.sgls.rows()
     monkeypatch.setattr(limits, "GROUND_LINKS", len(whole.sgls) - 1)
     with pytest.raises(InputError, match="in view in one slot"):
