@@ -23,6 +23,8 @@ _REQUIRED_IF_GIVEN = {
     "TIME_SYSTEM": ["UTC"],
     "MEAN_ELEMENT_THEORY": ["SGP4", "SGP/SGP4", "SGP4/SDP4", "SDP4", "TLE"],
 }
+_OTHER_SYSTEMS = re.compile("J2000|EME2000|[GI]CRF|ITRF|ECEF|TAI|TDB", re.IGNORECASE)
+"""These are the usual names of frames and time scales that SGP4 does not work in."""
 _PREFERRED_TO = {
     "MEAN_MOTION": ("SEMI_MAJOR_AXIS", "ALTITUDE"),
     "SEMI_MAJOR_AXIS": ("ALTITUDE",),
@@ -57,7 +59,7 @@ def from_fields(
     factors: dict[str, float | None] = {}
     for heading, value in given.items():
         key, factors[key] = key_and_unit(heading)
-        if fields.setdefault(key, value) != value:
+        if fields.setdefault(key, value) != value and is_known(heading):
             raise InputError(f"{place}: {key} is given twice")
     for key, allowed in _REQUIRED_IF_GIVEN.items():
         if fields.get(key) and fields[key].upper() not in allowed:
@@ -68,6 +70,8 @@ def from_fields(
     def require(key: str) -> None:
         if not fields.get(key):
             tail = "" if key in fields else unknown_headings(k for k in given if given[k])
+            if key == "MEAN_MOTION" and key not in fields:
+                tail = f", and so are a semi-major axis and an altitude{tail}"
             raise InputError(f"{place}: {key} is missing{tail}")
 
     def value_of(key: str) -> float:
@@ -87,6 +91,8 @@ def from_fields(
     if "BSTAR" not in fields and any(re.search(r"(^|_)B_?STAR", key) for key in fields):
         require("BSTAR")
     planned = is_planned(set(fields))
+    if planned:
+        _check_unknown_fields(place, given)
     with at(f"{place}, EPOCH"):
         if ":" not in fields["EPOCH"] and not planned:
             raise ValueError(f"'{excerpt(fields['EPOCH'])}' has no time of day")
@@ -118,6 +124,15 @@ def from_fields(
             anomaly_deg,
             0.0 if planned and not fields.get("BSTAR") else value_of("BSTAR"),
         ).checked()
+
+
+def _check_unknown_fields(place: str, given: dict[str, str]) -> None:
+    """Refuse a field whose heading is not understood, if its value shows that it matters."""
+    for heading, value in given.items():
+        if _OTHER_SYSTEMS.fullmatch(value) and not is_known(heading):
+            raise InputError(
+                f"{place}: '{excerpt(heading)}' is {value}, but SGP4 needs TEME and UTC"
+            )
 
 
 def _motion(axis_km: float) -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stnsim.errors import InputError, listing
 from stnsim.inputs.element_fields import from_fields, is_planned, unused_headings
-from stnsim.inputs.element_headings import key_and_unit
+from stnsim.inputs.element_headings import is_known, key_and_unit
 from stnsim.inputs.records import Elements
 from stnsim.inputs.tle import ELEMENT_LINE, from_lines
 from stnsim.text.files import label, parse_json, without_leading_comments
@@ -41,7 +41,7 @@ def read_omm(path: Path, text: str, notes: list[str]) -> list[Elements] | None:
         messages = list(_kvn(path, text))
     elif table := read_table(path, text, is_header):
         keys = [key_and_unit(cell)[0] for cell in table.header]
-        repeated = [key for key in keys if key and keys.count(key) > 1]
+        repeated = [key for key in keys if key and keys.count(key) > 1 and is_known(key)]
         if repeated:
             raise InputError(f"{path}: two columns are headed {repeated[0]}")
         if "MEAN_MOTION" not in keys:  # Only a length can have thousands.

@@ -66,6 +66,8 @@ class _Slot(Offloading):
 
 def read_problem(path: Path) -> SlotProblem:
     text = without_leading_comments(read_text(path, []))
+    if text.lstrip().startswith("```"):
+        raise InputError(f"{path}: not valid JSON; remove the lines of the Markdown fence")
     return parse_problem(parse_json(path, text), str(path))
 
 

@@ -34,18 +34,18 @@ _ROLES = {
         "time|stamp|timestamp|date|datetime|epoch|t|utcg?|gmt|z|iso|8601|iso8601|in|since|start"
         "|elapsed|(utc)?gregorian",
         "arrival|release|generation|creation|start|sim|simulation|elapsed",
-        "time for dates in UTC or with their zone; time_s, time_min or time_h for the time since "
-        f"the start; or one of {', '.join(f'time_{key}' for key in clocks.CALENDARS)}",
+        "'time' if it holds dates, time_s, time_min or time_h if it counts from the start, "
+        f"or one of {', '.join(f'time_{key}' for key in clocks.CALENDARS)}",
     ),
     "satellite": _Role(
         "satellite|sat|satid|spacecraft|object|name|norad|catalog|catalogue",
         "satellite|sat|satid|spacecraft|object|name|norad|cat|catalog|catalogue"
         "|id|identifier|label|index|idx|number|num|no|nr|#",
         "source|src|origin",
-        "satellite, satellite_name, satellite_index or norad_id",
+        "'satellite', satellite_name, satellite_index or norad_id",
     ),
     "volume": _Role(
-        "volume|data|datasize|size|generated|demand|[kmgt]?(bit|byte)s?|[kmgt]b",
+        "volume|data|datasize|size|generated|demand|[kmgt]?(bit|byte)s?|[kmgt][bi]",
         "volume|data|datasize|size|generated|demand|in",
         "task|input|image|file|raw|captured",
         "volume_gbit, or with another unit of volume such as Mbit, MB or bytes",

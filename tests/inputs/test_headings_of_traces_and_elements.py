@@ -56,11 +56,12 @@ def test_a_count_is_read_if_it_is_named_and_refused_by_name_if_not(heading, coun
         ("Time (EpSec),NORAD_CAT_ID,Data (MB)", "21600,90002,250"),
         ("arrival_time_s,sat_id,data_size_MB", "21600,1,250"),
         ("Date,Time (UTC),satellite,gbit", "04.03.2026,06:00:00,B,2"),
+        ("t satellite KiB", "21600 B 244140.625"),
         ("time_unix,satellite,gbit", "1772604000,B,2"),
     ],
 )
 def test_headings_of_other_programs(header, row):
-    assert trace(header, row) == ((21600, 1, 2), [])
+    assert trace(header, row) == (approx((21600, 1, 2)), [])
 
 
 @pytest.mark.parametrize(
@@ -120,6 +121,10 @@ def test_an_element_table_notes_the_columns_that_set_nothing(extra):
     assert notes[0] == f"input: columns not used: {extra}"
 
 
+def test_unused_columns_may_repeat():
+    assert orbits(f"{HEADER},Notes,notes", f"{ROW},a,b")[0] == orbits(HEADER, ROW)[0]
+
+
 @pytest.mark.parametrize("heading", ["B*", "BSTAR (1/ER)", "B* drag term"])
 def test_the_drag_term_is_found(heading):
     assert orbits(f"{HEADER},{heading}", f"{ROW},1e-4")[0][0].bstar == approx(1e-4)
@@ -134,6 +139,8 @@ def test_the_drag_term_is_found(heading):
         (f"{HEADER},bstar x 1000\n{ROW},1", "BSTAR is missing; not understood: 'bstar x 1000'"),
         (f"{HEADER},Central Body\n{ROW},Moon", "needs EARTH"),
         (f"{HEADER},time_scale\n{ROW},TAI", "needs UTC"),
+        (f"{HEADER},Axes\n{ROW},J2000", "'Axes' is J2000, but SGP4 needs TEME"),
+        (f"{HEADER.replace('altitude', 'apogee')}\n{ROW}", "and an altitude.*'apogee_km'"),
         (HEADER, "a header or an empty list"),
         ("[]", "a header or an empty list"),
         ("Time (UTCG),x (km),y (km),z (km)\n0,7000,0,0", "a table of positions"),
