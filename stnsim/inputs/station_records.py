@@ -2,26 +2,36 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from stnsim import limits
 from stnsim.errors import InputError, listing
-from stnsim.inputs.station_columns import column_of, is_header
+from stnsim.inputs.station_columns import HEMISPHERES, column_of, is_header, names_field
+from stnsim.inputs.station_masks import STK_MASK
+from stnsim.inputs.station_positions import PAIR, Cells, has_position, with_position
 from stnsim.text import tables
 from stnsim.text.files import label, parse_json, without_leading_comments
 from stnsim.text.markup import parse_xml
 from stnsim.text.values import at, excerpt
 
-Cells = list[tuple[str, Any]]
-
-_HYPATIA_HEADER = ["id", "name", "latitude", "longitude", "height_m", "x", "y", "z"]
-_PAIR = (
-    r"location|position|pos|coord(inate)?s?|gps"
-    r"|(?P<lat>lat(itude)? ?(lon|long|lng|longitude))"
-    r"|(?P<lon>(lon|long|lng|longitude) ?lat(itude)?)"
-)
+_HYPATIA_HEADER = ["id", "name", "latitude", "longitude", "height_m"]
+_HYPATIA_WIDTHS = (5, 8)
+"""The longer form adds x, y and z, which repeat the position."""
+_OTHER_FORMATS = {
+    r"^ *a +(contact|range) +[+\d]": "an ION contact plan, which gives no positions. stnsim works "
+    "out contacts itself, from a table of name,latitude,longitude",
+    STK_MASK: "an STK mask file, which gives no position. List the station in a table of "
+    "name,latitude,longitude,mask_file, with this file's name in the last column",
+    r"^ *stk\.v\.\d": "an STK file; export a table of name,latitude,longitude instead",
+    r"^1 .{60,}\n2 |MEAN_MOTION|CCSDS_O[EMP]M_VERS": "a file of orbits, which belongs in a shell",
+    r"\A\s*<(!doctype html|html)": "a web page; save its table as CSV, or download the raw file",
+}
+_HEAD_CHARACTERS = 5000
+"""A format announces itself early, so only the start of a file is searched."""
 _MOST_LINES = 50 * limits.STATIONS
 """This leaves room for the formats that give each value a line of its own."""
 _MOST_COLUMNS = 1000
@@ -40,9 +50,12 @@ def read_records(
     path: Path, notes: list[str], encoding: str | None
 ) -> tuple[list[Record], str | None]:
     """Read the records of a file, and its decimal mark if that is known."""
-    text = tables.read_table_text(path, notes, encoding, _is_any_header)
+    text = tables.read_table_text(path, notes, encoding, has_position)
     if text.count("\n") > _MOST_LINES or len(text) > limits.MARKUP_BYTES:
         raise InputError(f"{path}: too long for the limit of {limits.STATIONS:,} stations")
+    for sign, kind in _OTHER_FORMATS.items():
+        if re.search(sign, text[:_HEAD_CHARACTERS], re.MULTILINE | re.IGNORECASE):
+            raise InputError(f"{path}: not a list of stations but {kind}")
     text = without_leading_comments(text)
     mark: str | None = "."
     if text.lstrip()[0] in "[{":
@@ -51,52 +64,32 @@ def read_records(
         root = parse_xml(path, text)
         records = list(_kml(path, root, notes) if root.tag == "kml" else _xml(root))
     else:
-        table = tables.read_table(path, text, _is_any_header) or _headerless(path, text)
-        mark = table.decimal_mark
+        table = tables.read_table(path, text, has_position) or _headerless(path, text)
+        records, mark = _table(path, table), table.decimal_mark
+    placed = []
+    for place, cells in records:
+        with at(f"{path} {place}"):
+            cells, remark = with_position(cells)
+        placed.append(Record(place, cells))
+        if remark and f"{path.name}: {remark}" not in notes:
+            notes.append(f"{path.name}: {remark}")
+    return placed, mark
+
+
+def _table(path: Path, table: tables.Table) -> list[Record]:
+    if not table.rows:
+        raise InputError(f"{path}: the table has a header, but no rows of stations under it")
+    if len(table.header) > _MOST_COLUMNS:
+        raise InputError(f"{path}: over the limit of {_MOST_COLUMNS:,} columns")
+    header = []
+    for k, name in enumerate(table.header):
+        if not name and any(row.cells[k] for row in table.rows):
+            name = f"column {k + 1} (no heading)"
         # Headings such as Min and Unit may come twice, each for the column before it.
-        header = [
-            name + " " * table.header[:k].count(name)
-            for k, name in enumerate(table.header[:_MOST_COLUMNS])
-        ]
-        records = [
-            Record(f"line {line}", list(zip(header, cells, strict=False)))
-            for line, cells in table.rows
-        ]
-    return [_with_pair_split(path, record, notes) for record in records], mark
-
-
-def _is_any_header(cells: list[str]) -> bool:
-    pairs = (re.fullmatch(_PAIR, " ".join(tables.words(cell))) for cell in cells)
-    named = any(cell.lower() in ("name", "station", "site", "id") for cell in cells)
-    return is_header(cells) or (named and any(pairs))
-
-
-def _with_pair_split(path: Path, record: Record, notes: list[str]) -> Record:
-    """Split a cell that holds both latitude and longitude, unless they have their own cells."""
-    pairs = [(k, re.fullmatch(_PAIR, " ".join(tables.words(k)))) for k, _ in record.cells]
-    pairs = [(heading, found) for heading, found in pairs if found]
-    if not pairs or is_header([h for h, _ in record.cells if h not in dict(pairs)]):
-        return record
-    for heading, found in pairs:
-        cell = dict(record.cells)[heading]
-        if isinstance(cell, str):
-            text = cell.strip("()[] ")
-            splits = (re.split(sign, text) for sign in (";", ", ", "(?<=[NS]) ", " +", ","))
-            cell = next((parts for parts in splits if len(parts) == 2), None)
-        if not found or not isinstance(cell, list) or len(cell) != 2:
-            continue
-        if not found["lat"] and not found["lon"]:
-            if heading.lower() == "coordinates" and not re.search("[NS]", str(cell)):
-                raise InputError(
-                    f"{path} {record.place}: '{heading}' may begin with the longitude, as in "
-                    "GeoJSON, or the latitude; rename it lon_lat or lat_lon"
-                )
-            note = f"{path.name}: '{heading}' is read as latitude, then longitude"
-            notes += [note] if note not in notes else []
-        names = ["longitude", "latitude"] if found["lon"] else ["latitude", "longitude"]
-        others = [one for one in record.cells if one[0] != heading]
-        return Record(record.place, [*others, *zip(names, cell, strict=True)])
-    return record
+        header.append(name + " " * table.header[:k].count(name))
+    return [
+        Record(f"line {line}", list(zip(header, cells, strict=False))) for line, cells in table.rows
+    ]
 
 
 def _headerless(path: Path, text: str) -> tables.Table:
@@ -107,25 +100,34 @@ def _headerless(path: Path, text: str) -> tables.Table:
             body.pop(0)
         cells = body[0].cells if body else []
         width = max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
-        if (
-            width in (5, 8)
-            and cells[0].isdigit()
-            and not re.fullmatch(r"[-+]?\d*[.,]\d+", cells[1])
-        ):
-            return tables.table(path, _HYPATIA_HEADER[:width], iter(body), delimiter)
+        if width not in _HYPATIA_WIDTHS or not cells[0].isdigit():
+            continue
+        if not re.fullmatch(r"[-+]?\d*[.,]\d+", cells[1]):  # A name, not an angle.
+            header = [*_HYPATIA_HEADER, "x", "y", "z"][:width]
+            found = tables.table(path, header, iter(body), delimiter)
+            return found._replace(header=_HYPATIA_HEADER)
+    for field, other in permutations(HEMISPHERES):
+        if head := tables.find_head(path, text, partial(_heads, field)):
+            raise InputError(
+                f"{path} line {head.line}: no column is headed {other.removesuffix('_deg')}; "
+                f"the headings are {listing(list(map(excerpt, head.cells)))}"
+            )
     raise InputError(
         f"{path} line 1: no row heads a latitude and a longitude column, so their order is "
         "unknown; add a header such as name,latitude,longitude"
     )
 
 
+def _heads(field: str, cells: list[str]) -> bool:
+    return len(cells) > 1 and any(names_field(cell, field) and column_of(cell) for cell in cells)
+
+
 def _json(path: Path, document: Any) -> Iterator[Record]:
     if isinstance(document, dict):
         crs = str(document.get("crs") or "CRS84")
         if not re.search("CRS84|4326|4979", crs):
-            raise InputError(
-                f"{path}: coordinates must be WGS84 degrees, but 'crs' is {excerpt(crs, _CRS_CHARACTERS)}"
-            )
+            shown = excerpt(crs, _CRS_CHARACTERS)
+            raise InputError(f"{path}: coordinates must be WGS84 degrees, but 'crs' is {shown}")
         lists = [
             v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)
         ]
@@ -146,7 +148,7 @@ def _json(path: Path, document: Any) -> Iterator[Record]:
                 yield _point(path, place, point, cells)
             case {"type": "MultiPoint", "coordinates": list(points)}:
                 yield from (_point(path, place, point, cells) for point in points)
-            case _ if "geometry" in item:
+            case _ if not isinstance(item.get("geometry", ""), str):  # Text may be WKT.
                 raise InputError(
                     f"{path} {place}: the geometry must be a Point, [longitude, latitude]"
                 )
@@ -161,6 +163,8 @@ def _flat(item: dict[str, Any]) -> Cells:
         match value:
             case {"value": amount, "unit": unit} | {"value": amount, "units": unit}:
                 cells.append((name, f"{amount} {unit}"))
+            case {"amount": amount, "currency": unit} | {"value": amount, "currency": unit}:
+                cells.append((name, f"{amount} {unit}"))
             case dict() if is_header(list(value)):
                 cells += _flat(value)
             case _:
@@ -172,7 +176,7 @@ def _point(path: Path, place: str, point: Any, properties: Cells) -> Record:
     with at(f"{path} {place}"):
         if not isinstance(point, list) or len(point) < 2:
             raise ValueError("a Point is [longitude, latitude]")
-        cells = [("longitude", point[0]), ("latitude", point[1])]
+        cells = [("longitude_deg", point[0]), ("latitude_deg", point[1])]
         cells += [("height_m", value) for value in point[2:3] if value not in (0, "0", None)]
         placed = {column.field for name, _ in cells if (column := column_of(name))}
         for name, value in properties:
@@ -195,7 +199,8 @@ def _kml(path: Path, root: Element, notes: list[str]) -> Iterator[Record]:
             position = [part.strip() for part in point.findtext("coordinates", "").split(",")]
             if len(position) > 3:
                 raise InputError(f"{path} placemark {index}: expected longitude,latitude,height")
-            if "relative" in point.findtext("altitudeMode", ""):  # Not above the sea.
+            # KML ignores the altitude by default, and in other modes counts it from the ground.
+            if point.findtext("altitudeMode", "").strip() != "absolute":
                 position = position[:2]
             yield _point(path, f"placemark {index}", position, cells)
     if others:
@@ -208,7 +213,7 @@ def _xml(root: Element) -> Iterator[Record]:
     parents = {child: node for node in root.iter() for child in node if child in sites}
     for index, node in enumerate(sites, 1):
         cells = _leaves(node)
-        if node in parents and re.fullmatch(_PAIR, node.tag.lower()):
+        if node in parents and re.fullmatch(PAIR, node.tag.lower()):
             cells = _leaves(parents[node]) + cells
         yield Record(f"station {index}", cells)
 

@@ -48,7 +48,7 @@ def read_text(
     if data.startswith(ZIP):
         if not is_wanted:
             raise InputError(f"{path}: not text but an Excel workbook")
-        data, encoding = sheet_text(path, data, is_wanted).encode(), "utf-8"
+        data, encoding = sheet_text(path, data, is_wanted, notes).encode(), "utf-8"
     try:
         text = data.decode(encoding) if encoding else _decode(path, data, notes)
     except (UnicodeError, LookupError) as error:

@@ -28,6 +28,9 @@ _NOT_READ = {
     b"Rar!\x1a": "a RAR archive; unpack it first",
     b"\x1f\x9d": "a .Z archive; unpack it first",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+    b"\x00\x00\x27\x0a": "a shapefile; export its points as GeoJSON, KML or CSV",
+    b"SQLite format 3": "a GeoPackage or SQLite database; export its table as GeoJSON or CSV",
+    b"PAR1": "a Parquet file; save the table as CSV",
     b"%PDF-": "a PDF document; save the table as CSV",
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from stnsim.errors import InputError
 from stnsim.text.files import read_text
+from stnsim.text.headings import split
+from stnsim.text.money import is_currency
 from stnsim.text.units import is_unit
 from stnsim.text.values import decimal_mark
 
@@ -32,6 +34,8 @@ IsHeader = Callable[[list[str]], bool]
 # A spreadsheet's errors, such as #N/A and #REF!, are cells.
 _COMMENT = re.compile(r"[ \t]*(#(?!N/A|[A-Z/0]+[!?])|//|%)")
 _NUMBERED = re.compile(r" *#\d")
+_FENCE = re.compile(r"^ *```+ *\w* *$", re.MULTILINE)
+_RULE = re.compile(r"^(?=.*\|)(?=.*---)[-|: ]+$", re.MULTILINE)
 
 
 class Row(NamedTuple):
@@ -75,9 +79,27 @@ def words(heading: str) -> list[str]:
 
 def read_table_text(path: Path, notes: list[str], encoding: str | None, is_header: IsHeader) -> str:
     """Read a file as text. From a workbook, take the sheet with a row that `is_header` accepts."""
-    return read_text(
+    text = read_text(
         path, notes, encoding, is_wanted=lambda text: bool(find_head(path, text, is_header))
     )
+    return _without_markdown(path, text, notes)
+
+
+def _without_markdown(path: Path, text: str, notes: list[str]) -> str:
+    """Keep what is inside a code fence, and blank a table's rule. Lines keep their numbers."""
+    top = text[:_HEADER_CHARACTERS]
+    if _FENCE.search(top):
+        before, inside, *after = _FENCE.split(text)
+        if len(after) > 1:
+            raise InputError(f"{path}: Markdown with several code blocks; keep the one to be read")
+        if not inside.strip():
+            raise InputError(f"{path}: Markdown whose code block is empty")
+        if before.strip() or "".join(after).strip():
+            notes.append(
+                f"{path.name}: only the Markdown code block is read, not the text round it"
+            )
+        text = "\n" * before.count("\n") + inside
+    return _RULE.sub("", text, 1) if _RULE.search(top) else text
 
 
 def rows(path: Path, text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -140,14 +162,21 @@ def _with_units(path: Path, text: str, head: Head) -> Head:
     """Join the row under the header to it, if that row holds nothing but units."""
     below = text[head.end : head.end + _HEADER_CHARACTERS].partition("\n")[0]
     cells = _headings(path, below, head.delimiter)
-    named = [cell for cell in cells if words(cell) or "°" in cell]
-    if not cells or len(cells) > len(head.cells) or not all(map(is_unit, named)):
+    # A heading that was merged with the cell below it is repeated there.
+    named = [cell for cell in cells if split(cell) and cell not in head.cells]
+    is_comment = below.lstrip().startswith("%") and len(cells) == 1
+    if is_comment or not cells or len(cells) > len(head.cells) or not all(map(_is_any_unit, named)):
         return head
     headings = [
         f"{name} {unit}" if unit in named and words(unit) != words(name)[-1:] else name
         for name, unit in zip_longest(head.cells, cells, fillvalue="")
     ]
     return Head(headings, head.delimiter, head.line + 1, head.end + len(below) + 1)
+
+
+def _is_any_unit(cell: str) -> bool:
+    bare = cell.strip("()[]")
+    return is_unit(cell) or bare == "%" or is_currency(bare.partition("/")[0])
 
 
 def _headings(path: Path, line: str, delimiter: str) -> list[str]:

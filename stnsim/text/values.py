@@ -41,12 +41,12 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     marks = set()
     for cell in cells:
         found = re.fullmatch(r"[-−+]?([\d.,]*)([.,])(\d+)(?:[eE][-+]?\d+)?[ °NSEW]*", cell)
-        if found and found[2] not in found[1] and not _maybe_grouped(cell):
+        if found and found[2] not in found[1] and not maybe_grouped(cell):
             marks.add(found[2])
     return marks.pop() if len(marks) == 1 else None
 
 
-def _maybe_grouped(text: str) -> bool:
+def maybe_grouped(text: str) -> bool:
     """Whether the one mark in a number, as in 1,234, could separate thousands or decimals."""
     return bool(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text))
 
@@ -61,7 +61,7 @@ def number(value: object, mark: str | None = None) -> float:
         raise ValueError("a number is missing")
     if re.fullmatch(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?", text):
         text = re.sub("[ '’]", "", text)
-    if _maybe_grouped(text):
+    if maybe_grouped(text):
         if (mark is None and "," in text) or (mark == "," and "." in text):
             plain, fraction = re.sub("[.,]", "", text), re.sub("[.,]", mark or ".", text)
             raise ValueError(f"'{text}' may be {plain} or {fraction}0; write one of those")
