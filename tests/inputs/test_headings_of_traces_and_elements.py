@@ -56,7 +56,7 @@ def test_a_count_is_read_if_it_is_named_and_refused_by_name_if_not(heading, coun
         ("Time (EpSec),NORAD_CAT_ID,Data (MB)", "21600,90002,250"),
         ("arrival_time_s,sat_id,data_size_MB", "21600,1,250"),
         ("Date,Time (UTC),satellite,gbit", "04.03.2026,06:00:00,B,2"),
-        ("t satellite KiB", "21600 B 244140.625"),
+        ("t_s satellite KiB", "21600 B 244140.625"),
         ("time_unix,satellite,gbit", "1772604000,B,2"),
     ],
 )
@@ -175,3 +175,9 @@ def test_the_other_cells_show_what_the_mark_in_an_altitude_means():
     german = ROW.replace(",", ";").replace(".", ",").replace("500", "1.200")
     with pytest.raises(InputError, match=r"ALTITUDE: '1\.200' may be 1200"):
         orbits(HEADER.replace(",", ";"), german)
+
+
+def test_a_markdown_fence_changes_nothing():
+    assert orbits("```csv", HEADER, ROW, "```")[0] == orbits(HEADER, ROW)[0]
+    assert orbits("```", *tle(), "```")[0] == orbits(*tle())[0]
+    assert trace("```csv", "time_s,sat,gbit", "60,B,2", "```")[0] == (60, 1, 2)
