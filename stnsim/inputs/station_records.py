@@ -100,9 +100,7 @@ def _headerless(path: Path, text: str) -> tables.Table:
             body.pop(0)
         cells = body[0].cells if body else []
         width = max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
-        if width not in _HYPATIA_WIDTHS or not cells[0].isdigit():
-            continue
-        if not re.fullmatch(r"[-+]?\d*[.,]\d+", cells[1]):  # A name, not an angle.
+        if width in _HYPATIA_WIDTHS and _is_id_and_name(*cells[:2]):
             header = [*_HYPATIA_HEADER, "x", "y", "z"][:width]
             found = tables.table(path, header, iter(body), delimiter)
             return found._replace(header=_HYPATIA_HEADER)
@@ -116,6 +114,12 @@ def _headerless(path: Path, text: str) -> tables.Table:
         f"{path} line 1: no row heads a latitude and a longitude column, so their order is "
         "unknown; add a header such as name,latitude,longitude"
     )
+
+
+def _is_id_and_name(first: str, second: str) -> bool:
+    if re.fullmatch(r"\d+\.0", first):  # An id saved as a float could be an angle too.
+        return second[:1].isalpha()
+    return first.isdigit() and not re.fullmatch(r"[-+]?\d*[.,]\d+", second)
 
 
 def _heads(field: str, cells: list[str]) -> bool:

@@ -49,12 +49,8 @@ def read_sites(
     check_bare_numbers(path, rows, columns, notes)
     sites = _sites(path, rows, notes)
     _check_count(path, len(sites))
-    has_sectors = any(column.field == "end_azimuth_deg" for column in columns.values())
-    if len(sites) == len(records) and any(map(is_bare_elevation, by_azimuth)) and not has_sectors:
-        raise InputError(
-            f"{path}: with one azimuth for each site, '{by_azimuth[0]}' may be a mask, a height "
-            "or where the antenna points; head it min_elevation_deg, height_m or pointing"
-        )
+    if by_azimuth:
+        _check_lone_points(path, sites, by_azimuth[0])
     stations = [_station(path, site.records[0], site.values, k) for k, site in enumerate(sites)]
     used, costs = list(columns), []
     if with_costs:
@@ -93,6 +89,27 @@ def _check_count(path: Path, count: int) -> None:
         raise InputError(f"{path}: {count:,} stations; give 1 to {limits.STATIONS:,}")
 
 
+def _check_lone_points(path: Path, sites: list[_Site], heading: str) -> None:
+    """Refuse a row with an azimuth that seems to be no skyline, or a stray part of another's."""
+    lone = [site for site in sites if list(map(len, site.values.get("mask_by_azimuth", ()))) == [2]]
+    if len(lone) == len(sites) and is_bare_elevation(heading):
+        raise InputError(
+            f"{path}: with one azimuth for each site, '{heading}' may be a mask, a height or "
+            "where the antenna points; head it min_elevation_deg, height_m or pointing"
+        )
+    skylines = {_position(site.values): site for site in sites if len(site.records) > 1}
+    for site in lone:
+        if other := skylines.get(_position(site.values)):
+            raise InputError(
+                f"{path} {site.records[0].place}: one point of a skyline, at the position of "
+                f"'{other.values.get('name')}' but under another name; is the name mistyped?"
+            )
+
+
+def _position(values: Values) -> tuple[float | None, ...]:
+    return tuple(values.get(field) for field in _POSITION)
+
+
 def _sites(path: Path, rows: list[tuple[Record, Values]], notes: list[str]) -> list[_Site]:
     """Merge the rows that describe one site, whether they repeat it or list its skyline."""
     sites: list[_Site] = []
@@ -107,7 +124,7 @@ def _sites(path: Path, rows: list[tuple[Record, Values]], notes: list[str]) -> l
         name = values.get("name")
         positions[name] = {key: values[key] for key in ("name", *_POSITION) if key in values}
         spelled = tables.words(unicodedata.normalize("NFKC", name or "").casefold())
-        key = (*spelled, *(values.get(field) for field in _POSITION))
+        key = (*spelled, *_position(values))
         all_values = repr(sorted(values.items()))
         if has_piece and key in latest:
             _extend(path, latest[key], record, values)

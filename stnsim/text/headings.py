@@ -8,6 +8,7 @@ import re
 from typing import NamedTuple
 
 from stnsim.text import units
+from stnsim.text.values import narrow
 
 _PUNCTUATION = r"""\s_\-–—.,:;/\\|()\[\]{}'"`*"""
 """These only separate words. Any other sign, such as $ or ±, is a word itself."""
@@ -27,7 +28,8 @@ class Match(NamedTuple):
 
 def split(heading: str) -> list[str]:
     """Split a heading into words and signs, in their own case, which tells MB from Mb."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.translate(_SPELLED_SIGNS))
+    spelled = narrow(heading).translate(_SPELLED_SIGNS)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spelled)
     return re.findall(rf"[^\W_]+|[^\w{_PUNCTUATION}]", spaced)
 
 

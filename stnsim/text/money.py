@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from stnsim.text.values import excerpt
+from stnsim.text.values import excerpt, narrow
 
 _DOLLARS = "USD CAD AUD NZD SGD HKD TWD MXN CLP ARS"
 _CROWNS = "NOK SEK DKK ISK"
@@ -53,6 +53,7 @@ def unit(text: str) -> Unit | None:
 
 def split(cell: str) -> tuple[str, list[Unit]]:
     """Split a sum into its digits and the units written before and after them."""
+    cell = narrow(cell)
     found = re.fullmatch(
         r"([^\d.,+−-]*)([+−-]?[.,]?\d(?:[\d.,'’ ]*\d)?(?:[eE][-+]?\d+)?)(.*)", cell
     )

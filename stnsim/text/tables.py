@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from stnsim.errors import InputError
 from stnsim.text.files import read_text
-from stnsim.text.headings import split
+from stnsim.text.headings import plain, split
 from stnsim.text.money import is_currency
 from stnsim.text.units import is_unit
 from stnsim.text.values import decimal_mark
@@ -143,10 +143,12 @@ def find_head(path: Path, text: str, is_header: IsHeader) -> Head | None:
     """
     filled = (found for found in re.finditer(".+", text) if found[0].strip(DELIMITERS))
     top = list(islice(filled, _TOP_LINES))
-    plain = [found for found in top if not _COMMENT.match(found[0])][:TITLE_ROWS]
-    comments = [found for found in top if not plain or found.start() < plain[0].start()][::-1]
+    uncommented = [found for found in top if not _COMMENT.match(found[0])][:TITLE_ROWS]
+    comments = [
+        found for found in top if not uncommented or found.start() < uncommented[0].start()
+    ][::-1]
     for delimiters in (DELIMITERS[:-1], " "):
-        for found in plain + comments[:TITLE_ROWS]:
+        for found in uncommented + comments[:TITLE_ROWS]:
             heading = _COMMENT.sub("", found[0], 1) if found in comments else found[0]
             for delimiter in delimiters:
                 cells = _headings(path, heading[:_HEADER_CHARACTERS], delimiter)
@@ -168,10 +170,14 @@ def _with_units(path: Path, text: str, head: Head) -> Head:
     if is_comment or not cells or len(cells) > len(head.cells) or not all(map(_is_any_unit, named)):
         return head
     headings = [
-        f"{name} {unit}" if unit in named and words(unit) != words(name)[-1:] else name
+        f"{name} {unit}" if unit in named and not _ends_with(name, unit) else name
         for name, unit in zip_longest(head.cells, cells, fillvalue="")
     ]
     return Head(headings, head.delimiter, head.line + 1, head.end + len(below) + 1)
+
+
+def _ends_with(heading: str, unit: str) -> bool:
+    return f" {plain(heading)}".endswith(f" {plain(unit)}")
 
 
 def _is_any_unit(cell: str) -> bool:

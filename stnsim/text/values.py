@@ -13,6 +13,7 @@ from stnsim.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DASHES = str.maketrans("−–", "--")
+_FULL_WIDTH = {ord("！") + k: ord("!") + k for k in range(ord("~") - ord("!") + 1)}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _QUOTED_CHARACTERS = 40
 """A message quotes enough of a cell to find it by, since a damaged cell may be a whole file."""
@@ -23,6 +24,11 @@ _ANGLE_CHARACTERS = 60
 def excerpt(value: object, most: int = _QUOTED_CHARACTERS) -> str:
     """The start of a user's text, short enough to quote in a message."""
     return str(value)[:most]
+
+
+def narrow(text: str) -> str:
+    """Replace the full-width digits, letters and signs that East Asian keyboards type."""
+    return text.translate(_FULL_WIDTH)
 
 
 @contextmanager
@@ -56,7 +62,7 @@ def number(value: object, mark: str | None = None) -> float:
 
     `mark` is the file's decimal mark, where known. It settles what 1,234 means.
     """
-    text = str(value).strip().translate(_DASHES)
+    text = narrow(str(value)).strip().translate(_DASHES)
     if not text or value is None:
         raise ValueError("a number is missing")
     if re.fullmatch(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?", text):
@@ -82,7 +88,7 @@ def angle_deg(value: object, hemispheres: str = "") -> float:
 
     `hemispheres` holds the letters that the angle may carry: "NS", "EW" or none.
     """
-    text = str(value).strip().translate(_DASHES).upper()
+    text = narrow(str(value)).strip().translate(_DASHES).upper()
     if not text or value is None:
         raise ValueError("an angle is missing")
     text = re.sub("''|[″”“]", '"', re.sub("[′’‘´`ʹʼ]", "'", text))
