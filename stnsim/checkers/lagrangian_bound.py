@@ -36,17 +36,18 @@ class LagrangianBound:
         life and satellite."""
         self.per_wh: Floats = np.zeros(satellites)
         """The price of charge in that slot."""
-        self._summed_young_prices: list[Floats] = []
-        """For the latest slots given, the sum of the `young` prices from there to the run's end."""
+        self._summed_deadline_prices: list[Floats] = []
+        """For the latest slots given, the sum of the `deadline` prices from there to the run's
+        end."""
 
     def add_earlier(self, slot: Slot, prices: RunPrices) -> None:
         problem, satellites = slot.problem, slot.problem.satellites
         data_rows = problem.rows.demand.stop
         require_prices(prices.resources, (len(problem.limits) - data_rows,))
         require_prices(prices.store, (satellites,))
-        require_prices(prices.young, (len(problem.workloads), satellites))
-        if prices.young[[workload.on_ground for workload in problem.workloads]].any():
-            raise RunError("the certificate prices a limit that data on the move does not have")
+        require_prices(prices.deadline, (len(problem.workloads), satellites))
+        if prices.deadline[[workload.on_ground for workload in problem.workloads]].any():
+            raise RunError("the certificate prices a limit that on-ground workloads do not have")
 
         duals = np.append(np.zeros(data_rows), prices.resources)
         self.total += cost(duals, problem.limits) + cost(prices.store, slot.store_gbit)
@@ -60,15 +61,17 @@ class LagrangianBound:
         for later, commodity in zip(self.per_gbit, problem.commodities, strict=True):
             if len(later) > 1:  # Waiting takes a slot off its life, and at 0 it cannot wait.
                 later = np.vstack([np.full(satellites, -np.inf), later[:-1]])
-            if_kept.append(later - commodity.size * prices.store - prices.young[commodity.workload])
+            if_kept.append(
+                later - commodity.size * prices.store - prices.deadline[commodity.workload]
+            )
         self.per_gbit = values_to_go(problem, duals, if_kept)
-        for index, credit in enumerate(self._young_credits(problem.workloads, prices.young)):
+        for index, credit in enumerate(self._deadline_credits(problem.workloads, prices.deadline)):
             self.total += float(problem.waiting_gbit[index] @ (self.per_gbit[index][-1] + credit))
 
     def _expires(self, workload: Workload) -> bool:
         return workload.wait_slots < self._slots
 
-    def _has_young_limit(self, workload: Workload) -> bool:
+    def _has_deadline_rows(self, workload: Workload) -> bool:
         """Whether its deadline is written as a limit on its store."""
         return self._expires(workload) and not workload.on_ground
 
@@ -76,20 +79,20 @@ class LagrangianBound:
         """How many lives its data is told apart by."""
         return workload.wait_slots + 1 if workload.on_ground and self._expires(workload) else 1
 
-    def _young_credits(self, workloads: Sequence[Workload], young: Floats) -> list[Floats]:
-        """By workload, what a Gbit captured in this slot adds to the cost of the `young` limits.
+    def _deadline_credits(self, workloads: Sequence[Workload], deadline: Floats) -> list[Floats]:
+        """By workload, what a Gbit captured in this slot adds to the cost of the `deadline` limits.
 
         It raises that limit in every slot that it may outlast.
         """
-        sums = self._summed_young_prices
-        sums.append(young + sums[-1] if sums else young)
-        longest = max((w.wait_slots for w in workloads if self._has_young_limit(w)), default=0)
+        sums = self._summed_deadline_prices
+        sums.append(deadline + sums[-1] if sums else deadline)
+        longest = max((w.wait_slots for w in workloads if self._has_deadline_rows(w)), default=0)
         if len(sums) > 2 * longest + _SPARE_SUMS:
             del sums[: -longest - 1]
         credits = []
         for index, workload in enumerate(workloads):
             credit = sums[-1][index]
-            if self._has_young_limit(workload) and workload.wait_slots < len(sums):
+            if self._has_deadline_rows(workload) and workload.wait_slots < len(sums):
                 credit = credit - sums[-1 - workload.wait_slots][index]
             credits.append(credit)
         return credits

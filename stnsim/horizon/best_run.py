@@ -31,8 +31,8 @@ from stnsim.world.rules import Rules
 Rival = Callable[[SlotProblem], Plan]
 """A policy that looks only at the slot's problem, and always decides the same way."""
 
-_WIDE_GAP = 0.02
-"""Where the first-order method works, it leaves well under half of this gap."""
+_WIDE_GAP = 0.01
+"""Where the first-order method works, it leaves under half of this gap."""
 
 
 class BestRun:

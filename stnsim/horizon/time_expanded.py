@@ -21,7 +21,7 @@ from stnsim.model.plan import RunPrices
 from stnsim.model.problem import Antennas, Links, MaxHops, SlotProblem
 from stnsim.model.resources import NONE, Coefficients
 from stnsim.solver.duals import with_closed_rows_priced
-from stnsim.solver.formulation import formulate, mirrored
+from stnsim.solver.formulation import formulate, reversed_index
 from stnsim.solver.path_lp import LpCommodity, PathClass, PathLp, Purpose, SinkArcs
 
 
@@ -46,7 +46,7 @@ class TimeExpandedNetwork:
     slot_class: Ints
     """For each path class, its index in the LP of a single slot; or NONE if it only holds."""
     store_rows: slice
-    young_rows: dict[int, slice]
+    deadline_rows: dict[int, slice]
     """By workload, the rows that stand for the deadline of data that never changes its store."""
 
     def prices_by_slot(self, duals: Floats) -> list[RunPrices]:
@@ -54,15 +54,15 @@ class TimeExpandedNetwork:
         problems, satellites = self.horizon.problems, self.horizon.satellites
         duals = with_closed_rows_priced(self.path_lp, duals) * self.path_lp.row_scale
         store = duals[self.store_rows].reshape(-1, satellites)
-        young = np.zeros((len(problems), len(self.problem.workloads), satellites))
-        for workload, rows in self.young_rows.items():
-            young[:, workload] = duals[rows].reshape(-1, satellites)
+        deadline = np.zeros((len(problems), len(self.problem.workloads), satellites))
+        for workload, rows in self.deadline_rows.items():
+            deadline[:, workload] = duals[rows].reshape(-1, satellites)
         # Each kind of row holds that kind's rows of the first slot, then of the second, and so on.
         found, starts = [], np.array([rows.start for rows in self.problem.rows.resources])
         for index, problem in enumerate(problems):
             ends = starts + [rows.stop - rows.start for rows in problem.rows.resources]
             parts = [duals[start:end] for start, end in zip(starts, ends, strict=True)]
-            found.append(RunPrices(np.concatenate(parts), store[index], young[index]))
+            found.append(RunPrices(np.concatenate(parts), store[index], deadline[index]))
             starts = ends
         return found
 
@@ -132,7 +132,7 @@ class _Builder:
         self.cohorts: list[Cohort] = []
         self.path_classes: list[PathClass] = []
         self.slot_class: list[int] = []
-        self.young_rows: dict[int, slice] = {}
+        self.deadline_rows: dict[int, slice] = {}
         self.store_rows = self._add_rows(self._binding_stores().ravel())
 
     def add_commodity(self, index: int) -> None:
@@ -141,8 +141,8 @@ class _Builder:
         workload = self.problem.workloads[commodity.workload]
         uses = [(self.store_rows, commodity.size)]
         if not workload.on_ground and (young_gbit := self._young_gbit(index)) is not None:
-            self.young_rows[index] = self._add_rows(young_gbit.ravel())
-            uses.append((self.young_rows[index], 1.0))
+            self.deadline_rows[index] = self._add_rows(young_gbit.ravel())
+            uses.append((self.deadline_rows[index], 1.0))
         hold_arcs = self._add_arcs_to_next_slot(*uses)
         relay_arcs = hold_arcs
         if self.problem.relay and workload.on_ground:
@@ -180,7 +180,7 @@ class _Builder:
             self.cohorts,
             np.array(self.slot_class),
             self.store_rows,
-            self.young_rows,
+            self.deadline_rows,
         )
 
     def _add_rows(self, limits: Floats, closed: Mask | None = None) -> slice:
@@ -209,7 +209,7 @@ class _Builder:
 
     def _add_cohort(self, cohort: Cohort, supply_gbit: Floats) -> None:
         if cohort.life is None:  # It takes over the commodity's own rows.
-            rows = self.base.rows_of(mirrored(self.problem, cohort.commodity))
+            rows = self.base.rows_of(reversed_index(self.problem, cohort.commodity))
             self.limits[0][rows] = supply_gbit.ravel()
             self.closed[0][rows] = ~self._reachable(cohort.commodity).ravel()
         else:
@@ -223,14 +223,14 @@ class _Builder:
         own, (commodity, life) = len(self.cohorts) - 1, self.cohorts[-1]
         a_slot_older = own if life is None else own - 1
         may_wait = life != 0
-        for slot_class in self.base.classes_of[mirrored(self.problem, commodity)]:
+        for slot_class in self.base.classes_of[reversed_index(self.problem, commodity)]:
             path_class = self.base.path_classes[slot_class]._replace(commodity=own)
             if path_class.purpose == Purpose.RELAY:
                 if not may_wait:
                     continue
                 path_class = path_class._replace(sink_arcs=relay_arcs, produces=a_slot_older)
             elif path_class.produces != NONE:
-                results = Cohort(mirrored(self.problem, path_class.produces), life)
+                results = Cohort(reversed_index(self.problem, path_class.produces), life)
                 path_class = path_class._replace(produces=self.cohorts.index(results))
             self._add_class(path_class, slot_class)
         if may_wait:

@@ -171,7 +171,7 @@ class RunPrices(NamedTuple):
     """The price of each of the slot's `limits`, leaving out the rows of the data."""
     store: Floats
     """The price of a Gbit of each satellite's store, from this slot to the next."""
-    young: Floats
+    deadline: Floats
     """By workload and satellite, the price of a deadline on data that is done once computed. Such
     data stays in its own store, so the deadline only limits the store to what is young enough."""
 

@@ -287,16 +287,16 @@ class SlotProblem:
 
     def with_limits(self, new: Floats) -> "SlotProblem":
         """The same slot with another vector of `limits`."""
-        demand, compute, isl, sgl, station, *antennas, spare_wh = (new[k] for k in self.rows)
+        rows, antennas, energy = self.rows, self.antennas, self.energy
         return replace(
             self,
-            waiting_gbit=demand.reshape(-1, self.satellites),
-            compute_gbit=compute,
-            isls=replace(self.isls, gbit=isl),
-            sgls=replace(self.sgls, gbit=sgl),
-            station_gbit=station,
-            antennas=self.antennas and Antennas(*antennas),
-            energy=self.energy and replace(self.energy, spare_wh=spare_wh),
+            waiting_gbit=new[rows.demand].reshape(-1, self.satellites),
+            compute_gbit=new[rows.compute],
+            isls=replace(self.isls, gbit=new[rows.isl]),
+            sgls=replace(self.sgls, gbit=new[rows.sgl]),
+            station_gbit=new[rows.station],
+            antennas=antennas and Antennas(new[rows.satellite_antenna], new[rows.station_antenna]),
+            energy=energy and replace(energy, spare_wh=new[rows.energy]),
         )
 
     def _limits(self) -> list[Floats]:

@@ -44,7 +44,7 @@ def formulate(problem: SlotProblem) -> PathLp:
     )
 
 
-def mirrored(problem: SlotProblem, commodity: int) -> int:
+def reversed_index(problem: SlotProblem, commodity: int) -> int:
     """Turn a commodity's index in the problem into its index in the LP, or the other way round.
 
     The LP lists the commodities backwards, as results must be priced before raw data.
@@ -89,12 +89,12 @@ class _PathClasses:
 
     def _add_computing(self, index: int) -> None:
         """The paper's local work x^l, and its inter-satellite routes P^s."""
-        problem, own = self.problem, mirrored(self.problem, index)
+        problem, own = self.problem, reversed_index(self.problem, index)
         workload = problem.workloads[index]
         reward = rewards(workload, problem.weights)
         produces = NONE
         if workload.on_ground:
-            produces = mirrored(problem, int(problem.commodity_index[index, 1]))
+            produces = reversed_index(problem, int(problem.commodity_index[index, 1]))
         use = processor_use(problem, workload).scaled(self.row_scale)
         processors = SinkArcs(self.satellites, self.satellites, use)
         local_arcs, remote_arcs = self._listed(processors), self._listed(processors)
@@ -120,12 +120,12 @@ class _PathClasses:
         arcs = self._listed(SinkArcs(problem.sgls.source, np.full(len(problem.sgls), NONE), use))
         purpose = Purpose.RESULT if commodity.result else Purpose.GROUND
         earned = reward.result if commodity.result else reward.ground
-        own = mirrored(problem, index)
+        own = reversed_index(problem, index)
         self.found.append(PathClass(purpose, own, 0, self.isls_to_ground, arcs, earned))
 
     def _add_relays(self, index: int) -> None:
         """Within one slot, another satellite's store costs nothing and earns nothing."""
-        count, own = len(self.satellites), mirrored(self.problem, index)
+        count, own = len(self.satellites), reversed_index(self.problem, index)
         arcs = self._listed(SinkArcs(self.satellites, np.full(count, NONE), Coefficients.of(count)))
         self.found.append(PathClass(Purpose.RELAY, own, 1, self.isls_to_satellite, arcs))
 

@@ -6,6 +6,8 @@ c − γ(source) − Σ α(links) − β(ground link) for one to the ground. Tho
 its inequalities (10) and (13) hold. So the best route of a class from each source is a shortest
 path within the hop limit, with the duals as lengths. `shortest_paths.py` finds those.
 
+`path_lp.py` defines path classes, sink arcs and closed rows.
+
 Results add one step. A satellite that holds no results has no row for them in the restricted
 master, and therefore no dual that says what producing one there is worth. So pricing first values
 such a *lazy* commodity at what its own best route would gain. It then gathers routes the other way

@@ -13,7 +13,7 @@ from stnsim.model.plan import RELAY, SERVE, Plan, Routes
 from stnsim.model.problem import SlotProblem
 from stnsim.model.resources import NONE
 from stnsim.solver.columns import Columns
-from stnsim.solver.formulation import mirrored
+from stnsim.solver.formulation import reversed_index
 from stnsim.solver.path_lp import CLASS, LINKS, SINK_ARC, SOURCE, PathLp, Purpose
 from stnsim.solver.restricted_master import RestrictedMaster
 
@@ -74,7 +74,7 @@ def _moves(
     routes = routes[order]
 
     classes = path_lp.path_classes
-    commodities = [problem.commodities[mirrored(problem, one.commodity)] for one in classes]
+    commodities = [problem.commodities[reversed_index(problem, one.commodity)] for one in classes]
     of_route = routes[:, CLASS]
     purpose = np.array([one.purpose for one in classes])[of_route]
     first_arc = np.array([one.sink_arcs.start for one in classes])[of_route]

@@ -267,7 +267,7 @@ def _with_purpose(moves: Routes, columns: Record) -> Routes:
 
 
 def encode_prices(prices: RunPrices) -> Floats:
-    return np.concatenate([prices.resources, prices.store, prices.young.ravel()])
+    return np.concatenate([prices.resources, prices.store, prices.deadline.ravel()])
 
 
 def decode_prices(flat: Floats, workloads: int, satellites: int) -> RunPrices:
