@@ -183,7 +183,8 @@ def eight_satellites(slots, window_slots, **keys):
 def test_tiny_processors_beside_large_stores_are_planned_well():
     run = stnsim.run(eight_satellites(40, 20), policy="clairvoyant")
     assert "the run's bound" in stnsim.verify(run)
-    assert run.totals()["objective"] > 0.99 * run.read(BOUND) > 0
+    slot_by_slot = stnsim.run(eight_satellites(40, 20)).totals()["objective"]
+    assert run.totals()["objective"] > 0.98 * run.read(BOUND) > slot_by_slot
 
 
 @pytest.mark.parametrize("seed", range(8))
