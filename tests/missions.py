@@ -69,6 +69,7 @@ def staged(policies, workloads, captured, slots, isls=(), sgls=(), compute_gbit=
             sgls=links([link for slot, *link in sgls if slot == frame.slot]),
             sunlit=np.ones(2) if powered else None,
             floor_wh=world.setup.equipment.reserve_wh if powered else None,
+            power_steps=None,
         )
 
     frames = list(map(restaged, world.frames()))

@@ -7,6 +7,7 @@ from arc_flow import best_run
 from missions import antennas, energy, mission
 from oracle import slot
 
+from stnsim.checkers.battery import BatterySlot
 from stnsim.model.problem import Workload
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -51,6 +52,17 @@ def problem(settings, frame):
     return mission(plain, kinds, waiting_gbit, relay=settings.buffer.relay, **rules)
 
 
+def most_charge_wh(settings, frame, income_j, battery_wh):
+    """A battery that is full when an eclipse begins within the slot is not full at its end."""
+    whose, time_s, change_w = frame.power_steps
+    slots = (
+        BatterySlot(size_wh, settings.time.slot_s, joules / 3600, time_s[own], change_w[own])
+        for index, (size_wh, joules) in enumerate(zip(battery_wh, income_j, strict=True))
+        for own in [whose == index]
+    )
+    return np.array([slot.path_wh(np.inf)[-1] for slot in slots])
+
+
 def best_objective(settings):
     """None if a battery may sink below its floor by itself: that is no longer an LP."""
     frames, power = list(World(prepare(settings)).frames()), settings.energy
@@ -63,13 +75,14 @@ def best_objective(settings):
         for key in ("solar_w", "base_load_w", "battery_wh", "joules_per_gbit")
     )
     joules = joules_per_gbit, power.isl_joules_per_gbit, power.downlink_joules_per_gbit
-    least_wh = power.initial_charge * battery_wh
+    least_wh, room_wh = power.initial_charge * battery_wh, []
     for time, frame in enumerate(frames):
         income_j = (solar_w * frame.sunlit - base_load_w) * settings.time.slot_s
         income_j -= frame.generated_gbit * power.capture_joules_per_gbit
         spare_wh, least_wh = least_wh + income_j / 3600 - frame.floor_wh, frame.floor_wh
-        if spare_wh.min() < -1e-12:
+        room_wh.append(most_charge_wh(settings, frame, income_j, battery_wh) - frame.floor_wh)
+        if min(spare_wh.min(), room_wh[-1].min()) < -1e-12:
             return None
         spending = energy(spare_wh.clip(0), *(rate / 3600 for rate in joules))
         problems[time] = replace(problems[time], energy=spending)
-    return best_run(problems, store_gbit, [battery_wh - frame.floor_wh for frame in frames])
+    return best_run(problems, store_gbit, [room.clip(0) for room in room_wh])

@@ -73,7 +73,7 @@ def latencies(run: StoredRun, policy: str | None) -> dict[str, Histogram]:
 
 
 def _depth_of_discharge(run: StoredRun, group: str) -> float:
-    """The deepest discharge of any battery at the end of any slot."""
+    """The deepest discharge of any battery at any time that the run looked at."""
     if run.holds(f"{group}/depth_of_discharge"):
         return float(run.read(f"{group}/depth_of_discharge").max())
     if not run.holds(path := f"{group}/by_satellite/battery_wh"):

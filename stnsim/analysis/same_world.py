@@ -14,7 +14,7 @@ _RELATIVE = 1e-9  # Processors differ in the last digits of computed values.
 _ABSOLUTE = 1e-12  # Near zero, a relative tolerance allows nothing.
 _INPUTS_RELATIVE = 1e-12  # An epoch is a large number of days.
 _MILLIMETRE_KM = 1e-6
-_NOT_COMPARED = ("digest", "sunlit", "floor_wh", "by_workload/generated_gbit")
+_NOT_COMPARED = ("digest", "sunlit", "floor_wh", "power_steps/", "by_workload/generated_gbit")
 """The digest is compared apart, and the other datasets depend on the rules of the run."""
 
 
@@ -36,7 +36,7 @@ def same_world(first: StoredRun, other: StoredRun, differing_keys: list[str]) ->
             first.records("world", slots), other.records("world", slots), strict=True
         )
         for name in ours
-        if name in theirs and name not in _NOT_COMPARED
+        if name in theirs and not name.startswith(_NOT_COMPARED)
     )
 
 

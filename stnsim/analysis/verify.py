@@ -12,6 +12,7 @@ import numpy as np
 from stnsim.analysis.run_proof import has_run_prices, proven_bound
 from stnsim.arrays import Floats
 from stnsim.checkers.accounts import Accounts, Audit
+from stnsim.checkers.battery import BatterySlot
 from stnsim.checkers.certificate import check_certificate
 from stnsim.checkers.plan import check_plan
 from stnsim.errors import RunError, listing
@@ -225,14 +226,27 @@ def _verify_energy(run: StoredRun, step: Step, before_wh: Floats, used: Floats) 
         (problem.sgls, problem.rows.sgl, energy.downlink_joules_per_gbit),
     ):
         spent_joules += joules_per_gbit * np.bincount(links.source, used[rows], len(joules))
-    after_wh = before_wh + (joules - spent_joules) / _JOULES_PER_WH
-    scale_wh = own.battery_wh + np.abs(joules) / _JOULES_PER_WH
-    stored_wh = step.record["by_satellite/battery_wh"]
-    _same("battery_wh", stored_wh, after_wh.clip(0, own.battery_wh), scale_wh)
+    net_wh, spent_wh = joules / _JOULES_PER_WH, spent_joules / _JOULES_PER_WH
+    floor_wh = np.maximum(frame.floor_wh, own.reserve_wh)
+    # At a constant power, the charge is lowest at one end of the slot.
+    left_wh = before_wh + net_wh - spent_wh
+    after_wh, overspent_wh = left_wh.clip(0, own.battery_wh), floor_wh - left_wh
+    lowest_wh = np.minimum(before_wh, after_wh)
+    if frame.power_steps is None:  # Formats 1 and 2 looked only at the slot's end.
+        lowest_wh = after_wh
+    else:
+        whose, time_s, change_w = frame.power_steps
+        for k in np.unique(whose).tolist():
+            steps = time_s[whose == k].tolist(), change_w[whose == k].tolist()
+            battery = BatterySlot(own.battery_wh[k], own.slot_s, net_wh[k], *steps)
+            after_wh[k], lowest_wh[k], overspent_wh[k] = battery.outcome_wh(
+                before_wh[k], spent_wh[k], floor_wh[k], own.reserve_wh[k]
+            )
+    scale_wh = own.battery_wh + np.abs(net_wh)
+    _same("battery_wh", step.record["by_satellite/battery_wh"], after_wh, scale_wh)
     depth = step.record["depth_of_discharge"]
-    _same("the depth of discharge", depth, own.depth_of_discharge(stored_wh), 1.0)
-    least_wh = np.maximum(frame.floor_wh, own.reserve_wh) - TOLERANCE * scale_wh
-    on_reserve = (spent_joules > 0) & (after_wh < least_wh)
+    _same("the depth of discharge", depth, own.depth_of_discharge(lowest_wh), 1.0)
+    on_reserve = (spent_wh > 0) & (overspent_wh > TOLERANCE * scale_wh)
     if on_reserve.any():
         satellite = np.flatnonzero(on_reserve)[0]
         raise RunError(f"satellite {satellite} computes or sends on its battery's reserve")

@@ -56,8 +56,11 @@ def battery_accounts(
         spent_wh = used[problem.rows.energy]
     else:  # Only computing costs energy.
         spent_wh = used[problem.rows.compute] * (equipment.joules_per_gbit / JOULES_PER_WH)
-    after_wh = (before_wh + rules.net_wh(frame) - spent_wh).clip(0, equipment.battery_wh)
+    batteries = rules.batteries(frame)
+    floor_wh = equipment.reserve_wh if frame.floor_wh is None else frame.floor_wh
+    after_wh = batteries.after_wh(before_wh, spent_wh, floor_wh)
+    lowest_wh = batteries.lowest_wh(before_wh, spent_wh, after_wh)
     return {
         "by_satellite/battery_wh": after_wh,
-        "depth_of_discharge": equipment.depth_of_discharge(after_wh),
+        "depth_of_discharge": equipment.depth_of_discharge(lowest_wh),
     }

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stnsim.arrays import Floats, Ints
-from stnsim.orbits.propagation import EARTH_REV_PER_DAY, MU_KM3_S2, dot
+from stnsim.orbits.ephemeris import EARTH_REV_PER_DAY
+from stnsim.orbits.propagation import MU_KM3_S2, dot
 
 EARTH_RAD_PER_S = EARTH_REV_PER_DAY * math.tau / 86400
 

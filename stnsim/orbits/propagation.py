@@ -17,17 +17,17 @@ from skyfield.sgp4lib import theta_GMST1982
 
 from stnsim.arrays import Floats, Mask
 from stnsim.inputs.records import Elements, epoch_days
+from stnsim.orbits.ephemeris import Ephemeris, Intervals, earth_fixed
 
 EARTH_RADIUS_KM = 6378.137
 ATMOSPHERE_KM = 80.0
 """Below this height a satellite has decayed, and a link between two is blocked."""
-EARTH_REV_PER_DAY = 1.00273791
 MU_KM3_S2 = 398600.8
 SAMPLE_S = 30.0
 """Geometry is tested at instants at most this far apart."""
 SGP4_EPOCH_JD = 2433281.5
 
-_BATCH_STATES = 20_000
+_BATCH_STATES = 8_000
 """This many positions are computed in one call, which spreads its overhead and fits in a cache."""
 _CEILING_APOGEES = 1.1
 """Long after a decay SGP4 reports success again, at any distance. No true orbit goes this high."""
@@ -47,15 +47,21 @@ class Track(NamedTuple):
     """The inertial velocities at the slot's start, by axis and satellite."""
     julian_date: Floats
     """The instants, which are evenly spaced from the slot's start to its end."""
+    ephemeris: Ephemeris
+    """The samples of this slot and its neighbours, which give the positions between instants."""
+
+    @property
+    def flying(self) -> Mask:
+        """Which satellites have not decayed by the slot's end."""
+        return np.asarray(np.isfinite(self.position_km[0, 0]))
+
+    def of_flying(self, intervals: Intervals) -> Intervals:
+        """The intervals without those of the satellites that have decayed."""
+        return intervals.where(self.flying[intervals.satellite])
 
 
 def dot(a: Floats, b: Floats) -> Floats:
     return np.asarray(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
-
-
-def slot_mean(values: Floats) -> Floats:
-    """Over a track's instants. The two ends count half, since the next and last slot share them."""
-    return np.asarray((values[1:] + values[:-1]).mean(axis=0) / 2)
 
 
 def semi_major_axis_km(elements: Elements) -> float:
@@ -163,13 +169,11 @@ class Fleet:
         )
         return position, velocity.T, flying & (code.T == 0), whole + seconds / 86400
 
-    def _earth_fixed(self, position: Floats, time_s: Floats) -> Floats:
+    def _sidereal_rad(self, time_s: Floats) -> Floats:
         days, seconds = self._days(time_s)
         day = self.start
         time = _timescale().utc(day.year, day.month, day.day + days.astype(int), 0, 0, seconds)
-        theta = theta_GMST1982(time.whole, time.ut1_fraction)[0][:, None]
-        cos, sin, (x, y, z) = np.cos(theta), np.sin(theta), position
-        return np.array([x * cos + y * sin, y * cos - x * sin, z])
+        return np.asarray(theta_GMST1982(time.whole, time.ut1_fraction)[0])
 
     def decayed_by(self, time_s: float) -> Mask:
         """Which objects SGP4 fails on at some time between their epoch and `time_s`."""
@@ -190,7 +194,9 @@ class Fleet:
         for first in count(0, batch):
             time_s = np.arange(first * steps, (first + batch) * steps + 1) * slot_s / steps
             inertial, velocity, flying, julian_date = self._inertial(time_s)
-            fixed = self._earth_fixed(inertial, time_s)
+            sidereal_rad = self._sidereal_rad(time_s)
+            fixed = earth_fixed(inertial, sidereal_rad[:, None])
+            ephemeris = Ephemeris(first, slot_s, steps, inertial, flying, sidereal_rad, julian_date)
             for at in range(0, batch * steps, steps):
                 span = slice(at, at + steps + 1)
                 alive = alive & flying[span].all(axis=0)
@@ -198,4 +204,4 @@ class Fleet:
                 position, teme, speed = (
                     v if alive.all() else np.where(alive, v, np.nan) for v in vectors
                 )
-                yield Track(position, teme, speed, julian_date[span])
+                yield Track(position, teme, speed, julian_date[span], ephemeris)

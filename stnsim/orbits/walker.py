@@ -11,9 +11,9 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.inputs.records import SGP4_EPOCH, Elements
+from stnsim.orbits.ephemeris import EARTH_REV_PER_DAY
 from stnsim.orbits.propagation import (
     EARTH_RADIUS_KM,
-    EARTH_REV_PER_DAY,
     MU_KM3_S2,
     SGP4_EPOCH_JD,
     Fleet,

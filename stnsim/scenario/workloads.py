@@ -36,6 +36,7 @@ class Demand(Section):
     mean_gbps: Amount = 20.0
     sigma: Annotated[float, within(0, 10)] = 1.3
     min_sun_deg: Annotated[float, within(-90, 90)] = 10.0
+    surface: Literal["land", "any"] = "land"
     regions: Annotated[tuple[Region, ...], Listed, Field(max_length=1000)] = ()
     file: str | None = None
     encoding: str | None = None

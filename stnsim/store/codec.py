@@ -21,7 +21,7 @@ from stnsim.model.plan import DISCARD, Certificate, Plan, Routes, RunPrices
 from stnsim.model.problem import Links, Windows
 from stnsim.scenario.schema import Scenario, Station
 from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
-from stnsim.world.frame import Frame
+from stnsim.world.frame import Frame, PowerSteps
 from stnsim.world.setup import Setup
 
 _LIBRARIES = ("stnsim", "numpy", "scipy", "highspy", "skyfield", "sgp4", "simpy", "h5py")
@@ -34,6 +34,7 @@ _PURPOSE = {
     "action": "action",
     "captured_from": "captured_from",
 }
+_STEP_COLUMNS = ("satellite_index", "time_s", "change_w")
 _FRAME_ARRAYS = ("position_km", "working", "generated_gbit", "compute_gbit", "station_gbit")
 
 
@@ -146,6 +147,10 @@ def encode_frame(frame: Frame) -> dict[str, Any]:
     digest = hashlib.sha256()
     for array in record.values():
         digest.update(array.tobytes())
+    if frame.sunlit is not None:
+        # Frames replayed from format 2 have no steps, and keep a constant power in each slot.
+        steps = frame.power_steps or PowerSteps(np.empty(0, np.int64), np.empty(0), np.empty(0))
+        record |= under("power_steps", dict(zip(_STEP_COLUMNS, steps, strict=True)))
     return record | {
         "sunlit": frame.sunlit,
         "floor_wh": frame.floor_wh,
@@ -169,7 +174,18 @@ def decode_frame(slot: int, record: Record) -> Frame:
         record["station_gbit"],
         record.get("sunlit"),
         record.get("floor_wh"),
+        _decode_power_steps(slot, within("power_steps", record), len(record["working"])),
     )
+
+
+def _decode_power_steps(slot: int, columns: Record, satellites: int) -> PowerSteps | None:
+    if not columns:
+        return None
+    satellite, time_s, change_w = (columns[name] for name in _STEP_COLUMNS)
+    in_order = np.array_equal(np.lexsort((time_s, satellite)), np.arange(len(time_s)))
+    if not in_order or not ((satellite >= 0) & (satellite < satellites) & (time_s >= 0)).all():
+        raise ValueError(f"slot {slot} has steps of power that do not fit its satellites")
+    return PowerSteps(satellite.astype(np.int64), time_s, change_w)
 
 
 def _encode_links(kind: str, links: Links) -> Record:

@@ -97,6 +97,10 @@ def _format_3_world_variables(scenario: Scenario) -> dict[str, Variable]:
     found: dict[str, Variable] = {}
     if scenario.output.level == "full" and scenario.ground.partial_slots:
         found |= _list("sgl_windows", link=_INDEX, rise_s=("s", "f8"), set_s=("s", "f8"))
+    if scenario.output.level == "full" and scenario.energy.enabled:
+        found |= _list(
+            "power_steps", satellite_index=_INDEX, time_s=("s", "f8"), change_w=("W", "f8")
+        )
     return found
 
 

@@ -18,7 +18,7 @@ from stnsim.store.reader import StoredRun
 from stnsim.views import geography
 from stnsim.views.palette import GREEN, LOAD_RAMP, MAP_COLOURS, ORANGE, PURPLE, VERMILION
 from stnsim.views.style import styled
-from stnsim.world.demand import MEAN_EARTH_RADIUS_KM
+from stnsim.world.regions import MEAN_EARTH_RADIUS_KM
 
 
 def _around(paths_deg: Any) -> list[Floats]:

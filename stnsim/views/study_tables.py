@@ -59,6 +59,9 @@ def sweep_tables(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) ->
         "Objective": ("objective", "", _amount),
         "Dropped, Gbit": ("dropped_gbit", "", _amount),
     }
+    depths = [row["mean"] for row in summary if row["metric"] == "depth_of_discharge"]
+    if not all(map(math.isnan, depths)):
+        columns["Deepest discharge"] = ("depth_of_discharge", "", _percent)
     if any(row["minus"] for row in summary):
         columns[f"Objective less {first}'s"] = ("objective", first, _amount)
     caption = "Means with 95% intervals; differences are paired by seed."

@@ -1,101 +1,116 @@
-"""Data captured by each satellite in a slot, workload by workload."""
+"""Say when each satellite captures data within a slot, and at what rate, workload by workload.
+
+Where the rate depends on the place, a satellite's path is cut at the true instants at which it
+enters and leaves daylight, a region and land. Volumes therefore do not depend on the slot's length.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from stnsim.arrays import Floats, sums
-from stnsim.network.ground import site_km
-from stnsim.orbits.earth import lon_lat_deg
-from stnsim.orbits.propagation import Track, dot, slot_mean
-from stnsim.orbits.sun import sun_is_up
-from stnsim.scenario.schema import Demand
-from stnsim.world.land import is_land
+from stnsim.errors import listing
+from stnsim.orbits.ephemeris import Arcs, Ephemeris, Intervals
+from stnsim.orbits.propagation import Track
+from stnsim.orbits.sun import in_daylight
+from stnsim.world.land import holds_land, over_land
+from stnsim.world.regions import Regions
 from stnsim.world.setup import SLOT_ROUNDING, Setup
 from stnsim.world.streams import stream
 
-MEAN_EARTH_RADIUS_KM = 6371.0
-_BLOCK_PAIRS = 250_000
+_BLOCK_ARCS = 50_000
+_BLOCK_PAIRS = 4_000_000
+"""Arcs are searched in blocks, so that memory suffices even if every region holds every arc."""
+_KEPT_EPHEMERIDES = 12
+"""The energy model asks for slots two orbits early. A small fleet then finds them again here."""
 
 
 def lognormal(rng: np.random.Generator, mean: Floats, sigma: float) -> Floats:
-    """`sigma` is that of the underlying normal."""
+    """A draw for each mean. `sigma` is the standard deviation of the underlying normal."""
     return mean * np.exp(sigma * rng.standard_normal(len(mean)) - sigma**2 / 2)
 
 
-class Regions:
-    """Circles on the Earth, each with a rate."""
-
-    def __init__(self, demand: Demand) -> None:
-        rows = [
-            (
-                r.latitude_deg,
-                r.longitude_deg,
-                r.radius_km,
-                demand.mean_gbps if r.mean_gbps is None else r.mean_gbps,
-            )
-            for r in demand.regions
-        ]
-        latitude_deg, longitude_deg, radius_km, self.region_gbps = np.reshape(rows, (-1, 4)).T
-        centre = site_km(latitude_deg, longitude_deg)
-        self.centre = centre / np.sqrt(dot(centre, centre))
-        self.edge_cosine = np.cos(np.minimum(radius_km / MEAN_EARTH_RADIUS_KM, np.pi))
-
-    def rate_gbps(self, position_km: Floats, outside_gbps: float) -> Floats:
-        """The largest rate of the regions below each position, which is by axis and point."""
-        direction = (position_km / np.sqrt(dot(position_km, position_km))).T
-        rate_gbps = np.empty(len(direction))
-        step = _BLOCK_PAIRS // len(self.region_gbps)
-        for first in range(0, len(direction), step):
-            block = slice(first, first + step)
-            inside = direction[block] @ self.centre >= self.edge_cosine
-            largest_gbps = (inside * self.region_gbps).max(axis=1)
-            rate_gbps[block] = np.where(inside.any(axis=1), largest_gbps, outside_gbps)
-        return rate_gbps
-
-
 class Source:
-    """What one workload captures, failures aside. Slots may be asked for in any order."""
+    """What one workload captures, failures aside. Slots may be asked for in any order.
+
+    With `random`, its methods give the slot's true draw, and otherwise the expected values.
+    """
 
     def __init__(self, setup: Setup, index: int) -> None:
         scenario = setup.scenario
         workload = scenario.all_workloads[index]
         self.index, self.seed, self.slot_s = index, scenario.seed, scenario.time.slot_s
         self.demand, self.members = workload.demand, setup.captures(workload)
-        self.regions = Regions(workload.demand)
+        self.regions = Regions(self.demand) if self.demand.regions else None
         self.trace = setup.trace.of_workload(index)
         self.trace_slot = np.floor(self.trace.time_s / self.slot_s + SLOT_ROUNDING)
+        self._found: dict[int, list[Intervals]] = {}
+        """The intervals of the latest ephemerides, by their first slot."""
 
-    def expected_gbit(self, slot: int, track: Track) -> Floats:
-        demand, satellites = self.demand, len(self.members)
-        if demand.model == "trace":
+    def intervals(self, slot: int, track: Track, random: bool) -> Intervals:
+        """When in the slot each satellite captures data, in order of satellite and time.
+
+        A satellite's intervals do not overlap. A trace has none, as its rows are instants.
+        """
+        found = self._expected(slot, track)
+        return found._replace(gbps=found.gbps * self._draw(slot, random)[found.satellite])
+
+    def gbit(self, slot: int, track: Track, random: bool) -> Floats:
+        """The volume that each satellite captures in the slot."""
+        satellites = len(self.members)
+        if self.demand.model == "trace":
             rows = slice(*np.searchsorted(self.trace_slot, [slot, slot + 1]))
-            return (
-                sums(self.trace.satellite[rows], self.trace.gbit[rows], satellites) * self.members
-            )
-        if demand.model == "imaging":
-            mean_gbps = slot_mean(self._imaging_gbps(track))
-        elif demand.model == "hotspots":
-            mean_gbps = self.regions.rate_gbps(track.position_km[:, 0], demand.mean_gbps)
+            listed_gbit = sums(self.trace.satellite[rows], self.trace.gbit[rows], satellites)
+            return listed_gbit * self.members
+        satellite, start_s, end_s, gbps = self._expected(slot, track)
+        return sums(satellite, gbps * (end_s - start_s), satellites) * self._draw(slot, random)
+
+    def _draw(self, slot: int, random: bool) -> Floats:
+        """The factor by which each satellite's rate differs from its mean throughout the slot."""
+        ones = np.ones(len(self.members))
+        if not random or self.demand.model not in ("lognormal", "hotspots"):
+            return ones
+        return lognormal(stream(self.seed, "demand", slot, self.index), ones, self.demand.sigma)
+
+    def _expected(self, slot: int, track: Track) -> Intervals:
+        if self.demand.model == "trace":
+            raise ValueError("a trace gives instants and volumes, not intervals and rates")
+        if self.demand.model in ("lognormal", "constant"):
+            satellite = np.flatnonzero(self.members)
+            ones = np.ones(len(satellite))
+            return Intervals(satellite, 0 * ones, self.slot_s * ones, self.demand.mean_gbps * ones)
+        first_slot = track.ephemeris.first_slot
+        if first_slot not in self._found:
+            if len(self._found) == _KEPT_EPHEMERIDES:
+                del self._found[next(iter(self._found))]
+            self._found[first_slot] = self._search(track.ephemeris)
+        return track.of_flying(self._found[first_slot][slot - first_slot])
+
+    def _search(self, ephemeris: Ephemeris) -> list[Intervals]:
+        """The intervals of each slot of the ephemeris."""
+        arcs = ephemeris.arcs(self.members)
+        size = min(_BLOCK_ARCS, _BLOCK_PAIRS // max(1, len(self.demand.regions)))
+        columns = []
+        for first in range(0, len(arcs.start) + 1, size):
+            parts, gbps = self._rates(ephemeris, arcs.where(slice(first, first + size)))
+            columns.append((*parts, gbps))
+        satellite, start, end, gbps = map(np.concatenate, zip(*columns, strict=True))
+        return ephemeris.by_slot(Arcs(satellite, start, end), gbps)
+
+    def _rates(self, ephemeris: Ephemeris, arcs: Arcs) -> tuple[Arcs, Floats]:
+        """The parts of the arcs on which data is captured, and the mean rate on each."""
+        demand, imaging = self.demand, self.demand.model == "imaging"
+        if imaging:
+            arcs = in_daylight(ephemeris, arcs, demand.min_sun_deg)
+        if self.regions:
+            arcs, gbps = self.regions.rates(ephemeris, arcs, 0.0 if imaging else demand.mean_gbps)
         else:
-            mean_gbps = np.full(satellites, demand.mean_gbps)
-        return mean_gbps * self.slot_s * self.members
-
-    def drawn_gbit(self, slot: int, track: Track) -> Floats:
-        expected_gbit = self.expected_gbit(slot, track)
-        if self.demand.model not in ("lognormal", "hotspots"):
-            return expected_gbit
-        rng = stream(self.seed, "demand", slot, self.index)
-        return lognormal(rng, expected_gbit, self.demand.sigma)
-
-    def _imaging_gbps(self, track: Track) -> Floats:
-        """By instant and satellite."""
-        daylight = sun_is_up(track, self.demand.min_sun_deg) & self.members
-        position_km = track.position_km[:, daylight]
-        wanted_gbps: Floats | float = self.demand.mean_gbps
-        if self.demand.regions:
-            wanted_gbps = self.regions.rate_gbps(position_km, outside_gbps=0.0)
-        rate_gbps = np.zeros(daylight.shape)
-        rate_gbps[daylight] = wanted_gbps * is_land(lon_lat_deg(position_km.T))
-        return rate_gbps
+            gbps = np.full(len(arcs.start), demand.mean_gbps)
+        arcs, gbps = arcs.where(gbps > 0), gbps[gbps > 0]
+        if imaging and demand.surface == "land":
+            arcs, parent = over_land(ephemeris, arcs)
+            gbps = gbps[parent]
+        return arcs, gbps
 
 
 class Captures:
@@ -103,8 +118,29 @@ class Captures:
 
     def __init__(self, setup: Setup, random: bool) -> None:
         self.sources = [Source(setup, k) for k in range(len(setup.scenario.all_workloads))]
-        self.capture = Source.drawn_gbit if random else Source.expected_gbit
+        self.random = random
 
     def gbit(self, slot: int, track: Track) -> Floats:
-        """By workload and satellite."""
-        return np.array([self.capture(source, slot, track) for source in self.sources])
+        """The slot's volumes, by workload and satellite."""
+        return np.array([source.gbit(slot, track, self.random) for source in self.sources])
+
+    def intervals(self, slot: int, track: Track) -> list[Intervals]:
+        """The intervals of each workload whose rate can change within a slot."""
+        changing = [one for one in self.sources if one.demand.model in ("imaging", "hotspots")]
+        return [source.intervals(slot, track, self.random) for source in changing]
+
+
+def landless_notes(setup: Setup) -> Iterator[str]:
+    """Notes on the regions in which `imaging` can capture nothing, because they are all sea."""
+    for workload in setup.scenario.all_workloads:
+        demand = workload.demand
+        if demand.model != "imaging" or demand.surface != "land" or not demand.regions:
+            continue
+        at_sea = np.flatnonzero(~holds_land(Regions(demand).circles)).tolist()
+        names = [demand.regions[index].name or f"regions[{index}]" for index in at_sea]
+        if names:
+            yield (
+                f"workload '{workload.name}' captures nothing over {listing(names)}: there is no "
+                "land there on the built-in map, which omits small islands. To capture over land "
+                'and sea alike, set surface = "any" in its demand'
+            )

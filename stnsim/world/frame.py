@@ -2,9 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from stnsim.arrays import Floats, Mask, freeze, read_only
+from stnsim.arrays import Floats, Ints, Mask, freeze, read_only
 from stnsim.model.problem import Links
+
+
+class PowerSteps(NamedTuple):
+    """The changes of power within a slot that no plan causes, in order of satellite and time.
+
+    They are the beginnings and ends of eclipses and of captures.
+    """
+
+    satellite: Ints
+    time_s: Floats
+    """The seconds from the slot's start."""
+    change_w: Floats
+    """How much more power flows into the battery from then on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +38,8 @@ class Frame:
     """The share of the slot spent in sunlight. None with energy off."""
     floor_wh: Floats | None = None
     """The charge a plan must leave: the reserve, plus the coming orbit's base load and captures."""
+    power_steps: PowerSteps | None = None
+    """None with energy off, and in stored runs that did not look inside their slots."""
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from stnsim.arrays import Floats, Ints, Mask
 from stnsim.network.ground import per_station, station_km
 from stnsim.network.sky import mask_span_deg
-from stnsim.orbits.propagation import EARTH_REV_PER_DAY, Fleet, Track, dot
+from stnsim.orbits.ephemeris import EARTH_REV_PER_DAY
+from stnsim.orbits.propagation import Fleet, Track, dot
 from stnsim.scenario.schema import Station
 from stnsim.world.setup import Setup
 from stnsim.world.shells import POOLS, Layout

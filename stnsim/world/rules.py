@@ -22,6 +22,7 @@ from stnsim.model.problem import (
 )
 from stnsim.network.ground import per_station
 from stnsim.solver.settings import Settings
+from stnsim.world.battery import Batteries
 from stnsim.world.frame import Frame
 from stnsim.world.setup import Setup
 
@@ -73,7 +74,7 @@ class Rules:
         waiting_gbit[: len(self.workloads)] += frame.captured_gbit
         compute_gbit, energy = frame.compute_gbit, None
         if battery_wh is not None and frame.floor_wh is not None:
-            energy = self.energy((battery_wh + self.net_wh(frame) - frame.floor_wh).clip(0))
+            energy = self.energy(self.batteries(frame).spare_wh(battery_wh, frame.floor_wh))
             compute_gbit = np.minimum(compute_gbit, energy.spare_wh / energy.compute_wh_per_gbit)
         return SlotProblem(
             waiting_gbit,
@@ -98,10 +99,9 @@ class Rules:
             settings.downlink_joules_per_gbit / JOULES_PER_WH,
         )
 
-    def net_wh(self, frame: Frame) -> Floats:
-        """What the slot adds to each battery, whatever the plan."""
-        assert frame.sunlit is not None
-        return self.equipment.net_wh(frame.sunlit, frame.generated_gbit)
+    def batteries(self, frame: Frame) -> Batteries:
+        """What the slot does to each battery, whatever the plan. Energy must be on."""
+        return Batteries.of(self.equipment, frame)
 
     def store_gbit(self, frame: Frame) -> Floats:
         """The size of each store. A failed satellite keeps its data, but a decayed one does not."""
@@ -111,7 +111,7 @@ class Rules:
         """The lowest charge that any policy could leave after this slot."""
         if before_wh is None or frame.floor_wh is None:
             return None
-        return np.asarray((before_wh + self.net_wh(frame)).clip(0, frame.floor_wh))
+        return self.batteries(frame).drained_wh(before_wh, frame.floor_wh)
 
     def over_time(self, frames: Iterable[Frame], battery_wh: Floats | None) -> Iterator[Slot]:
         """The frames as slots of one longer LP, entered with this charge.
@@ -122,12 +122,13 @@ class Rules:
         before_wh = battery_wh
         for frame in frames:
             problem, room_wh = self.problem(frame), None
-            lowest_wh = self.lowest_wh(frame, before_wh)
-            if before_wh is not None and lowest_wh is not None:
-                income_wh = (before_wh + self.net_wh(frame)).clip(0) - lowest_wh
+            if before_wh is not None and frame.floor_wh is not None:
+                batteries = self.batteries(frame)
+                lowest_wh = batteries.drained_wh(before_wh, frame.floor_wh)
+                income_wh = batteries.available_wh(before_wh) - lowest_wh
                 problem = replace(problem, energy=self.energy(income_wh))
-                room_wh = self.equipment.battery_wh - lowest_wh
-            before_wh = lowest_wh
+                room_wh = batteries.ceiling_wh - lowest_wh
+                before_wh = lowest_wh
             yield Slot(problem, self.store_gbit(frame), room_wh)
 
     def horizon(

@@ -11,6 +11,7 @@ _MODELS_OF_KEY = {
     "regions": ("hotspots", "imaging"),
     "file": ("trace",),
     "min_sun_deg": ("imaging",),
+    "surface": ("imaging",),
 }
 
 

@@ -4,7 +4,6 @@ A world keeps no state of a run, so it can be gone through any number of times w
 """
 
 from collections.abc import Iterator
-from itertools import repeat
 
 import numpy as np
 
@@ -16,11 +15,12 @@ from stnsim.network.isl import IslNetwork
 from stnsim.network.terminals import Acquisition
 from stnsim.orbits.propagation import Fleet
 from stnsim.text.values import at
-from stnsim.world.demand import Captures
+from stnsim.world.battery_notes import battery_notes
+from stnsim.world.demand import Captures, landless_notes
 from stnsim.world.equipment import by_satellite
 from stnsim.world.frame import Frame
 from stnsim.world.outages import Outages, scheduled_failures
-from stnsim.world.power import sunlight_and_floors
+from stnsim.world.power import power_and_floors
 from stnsim.world.reach import reach_notes
 from stnsim.world.setup import Setup
 from stnsim.world.shells import element_notes, lay_out, layout_notes
@@ -51,6 +51,8 @@ class World:
         self.notes += cut_off_notes(setup, self.fleet, self.layouts, self.wiring, track)
         self.notes += unused_key_notes(scenario, self.layouts)
         self.notes += reach_notes(setup, self.fleet, self.layouts, track)
+        self.notes += landless_notes(setup)
+        self.notes += battery_notes(setup, self.fleet)
 
     def frames(self) -> Iterator[Frame]:
         """Yield what really happens in each slot."""
@@ -71,9 +73,7 @@ class World:
             per_station(setup.stations, "compute_gbps", scenario.ground.compute_gbps) * slot_s
         )
         satellites, stations = np.arange(len(self.fleet)), np.arange(len(setup.stations))
-        power: Iterator[tuple[Floats | None, Floats | None]] = repeat((None, None))
-        if scenario.energy.enabled:
-            power = sunlight_and_floors(setup.equipment, self.fleet, captures)
+        powers = power_and_floors(setup.equipment, self.fleet, captures)
 
         for slot, track in zip(range(scenario.time.slots), self.fleet.tracks(slot_s), strict=False):
             position_km = track.position_km[:, 0]
@@ -82,7 +82,10 @@ class World:
                 "clouds", slot, stations
             )
             captured_gbit = captures.gbit(slot, track) * working
-            sunlit, floor_wh = next(power)
+            sunlit = floor_wh = power_steps = None
+            if scenario.energy.enabled:
+                power, floor_wh = next(powers)
+                sunlit, power_steps = power.sunlit, power.steps_of(working)
             yield Frame(
                 slot,
                 position_km.T.copy(),
@@ -94,6 +97,7 @@ class World:
                 station_gbit,
                 sunlit,
                 floor_wh,
+                power_steps,
             )
 
 

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import warnings
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from skyfield.positionlib import Geocentric
 from skyfield.units import Distance
 
 from stnsim.views.geography import outline_deg
+from stnsim.world.demand import Source
 from stnsim.world.land import is_land, land
 
 LAND = {
@@ -84,18 +86,23 @@ def test_imaging_follows_the_sun_of_the_de421_ephemeris(keys, least_deg):
         )
         dry.append(is_land(np.column_stack([longitude.degrees, latitude.degrees])))
     planets.close()
-    on = 1.0 * ((np.array(sun_deg) >= least_deg) & dry)
-    expected_gbit = 2 * 30 * (on[:-1] + on[1:]) / 2
-    assert set(expected_gbit.ravel()) == {0, 30, 60}
+    on = (np.array(sun_deg) >= least_deg) & dry
+    found = world(time__slot_s=30, demand={"model": "imaging", **keys})
+    source, capturing = Source(found.setup, 0), np.zeros((2, 40, 66), bool)
+    for slot, track in enumerate(islice(found.fleet.tracks(30), 40)):
+        satellite, start_s, end_s, _ = source.intervals(slot, track, random=True)
+        capturing[0, slot, satellite[start_s == 0]] = True
+        capturing[1, slot, satellite[end_s == 30]] = True
+    assert set((on[:-1] + 1.0 * on[1:]).ravel()) == {0, 1, 2}
     # An instant within 0.02° of the threshold or of a coast may fall either way, in two slots.
-    assert np.count_nonzero(captured(40, **keys) != expected_gbit) <= 4
+    assert np.count_nonzero(capturing != [on[:-1], on[1:]]) <= 4
 
 
 def test_the_total_does_not_depend_on_the_slot_length():
     fine = captured(60).sum(axis=0)
     assert captured(30, 60).sum(axis=0) == approx(fine)
     assert captured(2, 900).sum(axis=0) == approx(fine)
-    assert captured(40, 45).sum() == approx(fine.sum(), rel=0.02)
+    assert captured(40, 45).sum() == approx(fine.sum(), rel=1e-4)
 
 
 def test_regions_narrow_it_and_may_set_the_rate():

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from helpers import frames, pairs, scenario, site, walker, world, write
@@ -33,11 +35,17 @@ def test_a_hot_spot_on_the_date_line():
     region = {"latitude_deg": 0, "longitude_deg": 180, "radius_km": 3000, "mean_gbps": 100}
     demand = {"model": "hotspots", "mean_gbps": 2, "sigma": 0, "regions": [region]}
     sides = set()
-    for frame in frames(slots=30, demand=demand):
-        x, y, _ = (frame.position_km / np.linalg.norm(frame.position_km, axis=1)[:, None]).T
-        inside = 6371 * np.arccos(-x) < 3000
-        assert frame.generated_gbit == approx(np.where(inside, 6000, 120))
-        sides |= set(np.sign(y[inside]))
+    flown = frames(slots=31, demand=demand)
+    for frame, later in pairwise(flown):
+        ends_km = np.array([frame.position_km, later.position_km])
+        x, y, _ = (ends_km / np.linalg.norm(ends_km, axis=2, keepdims=True)).T
+        distance_km = 6371 * np.arccos(-x)
+        inside, outside = (distance_km < 3000).all(axis=1), (distance_km > 3010).all(axis=1)
+        crossing = (distance_km < 3000).sum(axis=1) == 1
+        assert frame.generated_gbit[inside] == approx(6000)
+        assert frame.generated_gbit[outside] == approx(120)
+        assert (np.abs(frame.generated_gbit[crossing] - 3060) < 2940).all()
+        sides |= set(np.sign(y[inside, 0]))
     assert sides == {-1, 1}
 
 

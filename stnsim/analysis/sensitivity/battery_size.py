@@ -1,11 +1,13 @@
 """How a larger battery changes the whole run's LP. Its reserve and first charge grow with it."""
 
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
-from stnsim.arrays import Array, Mask
+from stnsim.arrays import Array, Floats
 from stnsim.store.reader import StoredRun
+from stnsim.world.battery import Batteries
+from stnsim.world.equipment import Equipment
 
 _PERTURBATION = 1e-6
 """The finite difference takes this share of a battery, which rarely changes the slope."""
@@ -17,29 +19,39 @@ def per_battery_wh(run: StoredRun) -> Array | None:
     if (initial_wh := rules.equipment.initial_wh) is None:
         return None
     step_wh = _PERTURBATION * np.maximum(rules.equipment.battery_wh, 1.0)
-    steps_wh = np.outer([0, 1], step_wh)  # As it is, and a step larger.
-    before_wh = initial_wh + energy.initial_charge * steps_wh
+    larger = replace(
+        rules.equipment,
+        battery_wh=rules.equipment.battery_wh + step_wh,
+        reserve_wh=rules.equipment.reserve_wh + energy.reserve * step_wh,
+    )
+    floors_wh = np.array([frame.floor_wh for frame in run.frames()])
+    rises_wh = _floor_rises_wh(run, larger, floors_wh, step_wh)
+    before_wh = [initial_wh, initial_wh + energy.initial_charge * step_wh]
     found = np.empty((run.slots, 2, rules.satellites), np.float32)
-    for frame, follows_size in zip(run.frames(), _floor_follows_size(run), strict=True):
-        assert frame.floor_wh is not None
-        floor_wh = frame.floor_wh + np.where(follows_size, 1.0, energy.reserve) * steps_wh
-        charge_wh = (before_wh + rules.net_wh(frame)).clip(0)
-        before_wh = np.minimum(charge_wh, floor_wh)
-        as_is, larger = np.stack([charge_wh - before_wh, steps_wh - before_wh], axis=1)
-        found[frame.slot] = ((larger - as_is) / step_wh).round(6)
+    for frame, floor_wh, rise_wh in zip(run.frames(), floors_wh, rises_wh, strict=True):
+        limits_wh = []  # The income and the room, first as they are and then a step larger.
+        cases = (rules.equipment, floor_wh), (larger, floor_wh + rise_wh)
+        for case, (equipment, own_floor_wh) in enumerate(cases):
+            batteries = Batteries.of(equipment, frame)
+            available_wh = batteries.available_wh(before_wh[case])
+            before_wh[case] = batteries.drained_wh(before_wh[case], own_floor_wh)
+            limits_wh.append(np.array([available_wh, batteries.ceiling_wh]) - before_wh[case])
+        found[frame.slot] = ((limits_wh[1] - limits_wh[0]) / step_wh).round(6)
     return found
 
 
-def _floor_follows_size(run: StoredRun) -> Mask:
-    """Where the floor is set by a later need for a full battery, and not by the reserve."""
-    rules, equipment = run.rules, run.rules.equipment
-    full, between = np.zeros((2, run.slots, rules.satellites), bool)
-    for frame, later in pairwise(run.frames()):
-        assert later.floor_wh is not None
-        needed_wh = later.floor_wh - rules.net_wh(later)
-        full[frame.slot] = needed_wh > equipment.battery_wh
-        between[frame.slot] = needed_wh > equipment.reserve_wh
-        full[later.slot] = later.floor_wh >= equipment.battery_wh
-    for slot in reversed(range(run.slots - 1)):
-        full[slot] |= between[slot] & full[slot + 1]
-    return full
+def _floor_rises_wh(
+    run: StoredRun, larger: Equipment, floors_wh: Floats, step_wh: Floats
+) -> Floats:
+    """How far each slot's floor rises with the larger battery, found from the last slot back."""
+    equipment, rises_wh = run.rules.equipment, np.empty(floors_wh.shape)
+    full = floors_wh[-1] >= equipment.battery_wh
+    rises_wh[-1] = np.where(full, 1.0, run.scenario.energy.reserve) * step_wh
+    for first in reversed(range(1, run.slots, run.block_slots)):
+        block = range(run.slots)[first : first + run.block_slots]
+        for frame in reversed([*run.frames(block)]):
+            floor_wh, rise_wh = floors_wh[frame.slot], rises_wh[frame.slot]
+            as_is_wh = Batteries.of(equipment, frame).needed_wh(floor_wh)
+            needed_wh = Batteries.of(larger, frame).needed_wh(floor_wh + rise_wh)
+            rises_wh[frame.slot - 1] = needed_wh - as_is_wh
+    return rises_wh

@@ -60,7 +60,7 @@ def single_slots(run: StoredRun, policy: str, chosen: list[range], visit: Visit)
         rows, duals, spare_wh = problem.rows, plan.certificate.duals.copy(), None
         per_wh = duals[rows.energy]
         if before_wh is not None and frame.floor_wh is not None:
-            spare_wh = (before_wh + rules.net_wh(frame) - frame.floor_wh).clip(0)
+            spare_wh = rules.batteries(frame).spare_wh(before_wh, frame.floor_wh)
             before_wh = record["by_satellite/battery_wh"]
             # The stored problem has one row for the lesser of processor and charge.
             charge = duals[rows.compute] * (problem.compute_gbit < frame.compute_gbit)
