@@ -1,4 +1,7 @@
-"""What a scenario amounts to, shown back before a long run."""
+"""Work out what a scenario amounts to, so that `check` can show it before a long run.
+
+The world's first slots are flown without any policy, and their means stand for the whole run.
+"""
 
 from itertools import islice
 from typing import Any
@@ -13,47 +16,51 @@ from stnsim.network.sky import mask_span_deg
 from stnsim.orbits.catalogue import FoundShell
 from stnsim.orbits.propagation import EARTH_RADIUS_KM
 from stnsim.policies.registry import option_notes
-from stnsim.scenario.schema import PatternShell, Workload
+from stnsim.scenario.schema import PatternShell, Scenario, Workload
 from stnsim.world.setup import Setup
 from stnsim.world.shells import POOLS, Layout
 from stnsim.world.world import World
 
 _SAMPLE_SATELLITE_SLOTS = 100_000
+"""A sample has about this many satellites times slots, so that it takes only seconds."""
+_LEAST_SAMPLE_SLOTS, _MOST_SAMPLE_SLOTS = 2, 200
+"""The longest sample covers two low orbits in slots of a minute."""
+
+
+class _Means:
+    """Means over the first slots of a world."""
+
+    def __init__(self, world: World, slots: int) -> None:
+        setup = world.setup
+        satellites, stations = len(setup.satellites), len(setup.stations)
+        self.isls = self.generated_gbit = self.compute_gbit = 0.0
+        self.captures = 0.0
+        """How many pairs of a satellite and a workload capture data."""
+        self.isls_by_satellite = np.zeros(satellites)
+        self.links_by_station = np.zeros(stations)
+        self.gbit_by_workload = np.zeros(len(setup.scenario.all_workloads))
+        for frame in islice(world.frames(), slots):
+            sgls = frame.sgls
+            self.isls += len(frame.isls) / slots
+            self.generated_gbit += float(frame.generated_gbit.sum()) / slots
+            self.compute_gbit += float(frame.compute_gbit.sum()) / slots
+            self.captures += int(np.count_nonzero(frame.captured_gbit)) / slots
+            self.isls_by_satellite += np.bincount(frame.isls.source, minlength=satellites) / slots
+            self.links_by_station += np.bincount(sgls.target, sgls.share, stations) / slots
+            self.gbit_by_workload += frame.captured_gbit.sum(axis=1) / slots
+        self.ground_links = float(self.links_by_station.sum())
 
 
 def preview(world: World) -> dict[str, Any]:
+    """Everything that `check` reports, as plain data."""
     setup, scenario = world.setup, world.setup.scenario
     satellites, time = len(setup.satellites), scenario.time
-    sample = min(time.slots, 200, max(2, _SAMPLE_SATELLITE_SLOTS // satellites))
-    isls = captures = generated_gbit = compute_gbit = 0.0
-    seen = np.zeros(len(setup.stations))
-    links = np.zeros(satellites)
-    captured_gbit = np.zeros(len(scenario.all_workloads))
-    for frame in islice(world.frames(), sample):
-        isls += len(frame.isls) / sample
-        links += np.bincount(frame.isls.source, minlength=satellites) / sample
-        seen += np.bincount(frame.sgls.target, frame.sgls.share, len(seen)) / sample
-        generated_gbit += float(frame.generated_gbit.sum()) / sample
-        captured_gbit += frame.captured_gbit.sum(axis=1) / sample
-        captures += int(np.count_nonzero(frame.captured_gbit)) / sample
-        compute_gbit += float(frame.compute_gbit.sum()) / sample
-    workloads = [
-        _workload(workload, gbit / time.slot_s)
-        for workload, gbit in zip(scenario.all_workloads, captured_gbit.tolist(), strict=True)
-    ]
+    affordable = max(_LEAST_SAMPLE_SLOTS, _SAMPLE_SATELLITE_SLOTS // satellites)
+    sample = min(time.slots, _MOST_SAMPLE_SLOTS, affordable)
+    means = _Means(world, sample)
+    by_workload = zip(scenario.all_workloads, means.gbit_by_workload.tolist(), strict=True)
     # A shorter sample proves nothing: a region may come into daylight later.
-    idle = [
-        f"workload '{workload['name']}' captures nothing in the whole run"
-        for workload in workloads
-        if sample == time.slots and not workload["mean_generated_gbps"]
-    ]
-    unseen = []
-    if sample == time.slots and not seen.any() and any(w["done"] == "on-ground" for w in workloads):
-        remedy = "" if scenario.ground.partial_slots else "set ground.partial_slots, "
-        unseen.append(
-            "there is no ground link in the whole run, so no on-ground data can be done; "
-            f"{remedy}add stations or raise time.slots"
-        )
+    idle_notes = _idle_notes(scenario, means) if sample == time.slots else []
     return {
         "name": scenario.name,
         "start": setup.start.isoformat().replace("+00:00", "Z"),
@@ -62,22 +69,41 @@ def preview(world: World) -> dict[str, Any]:
         "satellites": satellites,
         "stations": len(setup.stations),
         "shells": [
-            _shell(world, index, layout, links) for index, layout in enumerate(world.layouts)
+            _shell(world, index, layout, means.isls_by_satellite)
+            for index, layout in enumerate(world.layouts)
         ],
-        "sites": _sites(setup, seen),
-        "workloads": workloads,
+        "sites": _sites(setup, means.links_by_station),
+        "workloads": [_workload(scenario, workload, gbit) for workload, gbit in by_workload],
         "sampled_slots": sample,
-        "mean_isls": isls,
-        "mean_ground_links": float(seen.sum()),
+        "mean_isls": means.isls,
+        "mean_ground_links": means.ground_links,
         "lost_contact_share": lost_contact_share(setup, sample),
-        "mean_generated_gbps": generated_gbit / time.slot_s,
-        "mean_compute_gbps": compute_gbit / time.slot_s,
-        "expected_file_mb": _file_bytes(world, isls, float(seen.sum()), captures) / 1e6,
-        "notes": world.notes + idle + unseen + option_notes(scenario.policies),
+        "mean_generated_gbps": means.generated_gbit / time.slot_s,
+        "mean_compute_gbps": means.compute_gbit / time.slot_s,
+        "expected_file_mb": _file_bytes(world, means) / 1e6,
+        "notes": world.notes + idle_notes + option_notes(scenario.policies),
     }
 
 
+def _idle_notes(scenario: Scenario, means: _Means) -> list[str]:
+    """Notes on what never happens, given the means of the whole run."""
+    workloads = scenario.all_workloads
+    notes = [
+        f"workload '{workload.name}' captures nothing in the whole run"
+        for workload, gbit in zip(workloads, means.gbit_by_workload, strict=True)
+        if not gbit
+    ]
+    if not means.ground_links and any(workload.done == "on-ground" for workload in workloads):
+        remedy = "" if scenario.ground.partial_slots else "set ground.partial_slots, "
+        notes.append(
+            "there is no ground link in the whole run, so no on-ground data can be done; "
+            f"{remedy}add stations or raise time.slots"
+        )
+    return notes
+
+
 def _sites(setup: Setup, links: Floats) -> list[dict[str, Any]]:
+    """Each station's keys, with the defaults that apply and its mean number of `links`."""
     ground = setup.scenario.ground
     lowest_deg, highest_deg = mask_span_deg(ground, setup.stations)
     columns = {
@@ -94,9 +120,11 @@ def _sites(setup: Setup, links: Floats) -> list[dict[str, Any]]:
 
 
 def _shell(world: World, index: int, layout: Layout, links: Floats) -> dict[str, Any]:
-    """`links` is each satellite's mean number of ISLs."""
+    """One table of [[shells]]. `links` is each satellite's mean number of ISLs."""
     shell, members = world.setup.scenario.shells[index], layout.satellites
     altitude_km = world.fleet.axis_km[members] - EARTH_RADIUS_KM
+    if isinstance(shell, PatternShell):
+        altitude_km = np.array([shell.altitude_km])
     age_days = np.abs(world.fleet.epoch_s[members]) / 86400
     inclination_deg = [world.setup.satellites[member].inclination_deg for member in members]
     generated = shell.kind != "elements"
@@ -108,9 +136,7 @@ def _shell(world: World, index: int, layout: Layout, links: Floats) -> dict[str,
         "planes": len(layout.planes),
         "per_plane": [len(plane) for plane in layout.planes],
         "spares": len(layout.spares),
-        "altitude_km": [shell.altitude_km] * 2
-        if isinstance(shell, PatternShell)
-        else _span(altitude_km),
+        "altitude_km": _span(altitude_km),
         "inclination_deg": _span(inclination_deg),
         "element_age_days": None if generated else _span(age_days),
         "terminals": layout.terminals,
@@ -122,6 +148,7 @@ def _shell(world: World, index: int, layout: Layout, links: Floats) -> dict[str,
 
 
 def _found(world: World, layout: Layout, found: FoundShell, links: Floats) -> dict[str, Any]:
+    """One of the shells that were found in an element file."""
     members = found.members
     return {
         "satellites": len(members),
@@ -134,16 +161,17 @@ def _found(world: World, layout: Layout, found: FoundShell, links: Floats) -> di
     }
 
 
-def _workload(workload: Workload, mean_gbps: float) -> dict[str, Any]:
+def _workload(scenario: Scenario, workload: Workload, mean_gbit: float) -> dict[str, Any]:
     return {
         "name": workload.name,
         "shells": list(workload.shells),
         "priority": workload.priority,
         "done": workload.done,
-        "mean_generated_gbps": mean_gbps,
+        "mean_generated_gbps": mean_gbit / scenario.time.slot_s,
         "cycles_per_gbit": workload.cycles_per_gbit,
         "result_ratio": workload.result_ratio,
         "max_age_s": workload.max_age_s,
+        "wait_slots": None if workload.max_age_s is None else scenario.wait_slots(workload),
     }
 
 
@@ -151,17 +179,22 @@ def _span(values: Any) -> list[float]:
     return [float(np.min(values)), float(np.max(values))]
 
 
-def _file_bytes(world: World, isls: float, ground_links: float, captures: float) -> float:
-    """For one policy. The rates are fitted to compressed runs of the bundled scenarios.
+def _file_bytes(world: World, means: _Means) -> float:
+    """The expected size of a run's file with one policy.
 
-    `captures` is how many pairs of a satellite and a workload capture data in a slot.
+    Each number is bytes, fitted to the compressed runs of the bundled scenarios. The histograms
+    grow with the network only up to a point, hence the two minima.
     """
     scenario, satellites = world.setup.scenario, len(world.setup.satellites)
-    full, links = scenario.output.level == "full", isls + ground_links
+    full, links = scenario.output.level == "full", means.isls + means.ground_links
     if is_mission(scenario):  # Most satellites of a mission are idle, and their zeros compress.
-        fixed, per_slot = 150_000 if full else 85_000, 100 + 2 * min(isls, 3500)
-        per_slot += full * (20 * satellites + 4 * links + 15 * captures)
+        structure = 150_000 if full else 85_000
+        summary = 100 + 2 * min(means.isls, 3500)
+        details = 20 * satellites + 4 * links + 15 * means.captures
     else:
-        fixed, per_slot = 150_000, 150 + 14 * min(satellites / 2, 500)
-        per_slot += full * ((50 + 20 * scenario.energy.enabled) * satellites + 5 * links)
-    return fixed + 150 * satellites + per_slot * scenario.time.slots
+        structure = 150_000
+        summary = 150 + 14 * min(satellites / 2, 500)
+        details = (70 if scenario.energy.enabled else 50) * satellites + 5 * links
+    inputs = 150 * satellites
+    per_slot = summary + details if full else summary
+    return structure + inputs + per_slot * scenario.time.slots

@@ -1,14 +1,23 @@
 """These are the tables in which the `check` command previews a scenario."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from stnsim.views.cells import Table, amount, duration, rough, shortened
 
 _WIDTH = 80
+"""The tables fit a terminal of this many columns."""
+_GAP = 2
+"""So many spaces stand before each column."""
+_LEAST_NAME_WIDTH = 12
+"""A name is never cut shorter, as it could not be recognised."""
+_LEAST_LOST_SHARE = 0.005
+"""A smaller loss of contact time would be shown as 0%."""
 
 
 def preview_tables(found: Mapping[str, Any], mission: bool) -> list[Table]:
+    """The tables for what `preview` found. Only a mission gets a table of its workloads."""
     lost = found["lost_contact_share"]
     overall = [
         ["Satellites", f"{found['satellites']:,}"],
@@ -22,7 +31,11 @@ def preview_tables(found: Mapping[str, Any], mission: bool) -> list[Table]:
         ["Expected file size, one policy", f"about {rough(found['expected_file_mb'], 2)} MB"],
     ]
     caption = f"Means are over the first {found['sampled_slots']} slots."
-    if lost and lost >= 0.005:
+    first = found["workloads"][0]
+    if not mission and first["max_age_s"] is not None:
+        overall.append(["Deadline", _deadline(first, found["slot_s"])])
+        caption += f"\n{_deadline_caption(found)}"
+    if lost and lost >= _LEAST_LOST_SHARE:
         caption += (
             f"\nAbout {lost:.0%} of the contact time is lost, as links must last a whole slot."
             "\nSet ground.partial_slots = true to count it."
@@ -36,6 +49,7 @@ def preview_tables(found: Mapping[str, Any], mission: bool) -> list[Table]:
 
 
 def _span(values: list[float] | None, digits: int) -> str:
+    """A range such as "500–520", or one number if both ends are shown alike."""
     return "–".join(dict.fromkeys(f"{v:.{digits}f}" for v in values)) if values else "–"
 
 
@@ -56,28 +70,17 @@ def _station_table(sites: list[dict[str, Any]]) -> Table:
 
 
 def _shell_tables(shells: list[dict[str, Any]]) -> list[Table]:
-    """Orbits, then links. The shells found in a catalogue stand indented below it."""
-
-    def orbit(one: Mapping[str, Any]) -> list[str]:
-        planes = str(one["planes"] or "–")
-        if (sizes := one.get("per_plane")) and len(one["found"]) < 2:
-            planes += f" × {_span([min(sizes), max(sizes)], 0)}"
-        spans = _span(one["altitude_km"], 0), _span(one["inclination_deg"], 1)
-        return [f"{one['satellites']:,}", planes, *spans, _span(one.get("element_age_days"), 1)]
-
+    """A table of orbits and one of links. The shells found in a catalogue stand below it."""
     orbits, links = [], []
     for shell in shells:
-        name, reach_km = shell["name"], shell["max_range_km"]
-        keys = [str(shell["terminals"]), amount(reach_km) if reach_km else "any"]
-        unlinked = shell["topology"] == "none" and not shell["mean_links"]
-        keys = ["–"] * 3 if unlinked else [*keys, amount(shell["rate_gbps"])]
-        held = f"{shell['spares']:,}", f"{shell['mean_links']:.2f}"
-        orbits.append([name, *orbit(shell)])
-        links.append([name, shell["kind"], shell["topology"], *keys, *held])
-        for number, one in enumerate(shell["found"] if len(shell["found"]) > 1 else (), 1):
-            held = f"{one['climbers']:,}", f"{one['mean_links']:.2f}"
-            orbits.append([f"  #{number}", *orbit(one)])
-            links.append([f"  #{number}", "", "", "", "", amount(one["rate_gbps"]), *held])
+        name, several = shell["name"], len(shell["found"]) > 1
+        orbits.append([name, *_orbit_cells(shell, [] if several else shell["per_plane"])])
+        links.append([name, shell["kind"], shell["topology"], *_link_cells(shell)])
+        if several:
+            for number, one in enumerate(shell["found"], 1):
+                cells = amount(one["rate_gbps"]), f"{one['climbers']:,}", f"{one['mean_links']:.2f}"
+                orbits.append([f"  #{number}", *_orbit_cells(one, [])])
+                links.append([f"  #{number}", "", "", "", "", *cells])
     orbit_header = ["Shell", "Sats", "Planes", "Alt. km", "Incl. °", "Age, days"]
     link_header = ["Shell", "Kind", "ISLs", "Term.", "Max. km", "Gbit/s", "Spares", "Links"]
     caption = "Terminals and mean links are those of one satellite."
@@ -87,23 +90,39 @@ def _shell_tables(shells: list[dict[str, Any]]) -> list[Table]:
     ]
 
 
+def _orbit_cells(shell: Mapping[str, Any], per_plane: list[int]) -> list[str]:
+    planes = str(shell["planes"] or "–")
+    if per_plane:
+        planes += f" × {_span([min(per_plane), max(per_plane)], 0)}"
+    spans = _span(shell["altitude_km"], 0), _span(shell["inclination_deg"], 1)
+    return [f"{shell['satellites']:,}", planes, *spans, _span(shell.get("element_age_days"), 1)]
+
+
+def _link_cells(shell: Mapping[str, Any]) -> list[str]:
+    reach = amount(shell["max_range_km"]) if shell["max_range_km"] else "any"
+    terminals = [str(shell["terminals"]), reach, amount(shell["rate_gbps"])]
+    if shell["topology"] == "none" and not shell["mean_links"]:
+        terminals = ["–"] * len(terminals)
+    return [*terminals, f"{shell['spares']:,}", f"{shell['mean_links']:.2f}"]
+
+
 def _named_to_fit(table: Table) -> Table:
-    """Long names give way, so that each row is one line."""
+    """The table with its long names cut short, so that each row takes one line."""
     _, *columns = zip(table.header, *table.rows, strict=True)
-    room = max(12, _WIDTH - 2 - sum(2 + max(map(len, column)) for column in columns))
+    taken = sum(_GAP + max(map(len, column)) for column in columns)
+    room = max(_LEAST_NAME_WIDTH, _WIDTH - _GAP - taken)
     return table._replace(rows=[[shortened(name, room), *rest] for name, *rest in table.rows])
 
 
 def _workload_table(found: Mapping[str, Any]) -> Table:
     def column(one: Mapping[str, Any]) -> dict[str, str]:
+        on_all = len(one["shells"]) == len(found["shells"])
         return {
-            "Shells": "all"
-            if len(one["shells"]) == len(found["shells"])
-            else ", ".join(one["shells"]),
+            "Shells": "all" if on_all else ", ".join(one["shells"]),
             "Demand, Gbit/s": amount(one["mean_generated_gbps"]),
             "Done when": one["done"],
             "Priority": amount(one["priority"]),
-            "Deadline": "none" if one["max_age_s"] is None else duration(one["max_age_s"]),
+            "Deadline": _deadline(one, found["slot_s"]),
             "Cycles a Gbit": f"{one['cycles_per_gbit']:.3g}",
             "Result ratio": f"{one['result_ratio']:g}" if one["done"] == "on-ground" else "–",
         }
@@ -111,4 +130,26 @@ def _workload_table(found: Mapping[str, Any]) -> Table:
     columns = {one["name"]: column(one) for one in found["workloads"]}
     labels = next(iter(columns.values()))
     rows = [[label, *(cells[label] for cells in columns.values())] for label in labels]
-    return Table("", ["Workload", *columns], rows)
+    return Table("", ["Workload", *columns], rows, _deadline_caption(found))
+
+
+def _deadline(workload: Mapping[str, Any], slot_s: float) -> str:
+    """The deadline that applies, which is `max_age_s` rounded down to whole slots."""
+    slots = workload["wait_slots"]
+    if slots is None:
+        return "none"
+    return f"{slots:,} {'slot' if slots == 1 else 'slots'} ({duration(slots * slot_s)})"
+
+
+def _deadline_caption(found: Mapping[str, Any]) -> str:
+    timed = [one for one in found["workloads"] if one["wait_slots"] is not None]
+    if not timed:
+        return ""
+    lines = ["A deadline counts the further slots after that in which data is captured."]
+    for one in timed:
+        if not math.isclose(one["wait_slots"] * found["slot_s"], one["max_age_s"]):
+            lines.append(
+                f"For '{shortened(one['name'])}', max_age_s = {one['max_age_s']:g} is rounded down "
+                "to whole slots."
+            )
+    return "\n".join(lines)

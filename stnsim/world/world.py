@@ -12,6 +12,7 @@ from stnsim.errors import InputError
 from stnsim.inputs.directory import Directory
 from stnsim.network.ground import GroundNetwork, per_station
 from stnsim.network.isl import IslNetwork
+from stnsim.network.long_slots import long_slot_notes
 from stnsim.network.terminals import Acquisition
 from stnsim.orbits.propagation import Fleet
 from stnsim.text.values import at
@@ -53,6 +54,7 @@ class World:
         self.notes += reach_notes(setup, self.fleet, self.layouts, track)
         self.notes += landless_notes(setup)
         self.notes += battery_notes(setup, self.fleet)
+        self.notes += long_slot_notes(scenario, setup.satellites, setup.shell, setup.stations)
 
     def frames(self) -> Iterator[Frame]:
         """Yield what really happens in each slot."""

@@ -89,7 +89,7 @@ def test_a_narrow_terminal_keeps_the_share_done_beside_each_latency(cli, monkeyp
 
 
 def test_check_help_and_discharge(cli):
-    assert first_column(cli("check wildfire").out, "Workload")["Deadline"] == "3.33 min"
+    assert first_column(cli("check wildfire").out, "Workload")["Deadline"] == "3 slots (3 min)"
     assert all("fifo" in cli(f"{name} --help").out for name in ("run", "compare", "solve"))
     assert "Deepest discharge" in cli("run imaging --set time.slots=2 --policy fifo").out
 

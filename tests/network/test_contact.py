@@ -22,6 +22,8 @@ RUN_S = 7200
 PLACE = wgs84.latlon(48, 13)
 PARTIAL = {"ground__partial_slots": True}
 
+pytestmark = pytest.mark.filterwarnings("ignore:slots of .* are long beside the passes")
+
 
 def after(seconds):
     return load.timescale(builtin=True).utc(2026, 1, 1, 12, 0, seconds)

@@ -1,5 +1,7 @@
 """Rise and set times, against Skyfield."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import FIXTURES, elements, forge, frames, scenario, site, tle, walker, write
@@ -20,6 +22,8 @@ RUN_S = 5400
 PLACE = wgs84.latlon(78, 15)
 TIMESCALE = load.timescale(builtin=True)
 PARTIAL = {"ground__partial_slots": True}
+
+pytestmark = pytest.mark.filterwarnings("ignore:slots of .* are long beside the passes")
 
 
 def after(seconds):
@@ -159,3 +163,31 @@ def test_a_replay_of_format_2_makes_up_no_windows():
     new = stnsim.replay(old, "greedy")
     assert new.read("world/digest").tolist() == old.read("world/digest").tolist()
     assert len(new.read("world/sgls/visible")) and not len(new.read("world/sgl_windows/link"))
+
+
+@pytest.mark.parametrize(
+    ("slot_s", "keys", "noted"),
+    [
+        (120, {}, True),
+        (94, {}, False),
+        (96, {}, True),
+        (120, {"ground__partial_slots": False}, False),
+    ],
+)
+def test_slots_that_are_long_beside_the_passes_get_a_note(slot_s, keys, noted):
+    """At 500 km a mask of 10° spans 28.1° of the equator, which takes 475 s at 0.0592°/s."""
+    shell = walker(1, 1, "walker-delta", altitude_km=500, inclination_deg=0)
+    keys = PARTIAL | {"shells": [shell], "ground__stations": [site(0, 1)], **keys}
+    settings = scenario(slots=1, time__slot_s=slot_s, **keys)
+    for notes in stnsim.check(settings)["notes"], stnsim.run(settings, policy="local").notes:
+        found = [note for note in notes if "long beside the passes" in note]
+        assert len(found) == noted
+        for note in found:
+            told = [float(number) for number in re.findall(r"\d+", note)]
+            assert told == approx([slot_s, 475, 475 / 5], rel=0.01)
+
+
+def test_a_geostationary_satellite_has_no_passes_to_note():
+    shell = {"kind": "geostationary", "longitudes_deg": [0]}
+    notes = stnsim.check(scenario(slots=1, time__slot_s=3600, shells=[shell], **PARTIAL))["notes"]
+    assert not any("passes" in note for note in notes)

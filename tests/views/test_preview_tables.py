@@ -28,3 +28,17 @@ def test_check_tells_the_contact_time_that_whole_slots_lose(slot_s):
     whole, partial = (sum(f.sgls.gbit.sum() for f in frames(**one)) for one in keys)
     lost = [stnsim.check(scenario(**one))["lost_contact_share"] for one in keys]
     assert lost == approx([1 - whole / partial, 0]) and lost[0] > 0.05
+
+
+@pytest.mark.parametrize(
+    ("line", "rule", "rounded"),
+    [
+        ("wildfire --set time.slot_s=120", "1 slot (2 min)", "max_age_s = 200 is rounded"),
+        ("wildfire --set time.slot_s=20", "10 slots (3.33 min)", None),
+        ("iridium --set buffer.max_age_s=179", "2 slots (2 min)", "max_age_s = 179 is rounded"),
+    ],
+)
+def test_check_shows_the_deadline_that_applies(cli, line, rule, rounded):
+    text = " ".join(cli(f"check {line} --set time.slots=2").out.split())
+    assert f"Deadline {rule}" in text
+    assert rounded in text if rounded else "rounded" not in text
