@@ -38,7 +38,7 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
     # Fairness is Jain's index of the share that each satellite had delivered.
     found["fairness"] = ratio(share.sum() ** 2, len(share) * (share**2).sum())
     found["decision_s"] = float(series["decision_s"].mean())
-    found["depth_of_discharge"] = _depth_of_discharge(run, group)
+    found["depth_of_discharge"] = run.deepest_discharge(policy)
     return found
 
 
@@ -70,16 +70,6 @@ def latencies(run: StoredRun, policy: str | None) -> dict[str, Histogram]:
     if len(workloads) == 1:
         return {workloads[0].name: histogram(run, group)}
     return {one.name: histogram(run, group, index) for index, one in enumerate(workloads)}
-
-
-def _depth_of_discharge(run: StoredRun, group: str) -> float:
-    """The deepest discharge of any battery at any time that the run looked at."""
-    if run.holds(f"{group}/depth_of_discharge"):
-        return float(run.read(f"{group}/depth_of_discharge").max())
-    if not run.holds(path := f"{group}/by_satellite/battery_wh"):
-        return math.nan
-    depth = run.setup.equipment.depth_of_discharge
-    return max(float(depth(charge_wh).max()) for (charge_wh,) in run.blocks(path))
 
 
 def gaps(objective: Floats, upper_bound: Floats) -> Metrics:

@@ -1,4 +1,8 @@
-"""Which satellites of a shell would link, sight allowing: rings in planes, rungs between them."""
+"""Choose which satellites of a shell are neighbours in a grid, before sight and range are tested.
+
+The satellites of each orbital plane form a ring. A rung is a link between two adjacent planes. In
+a star pattern the first and last planes fly opposite ways, and the gap between them is the seam.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -12,27 +16,40 @@ from stnsim.orbits.propagation import Track
 from stnsim.scenario.schema import PatternShell
 
 NO_PAIRS: Ints = np.empty((2, 0), np.int64)
+_PREFERRED_SPACINGS = 0.1
+"""A rung prefers a partner this far ahead. Planes staggered by half a spacing, as Iridium's are,
+would otherwise flip between the partner ahead and the one behind."""
 
 
 class Neighbours(NamedTuple):
+    """A grid's pairs: those of the rings, and the rungs."""
+
     in_plane: Ints
     cross_plane: Ints
 
 
 class Grid(Protocol):
+    """A rule that says which of a shell's satellites are neighbours."""
+
     terminals: int
-    """How many it may need on one satellite."""
+    """The most terminals that the grid needs on one satellite."""
 
     def neighbours(self, track: Track, rungs: Ints = NO_PAIRS) -> Neighbours:
-        """`rungs` are the last slot's cross-plane pairs, for a grid that keeps them."""
+        """This slot's neighbours. `rungs` are the last slot's, for a grid that keeps them."""
+
+
+def shorter_way(angle_rad: Floats) -> Floats:
+    """The same angles, between -π and π."""
+    return np.asarray((angle_rad + np.pi) % (2 * np.pi) - np.pi)
 
 
 def _terminals(planes: int, per_plane: int) -> int:
+    """A satellite has up to two neighbours in other planes, and up to two in its own."""
     return min(planes - 1, 2) + min(per_plane - 1, 2)
 
 
 class WalkerGrid:
-    """Neighbours never change, except across a seam."""
+    """The grid of a generated shell, whose neighbours never change except across a seam."""
 
     def __init__(self, shell: PatternShell, satellites: Ints, seam: bool) -> None:
         self.planes = planes = satellites.reshape(shell.planes, -1)
@@ -55,7 +72,10 @@ class WalkerGrid:
 
 
 class RecoveredGrid:
-    """Real planes are uneven and slide past each other, so neighbours are found in each slot."""
+    """The grid of a real shell whose planes were recovered from its elements.
+
+    Real planes are uneven and slide past each other, so neighbours are found anew in each slot.
+    """
 
     def __init__(self, planes: Planes, seam: bool) -> None:
         self.planes, self.seam = planes, seam
@@ -81,7 +101,7 @@ class _Placed(NamedTuple):
     phase_rad: Floats
 
     def mirrored(self) -> "_Placed":
-        """As seen from across the seam, where they fly the other way."""
+        """The plane as seen from across the seam, where its satellites fly the other way."""
         return self._replace(phase_rad=np.pi - self.phase_rad)
 
 
@@ -93,15 +113,15 @@ def _placed(track: Track, plane: Ints) -> _Placed:
 
 
 def _ring(satellites: Ints) -> Ints:
+    """Pair each satellite with the next. Fewer than three have no ring to close."""
     pairs = np.array([satellites, np.roll(satellites, -1)])
     return pairs if len(satellites) > 2 else pairs[:, :-1]
 
 
 def _rungs(west: _Placed, east: _Placed) -> Ints:
     """Pair two planes' satellites one to one, as near in phase as can be."""
-    # Planes staggered by half a spacing, as Iridium's are, would flip between the partner ahead
-    # and the one behind; a slight preference holds them steady.
-    preferred = 0.1 * 2 * np.pi / max(len(west.satellites), len(east.satellites), 1)
-    offset = east.phase_rad - west.phase_rad[:, None] - preferred
-    left, right = linear_sum_assignment(((offset + np.pi) % (2 * np.pi) - np.pi) ** 2)
+    satellites = max(len(west.satellites), len(east.satellites), 1)
+    preferred_rad = _PREFERRED_SPACINGS * 2 * np.pi / satellites
+    offset_rad = shorter_way(east.phase_rad - west.phase_rad[:, None] - preferred_rad)
+    left, right = linear_sum_assignment(offset_rad**2)
     return np.array([west.satellites[left], east.satellites[right]])

@@ -1,16 +1,22 @@
-"""Links outside a grid that are kept for as long as they hold."""
+"""Make links outside any grid, and keep each for as long as it stays in sight and in range.
+
+Free terminals join the satellites that are most alike in place and velocity, as those stay
+together longest.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from stnsim.arrays import Floats, Ints
 from stnsim.network.grids import NO_PAIRS
-from stnsim.network.matching import first_come
+from stnsim.network.matching import METRE_DECIMALS, take
 from stnsim.network.terminals import Terminals, pair_keys
 from stnsim.orbits.propagation import Track
 
 _CANDIDATES = 32
+"""Each satellite considers only so many partners, which keeps a large fleet's search linear."""
 _LOOK_AHEAD_S = 120.0
+"""Pairs are judged this far ahead, so that one that closes goes before one about to part."""
 _SPEED_WEIGHT_S = 2000.0
 """A pair that differs by 1 km/s ranks as one 2,000 km further apart."""
 
@@ -28,29 +34,25 @@ class HeldLinks:
         free -= np.bincount(self.pairs.ravel(), minlength=len(free))
 
     def add(self, track: Track, free: Floats, existing: Ints) -> Ints:
-        """New links on `free` terminals, those most alike in place and velocity first."""
+        """Make and return new links on `free` terminals, other than the `existing` pairs."""
         one, other = (side[free[side] > 0] for side in self.sides)
         if not len(one) or not len(other):
             return NO_PAIRS
-        # Judged a little ahead, so that a pair that closes is preferred to one about to part.
         ahead_km = track.inertial_km[:, 0] + _LOOK_AHEAD_S * track.velocity_km_s
         state = np.vstack([ahead_km, _SPEED_WEIGHT_S * track.velocity_km_s]).T
-        near = np.hstack([_likest(state, one, other), _likest(state, other, one)])
+        near = np.hstack([_most_alike(state, one, other), _most_alike(state, other, one)])
         keys, first = np.unique(pair_keys(near), return_index=True)
         pairs = near[:, first[~np.isin(keys, pair_keys(existing))]]
-        pairs = pairs[
-            :, (pairs[0] != pairs[1]) & np.isfinite(self.terminals.range_km(track, pairs))
-        ]
-        # To the metre, so that rounding does not choose among the equals of a Walker shell.
-        unlike_km = np.linalg.norm(state[pairs[0]] - state[pairs[1]], axis=1).round(3)
-        pairs = pairs[:, np.argsort(unlike_km, kind="stable")]
-        new = pairs[:, first_come(pairs, free)]
-        free -= np.bincount(new.ravel(), minlength=len(free))
+        in_reach = np.isfinite(self.terminals.range_km(track, pairs))
+        pairs = pairs[:, in_reach & (pairs[0] != pairs[1])]
+        unlike_km = np.linalg.norm(state[pairs[0]] - state[pairs[1]], axis=1)
+        new = take(pairs[:, np.argsort(unlike_km.round(METRE_DECIMALS), kind="stable")], free)
         self.pairs = np.hstack([self.pairs, new])
         return new
 
 
-def _likest(state: Floats, own: Ints, others: Ints) -> Ints:
+def _most_alike(state: Floats, own: Ints, others: Ints) -> Ints:
+    """Pair each satellite of `own` with those of `others` whose states are nearest to its own."""
     count = min(_CANDIDATES, len(others))
-    near = KDTree(state[others]).query(state[own], range(1, count + 1))[1]
+    _, near = KDTree(state[others]).query(state[own], range(1, count + 1))
     return np.array([np.repeat(own, count), others[near.ravel()]])

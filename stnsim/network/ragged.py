@@ -1,11 +1,16 @@
-"""A grid for shells whose planes are many, unevenly spaced and unevenly filled."""
+"""Make a grid for a shell whose planes are many, unevenly spaced and unevenly filled.
+
+Such planes cannot be matched satellite by satellite. Each satellite links to the one ahead and the
+one behind in its plane, and has rungs to nearby satellites of other planes, which it keeps while
+they stay close. `angles` are three rows by satellite: the node, the phase and the inclination.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from stnsim.arrays import Floats, Ints
-from stnsim.network.grids import NO_PAIRS, Neighbours
-from stnsim.network.matching import first_come
+from stnsim.network.grids import NO_PAIRS, Neighbours, shorter_way
+from stnsim.network.matching import first_come, take
 from stnsim.network.terminals import pair_keys
 from stnsim.orbits.planes import angles_rad
 from stnsim.orbits.propagation import Track
@@ -13,15 +18,15 @@ from stnsim.orbits.propagation import Track
 APART_DEG = 22.0
 """How far partners may part round an orbit: in a low orbit, 2,600 km and just under 3 km/s."""
 _NEW_APART_DEG = 20.0
-"""Less, so that a new rung is not about to break."""
+"""A new rung must be closer than an old one, so that it is not about to break."""
 _CANDIDATES = 32
+"""Each satellite considers only so many partners, which keeps a large shell's search linear."""
+_RANKED_DECIMALS = 6
+"""Degrees are ranked to this many decimals, so that rounding cannot choose among equals."""
 
 
 class RaggedGrid:
-    """Links go fore, aft, east and west; a terminal left over takes one more rung.
-
-    A rung is kept while it holds.
-    """
+    """A grid whose links go fore, aft, east and west. A spare terminal takes one more rung."""
 
     terminals = 4
 
@@ -37,18 +42,21 @@ class RaggedGrid:
         if not len(satellites):
             return Neighbours(NO_PAIRS, NO_PAIRS)
         angles = angles_rad(track, satellites)
+        # From here on, pairs hold places in `satellites`.
         rings = _rings(plane, angles[1])
-        kept = np.searchsorted(satellites, rungs[:, np.isin(rungs, satellites).all(axis=0)])
+        still_flying = np.isin(rungs, satellites).all(axis=0)
+        kept = np.searchsorted(satellites, rungs[:, still_flying])
         rings, kept = (p[:, _apart_deg(angles, p) < APART_DEG] for p in (rings, kept))
         # A ring that closes again takes its terminal back from the newest rung.
         free = self.terminals - np.bincount(rings.ravel(), minlength=len(plane)).astype(float)
-        kept = _take(kept, free)
+        kept = take(kept, free)
         near = _candidates(angles, plane, np.flatnonzero(free > 0))
         new = _new_rungs(near[:, ~np.isin(pair_keys(near), pair_keys(kept))], kept, free)
         return Neighbours(satellites[rings], satellites[np.hstack([kept, new])])
 
 
 def _rings(plane: Ints, phase_rad: Floats) -> Ints:
+    """Pair each satellite with the next one round its plane."""
     order = np.lexsort((phase_rad, plane))
     first = np.flatnonzero(np.diff(plane[order], prepend=-1))
     last = np.append(first[1:], len(order)) - 1
@@ -59,7 +67,8 @@ def _rings(plane: Ints, phase_rad: Floats) -> Ints:
 
 
 def _ahead(angle_rad: Floats, pairs: Ints) -> Floats:
-    return np.asarray((angle_rad[pairs[1]] - angle_rad[pairs[0]] + np.pi) % (2 * np.pi) - np.pi)
+    """The angle by which each pair's second satellite leads its first."""
+    return shorter_way(angle_rad[pairs[1]] - angle_rad[pairs[0]])
 
 
 def _apart_deg(angles: Floats, pairs: Ints) -> Floats:
@@ -69,31 +78,28 @@ def _apart_deg(angles: Floats, pairs: Ints) -> Floats:
     return np.asarray(np.degrees(np.hypot(phase + node * np.cos(tilt), node * np.sin(tilt))))
 
 
-def _take(pairs: Ints, free: Floats) -> Ints:
-    """In order, as many as `free` allows, which they then use up."""
-    taken = pairs[:, first_come(pairs, free)]
-    free -= np.bincount(taken.ravel(), minlength=len(free))
-    return taken
-
-
 def _candidates(angles: Floats, plane: Ints, among: Ints) -> Ints:
-    """Pairs from west to east, the closest first."""
+    """The possible new rungs `among` some satellites, from west to east and closest first."""
     if len(among) < 2:
         return NO_PAIRS
     node, phase, _ = angles[:, among]
     points = np.column_stack([np.cos(node), np.sin(node), np.cos(phase), np.sin(phase)])
-    near = KDTree(points).query(points, min(_CANDIDATES, len(among)))[1]
+    _, near = KDTree(points).query(points, min(_CANDIDATES, len(among)))
     pairs = np.array([np.repeat(among, near.shape[1]), among[near.ravel()]])
     pairs = pairs[:, (plane[pairs[0]] != plane[pairs[1]]) & (_ahead(angles[0], pairs) > 0)]
-    apart_deg = _apart_deg(angles, pairs).round(6)
+    apart_deg = _apart_deg(angles, pairs).round(_RANKED_DECIMALS)
     order = np.argsort(apart_deg, kind="stable")[: np.count_nonzero(apart_deg < _NEW_APART_DEG)]
     return pairs.take(order, axis=1)
 
 
 def _new_rungs(near: Ints, kept: Ints, free: Floats) -> Ints:
-    """One eastwards and one westwards first: the closest alone would make islands."""
+    """Choose rungs from `near`, first one to the east and one to the west of each satellite.
+
+    Taking only the closest would break the shell into islands.
+    """
+    # Each satellite stands for two nodes with one place each: its east side and its west side.
     sides = np.array([[0], [len(free)]])
     open_sides = np.ones(2 * len(free))
     open_sides[kept + sides] = 0
     first = first_come(near + sides, open_sides)
-    return np.hstack([_take(near[:, first], free), _take(near[:, ~first], free)])
+    return np.hstack([take(near[:, first], free), take(near[:, ~first], free)])

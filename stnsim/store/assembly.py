@@ -1,4 +1,8 @@
-"""Join checkpoints into one ordinary HDF5 file, with the dimensions that xarray needs."""
+"""Join a run's checkpoints into one ordinary HDF5 file.
+
+The checkpoints are read one at a time and appended to growing datasets, so memory stays flat. Each
+dataset then gets its checksum, its units, and the named dimensions that xarray needs.
+"""
 
 import hashlib
 import math
@@ -17,6 +21,7 @@ from stnsim.store.disk import CHUNK_BYTES
 from stnsim.store.layout import ENTRY, Record, Variable, sibling
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+"""By this exact text, netCDF readers know a dimension that has no values of its own."""
 _BATCH_BYTES = 30_000
 """Smaller blocks are joined first, as each write costs as much as packing so many bytes."""
 _MOST_CHUNK_SLOTS = 512
@@ -28,6 +33,7 @@ _INPUT_DIMS = {
     "trace": ENTRY,
     "masks": ENTRY,
 }
+"""The dimension of the datasets in each group of inputs."""
 _INPUT_UNITS = {
     "deg": "degree",
     "m": "m",
@@ -37,6 +43,7 @@ _INPUT_UNITS = {
     "days": "d",
     "day": "1/d",
 }
+"""The units of an input, by the last word of its name."""
 
 
 def assemble(
@@ -67,10 +74,9 @@ def assemble(
     names = [workload.name for workload in setup.scenario.all_workloads]
     write_once("workload", Variable(("workload",), "1", "O"), np.array(names, object))
     for path, array in inputs.items():
-        units = _INPUT_UNITS.get(path.rpartition("_")[2].rpartition("/")[2], "1")
-        write_once(
-            path, Variable((_INPUT_DIMS[path.split("/")[1]],), units, array.dtype.str), array
-        )
+        _, group, name = path.split("/")
+        units = _INPUT_UNITS.get(name.split("_")[-1], "1")
+        write_once(path, Variable((_INPUT_DIMS[group],), units, array.dtype.str), array)
 
     def append(slots: Record) -> None:
         first = columns["time"].size
@@ -108,8 +114,12 @@ class _Column:
         sizes: dict[str, int],
         whole: Array | None = None,
     ) -> None:
-        self.variable, self.size, self.total = variable, 0, 0
-        self.checksum, self.counts = hashlib.sha256(), path.endswith("/count")
+        """With `whole` the dataset is written at once. Otherwise it grows by `append`."""
+        self.variable, self.size = variable, 0
+        self.checksum = hashlib.sha256()
+        self._holds_counts = path.endswith("/count")
+        self.total = 0
+        """The sum of a list's counts so far, which is the offset of its next slot."""
         self._unwritten: list[Array] = []
         self._unwritten_bytes = 0
         dtype = np.dtype(variable.dtype)
@@ -120,15 +130,14 @@ class _Column:
             return
         row = [sizes[name] for name in variable.dims[1:]]
         rows = CHUNK_BYTES // (dtype.itemsize * math.prod(row))
+        if variable.dims != (ENTRY,):
+            rows = min(rows, _MOST_CHUNK_SLOTS)
         self.dataset = file.create_dataset(
             path,
             (0, *row),
             stored,
             maxshape=(None, *row),
-            chunks=(
-                max(1, rows if variable.dims == (ENTRY,) else min(rows, _MOST_CHUNK_SLOTS)),
-                *row,
-            ),
+            chunks=(max(1, rows), *row),
             compression="gzip",
             compression_opts=1,
             shuffle=True,
@@ -140,7 +149,8 @@ class _Column:
         self._unwritten_bytes += rows.nbytes
         self.checksum.update(layout.content(rows))
         self.size += len(rows)
-        self.total += int(rows.sum()) if self.counts else 0
+        if self._holds_counts:
+            self.total += int(rows.sum())
         if self._unwritten_bytes > _BATCH_BYTES:
             self.flush()
 
@@ -153,6 +163,7 @@ class _Column:
 
 
 def _label(file: Any, columns: dict[str, _Column], sizes: dict[str, int]) -> None:
+    """Give each dataset its checksum and units, and attach its dimensions as HDF5 scales."""
     scales = {name: columns[name].dataset for name in ("time", *sizes)}
     for name, scale in scales.items():
         scale.make_scale(name)
@@ -161,7 +172,9 @@ def _label(file: Any, columns: dict[str, _Column], sizes: dict[str, int]) -> Non
         dataset.attrs["checksum"] = column.checksum.hexdigest()
         if column.variable.dtype not in ("O", "|O"):
             dataset.attrs["units"] = column.variable.units
-        for axis, name in enumerate(() if path in scales else column.variable.dims):
+        if path in scales:
+            continue
+        for axis, name in enumerate(column.variable.dims):
             key = sibling(path, ENTRY) if name == ENTRY else name
             if key not in scales:  # Never written, so it takes no room.
                 scales[key] = file.create_dataset(key, dataset.shape, "f4")

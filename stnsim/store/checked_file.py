@@ -1,4 +1,7 @@
-"""A run's datasets, checked as they are read. Nothing in the file is ever executed."""
+"""Read a run's datasets, and check them against their shapes and checksums on the way.
+
+Any damage becomes one clear error that names the file. Nothing in a file is ever executed.
+"""
 
 import copy
 import io
@@ -42,6 +45,7 @@ _CHECKED_BYTES = 8_000_000
 
 @contextmanager
 def damage_reported(path: Path, advice: str = "") -> Iterator[None]:
+    """Turn whatever a damaged file raises in the block into an error for the user."""
     try:
         yield
     except InputError:
@@ -100,7 +104,7 @@ class CheckedFile:
         return self.slots == self.scenario.time.slots
 
     def caveats(self) -> list[str]:
-        """Why this may not be the run that its reader expects."""
+        """The reasons, if any, why this may not be the run that its reader expects."""
         if not self.complete:
             return [
                 f"{self.path} is unfinished: {self.slots:,} of {self.scenario.time.slots:,} slots "
@@ -133,6 +137,7 @@ class CheckedFile:
         return max(1, min(_MOST_BLOCK_SLOTS, _BLOCK_SATELLITE_SLOTS // len(self.satellites)))
 
     def holds(self, path: str) -> bool:
+        """Whether the file's format and scenario give it this dataset."""
         return path in self._variables
 
     def records(self, group: str, slots: range) -> Iterator[Record]:
@@ -146,14 +151,14 @@ class CheckedFile:
             yield {name: values.copy() for name, values in records[row].items()}
 
     def blocks(self, *paths: str) -> Iterator[list[Array]]:
-        """Datasets of one length, side by side, a block at a time."""
+        """Yield datasets of one length side by side, a block of rows at a time."""
         with self._open() as file:
             columns = [self._dataset(file, path) for path in paths]
             for first in range(0, len(columns[0]), _BLOCK_ROWS):
                 yield [column[first : first + _BLOCK_ROWS] for column in columns]
 
     def altered(self) -> list[str]:
-        """Whatever no longer matches the checksum stored with it."""
+        """The names of whatever does not match the checksum stored with it."""
         with self.unchecked()._open() as file:
             return checksums.altered(file)
 
@@ -171,6 +176,7 @@ class CheckedFile:
                 raise ValueError(f"/{path} has the shape {dataset.shape}")
 
     def _current_stamp(self) -> object:
+        """A value that changes if the file is replaced or written to."""
         if isinstance(self._source, io.BytesIO):
             return None
         status = self._source.stat()  # An inode's number alone is soon given to another file.
@@ -217,7 +223,8 @@ class CheckedFile:
     def _block(self, group: str, block: int) -> list[Record]:
         """A block's records. Recent blocks are kept, as callers often ask for the next slot."""
         records = self._blocks.pop((group, block), None) or self._read_block(group, block)
-        self._blocks[group, block] = records
+        self._blocks[group, block] = records  # Put back last, so the oldest block comes first.
+        # A group keeps only its latest block, and only the latest groups keep one.
         for key in list(self._blocks):
             if key[0] == group and key[1] != block:
                 self._blocks.pop(key, None)

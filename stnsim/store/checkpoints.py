@@ -18,11 +18,15 @@ from stnsim.store.record_file import BrokenFile, checksum, read_checked, read_re
 
 
 def end_slot_of(part: Path) -> int:
+    """The first slot that comes after a part, which its name tells."""
     return int(part.stem.removeprefix("until-"))
 
 
 class Checkpoints:
-    """The head holds the header. Each part holds some slots, and the state after the last."""
+    """The folder of an unfinished run.
+
+    Its head holds the run's header. Each part holds some slots, and the state after the last.
+    """
 
     def __init__(self, run_path: Path) -> None:
         self.folder = run_path.with_name(run_path.name + ".partial")
@@ -72,6 +76,7 @@ class Checkpoints:
         return records[name]
 
     def read_slots(self, part: Path, first_slot: int) -> Record:
+        """A part's slots, which must follow on from `first_slot` without a gap."""
         slots = self.read(part, "slots")
         if first_slot + len(slots["world/digest"]) != end_slot_of(part):
             raise BrokenFile(f"the checkpoint before {part} is missing")

@@ -1,4 +1,7 @@
-"""Hold a run file against the checksums stored in it."""
+"""Check a run's file against the checksums that are stored in it.
+
+The file's attributes have one checksum together, and each dataset has one of its own bytes.
+"""
 
 import hashlib
 import math
@@ -15,7 +18,7 @@ _BLOCK_VALUES = 100_000
 
 
 def altered(file: Any) -> list[str]:
-    """Whatever in the open file no longer matches its checksum."""
+    """The names of whatever in the open file does not match its checksum."""
     found = []
     if file.attrs.get("checksum") != layout.attributes_checksum(file.attrs):
         found.append("the file's attributes")
@@ -26,8 +29,8 @@ def altered(file: Any) -> list[str]:
 
 
 def intact(dataset: Any, values: Array | None = None) -> bool:
-    """`values` is all of the dataset, if that has been read already."""
-    if dataset.name.endswith(f"/{layout.ENTRY}"):
+    """Whether a dataset matches its checksum. `values` is all of it, if that has been read."""
+    if dataset.name.endswith(f"/{layout.ENTRY}"):  # A list's dimension has no values.
         return True
     return bool(dataset.attrs.get("checksum") == _checksum(dataset if values is None else values))
 

@@ -53,6 +53,7 @@ class Header(NamedTuple):
         return variables(self.setup.scenario, list(self.policies), version, self.proving)
 
     def differences(self, other: "Header") -> list[str]:
+        """Name whatever keeps another run from being a continuation of this one."""
         found = self.setup.scenario.differences(other.setup.scenario)
         if not found and self.setup.inputs_digest() != other.setup.inputs_digest():
             found.append("the content of an input file")
@@ -83,6 +84,7 @@ def header_attributes(header: Header) -> dict[str, Any]:
 
 
 def encode_inputs(setup: Setup) -> Record:
+    """The satellites, stations and trace as columns, so that a run needs no input file again."""
     satellites = dict(zip(Elements._fields, zip(*setup.satellites, strict=True), strict=True))
     stations = {
         key: [np.nan if (value := getattr(one, key)) is None else value for one in setup.stations]
@@ -140,6 +142,7 @@ def _decode_station(row: Mapping[str, Any]) -> Station:
 
 
 def encode_frame(frame: Frame) -> dict[str, Any]:
+    """A frame's arrays and totals, with a digest by which two runs' worlds can be compared."""
     record = {name: getattr(frame, name) for name in _FRAME_ARRAYS}
     record |= _encode_links("isl", frame.isls) | _encode_links("sgl", frame.sgls)
     if len(frame.captured_gbit) > 1:  # With one workload, `generated_gbit` says it all.
@@ -283,6 +286,7 @@ def _with_purpose(moves: Routes, columns: Record) -> Routes:
 
 
 def encode_prices(prices: RunPrices) -> Floats:
+    """One slot's prices in the whole run's bound, as one vector."""
     return np.concatenate([prices.resources, prices.store, prices.deadline.ravel()])
 
 

@@ -1,4 +1,4 @@
-"""Writing that survives a kill, Ctrl-C or a full disk.
+"""Write files in a way that survives a kill, Ctrl-C or a full disk.
 
 HDF5 survives none of them: a file it is writing can lose rows it has already flushed, and after a
 failed write it crashes the process on exit. So it only ever writes files that nothing depends on
@@ -25,7 +25,7 @@ CHUNK_BYTES = 1 << 16
 
 
 class _Forgiving(io.FileIO):
-    """After a write fails, keeps further writes in memory so that HDF5 can close in peace."""
+    """A file that keeps its writes in memory once one has failed, so that HDF5 can close it."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, "w+")

@@ -28,6 +28,7 @@ class DiskCache:
         return self._path(name).exists()
 
     def put(self, name: str, record: Mapping[str, Any]) -> None:
+        """Write a record, in place of any that has this name."""
         groups: dict[str, Record] = defaultdict(dict)
         for path, array in record.items():
             groups[path.partition("/")[0]][path] = np.asarray(array)

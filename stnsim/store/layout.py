@@ -33,6 +33,8 @@ ENTRY = "entry"
 
 
 class Variable(NamedTuple):
+    """A dataset's dimensions, units and NumPy type."""
+
     dims: tuple[str, ...]
     units: str
     dtype: str = "f8"
@@ -51,6 +53,7 @@ def _by_workload(*more_dims: str) -> Variable:
 
 
 def _list(group: str, **columns: tuple[str, str]) -> dict[str, Variable]:
+    """The datasets of a list that varies by slot. Each column is given as its units and type."""
     entries = {f"{group}/{name}": Variable((ENTRY,), *kind) for name, kind in columns.items()}
     return {
         f"{group}/offset": _by_slot("1", "i8"),
@@ -196,14 +199,16 @@ CLOSING = {
     "whole_run/delivered_gbit": Variable(("satellite",), "Gbit"),
     "whole_run/upper_bound": Variable((), "Gbit"),
 }
-"""What a policy has once, rather than in every slot."""
+"""A policy has these datasets once, rather than in every slot."""
 
 
 def under(group: str, items: Mapping[str, Any]) -> dict[str, Any]:
+    """The items, with their paths moved into a group."""
     return {f"{group}/{path}": item for path, item in items.items()}
 
 
 def within(group: str, items: Mapping[str, Any]) -> dict[str, Any]:
+    """The items that lie in a group, by their paths within it."""
     prefix = f"{group}/"
     return {path[len(prefix) :]: item for path, item in items.items() if path.startswith(prefix)}
 
@@ -214,7 +219,7 @@ def variables(
     version: int = FORMAT_VERSION,
     proving: Collection[str] = (),
 ) -> dict[str, Variable]:
-    """Everything that grows slot by slot."""
+    """Every dataset of a run that grows slot by slot, by its path."""
     found = under("world", world_variables(scenario, version))
     for name in policies:
         found |= under(f"policies/{name}", policy_variables(scenario, version))
@@ -229,6 +234,7 @@ def place(path: str) -> str:
 
 
 def sibling(path: str, name: str) -> str:
+    """The path of another dataset in the same group."""
     return f"{path.rpartition('/')[0]}/{name}"
 
 

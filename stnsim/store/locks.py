@@ -1,4 +1,7 @@
-"""One writer at a time, and reading what others hold, also where files cannot be locked."""
+"""Let only one process write a run at a time, and say so if another program holds a file.
+
+Some network file systems have no locks. Runs can still be written and read there.
+"""
 
 import errno
 import io
@@ -15,7 +18,10 @@ from filelock import FileLock, Timeout
 from stnsim.errors import InputError
 
 LOCK_NAME = "lock"
-_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524)  # 524: on NFS.
+_ENOTSUPP = 524
+"""Linux gives this error on NFS, and Python has no name for it."""
+_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, _ENOTSUPP)
+"""The errors by which a file system says that it has no locks."""
 
 
 def open_hdf5(source: Path | io.BytesIO, **options: Any) -> Any:

@@ -1,4 +1,7 @@
-"""What a stored run's datasets mean: timelines, frames, problems and plans."""
+"""Give a stored run's datasets their meaning, as timelines, frames, problems and plans.
+
+Whatever an older format or a simpler run leaves out is filled in, so callers see one form.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -51,6 +54,16 @@ class StoredRun(CheckedFile):
         found = {"generated_gbit": self.read("world/by_workload/generated_gbit")}
         return found | {k: self.read(f"{self.group(policy)}/by_workload/{k}") for k in names}
 
+    def deepest_discharge(self, policy: str | None) -> float:
+        """The deepest discharge of any battery at any time that the run looked at, or else NaN."""
+        group = self.group(policy)
+        if self.holds(path := f"{group}/depth_of_discharge"):
+            return float(self.read(path).max())
+        if self.holds(path := f"{group}/by_satellite/battery_wh"):  # Format 1 has only the charge.
+            depth = self.setup.equipment.depth_of_discharge
+            return max(float(depth(charge_wh).max()) for (charge_wh,) in self.blocks(path))
+        return np.nan
+
     def run_bound(self, policy: str | None) -> float:
         """The bound on any policy's total objective that this policy proved, or else NaN."""
         return float(self.read(f"{self.group(policy)}/whole_run/upper_bound"))
@@ -88,6 +101,7 @@ class StoredRun(CheckedFile):
         return next(self.steps(policy, range(slot, slot + 1)))
 
     def frames(self, slots: range | None = None) -> Iterator[Frame]:
+        """Yield the world in these slots, or in all."""
         self.require_full()
         slots = slots or range(self.slots)
         for slot, record in zip(slots, self.records("world", slots), strict=True):
@@ -96,6 +110,7 @@ class StoredRun(CheckedFile):
             yield frame
 
     def steps(self, policy: str | None, slots: range | None = None) -> Iterator[Step]:
+        """Yield a policy's steps. Each problem is rebuilt from what the slot before left behind."""
         self.require_full()
         slots, group = slots or range(self.slots), self.group(policy)
         before: dict[str, Any] = {"battery_wh": self.setup.equipment.initial_wh}
@@ -117,6 +132,7 @@ class StoredRun(CheckedFile):
         return by_satellite["backlog_gbit"][None] if "backlog_gbit" in by_satellite else None
 
     def require_full(self) -> None:
+        """Refuse a file that holds only a summary."""
         if self.scenario.output.level != "full":
             raise InputError(
                 f"{self.path} holds only a summary, with no positions, links or routes; "

@@ -1,4 +1,8 @@
-"""Record a run as it goes, so that no more than a few seconds of work can be lost."""
+"""Record a run as it goes, so that no more than a few seconds of work can be lost.
+
+Slots gather in memory and are saved in checkpoints, from which a run can be resumed. Only when the
+run has ended are the checkpoints joined into its file.
+"""
 
 import json
 import time
@@ -27,9 +31,11 @@ CHECKPOINT_S = 2.0
 CHECKPOINT_BYTES = 3_000_000
 """A checkpoint is also due once this much is pending, which bounds the memory."""
 _LATE_PART_FACTOR = 1.2
-"""Allows for the part of a record that comes later, which is mostly duals."""
+"""This allows for the part of a record that comes later, which is mostly duals."""
 _ARRAY_OVERHEAD_BYTES = 150
-"""What an array takes in memory besides its values."""
+"""An array takes this much memory besides its values."""
+_MOST_STATE_SHARE = 0.5
+"""The state should take no more than this share of the bytes that make a checkpoint due."""
 
 
 class Recorder:
@@ -78,14 +84,17 @@ class Recorder:
 
     def _checkpoint_if_due(self) -> None:
         # Long queues make a large state. Writing it less often keeps its share of the time fixed.
-        patience = max(1.0, 2 * self._state_bytes / CHECKPOINT_BYTES)
+        patience = max(1.0, self._state_bytes / (_MOST_STATE_SHARE * CHECKPOINT_BYTES))
         overdue = time.monotonic() > self._saved_at + patience * CHECKPOINT_S
         if overdue or self._pending_bytes > patience * CHECKPOINT_BYTES:
             self._checkpoint()
 
     def add(self, record: Record, state: Callable[[], Record], rest: Callable[[], Record]) -> None:
-        """Call within `closing_slot`. `state` is called only if a checkpoint ends at this slot, and
-        `rest` for the part of the record that other processes may still be working on."""
+        """Add a slot's record, from within `closing_slot`.
+
+        `state` is called only if a checkpoint ends at this slot. `rest` is called when the slot is
+        saved, for the part of the record that other processes may still be working on.
+        """
         arrays = self._arrays(record)
         self._pending.append((arrays, rest))
         self._pending_bytes += sum(
@@ -128,6 +137,7 @@ class Recorder:
 
     @contextmanager
     def saving_on_failure(self) -> Iterator[None]:
+        """Try to save the pending slots if the block raises, so a resume need not redo them."""
         try:
             yield
         except BaseException:
@@ -146,6 +156,7 @@ class Recorder:
             ) from error
 
     def _begin(self, resume: bool, force: bool) -> None:
+        """Resume the run or start it anew, unless that would destroy work unasked."""
         checkpoints, saved = self.checkpoints, self.checkpoints.saved_slots()
         if resume and checkpoints.hold_work():
             with damage_reported(checkpoints.head, "; start again with --force"):
@@ -195,6 +206,7 @@ class Recorder:
                 _note(f"a file in {folder} is missing or damaged, so that planning is redone")
 
     def _record_versions(self, attributes: dict[str, Any], inputs: Record) -> None:
+        """Note, for the user and in the run's header, any library that has changed."""
         versions, changes = json.loads(attributes["versions"]), []
         for name, now in codec.library_versions().items():
             before = versions.get(name, now)
@@ -239,7 +251,7 @@ def _note(message: str) -> None:
 
 @contextmanager
 def recording(path: Path, header: codec.Header, resume: bool, force: bool) -> Iterator[Recorder]:
-    """The file at `path` is replaced only when the block ends well; until then it is untouched."""
+    """A recorder for the run. The file at `path` is untouched until the block has ended well."""
     with _sole_writer(path):
         recorder = Recorder(path, header)
         recorder._begin(resume, force)
@@ -251,6 +263,7 @@ def recording(path: Path, header: codec.Header, resume: bool, force: bool) -> It
 
 @contextmanager
 def _sole_writer(path: Path) -> Iterator[None]:
+    """Lock the run's folder of checkpoints for the block, and remove it if it ends up empty."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name the run's file, as in {path / 'run.h5'}")
