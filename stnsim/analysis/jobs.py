@@ -72,7 +72,7 @@ def on_this_machine(jobs: Sequence[Job], cores: int | None = None) -> Outcomes:
             yield jobs[index], error
 
 
-def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
+def on_cluster(jobs: Sequence[Job], scheduler: str, cores: int | None = None) -> Outcomes:
     """Carry out the runs on a Dask cluster.
 
     Inputs and policy files are sent out and run files are sent back, so no disk need be shared.
@@ -83,7 +83,8 @@ def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
         if (path := file_of(spec))
     }
     calls = [(job.setup, job.policies, sources) for job in jobs]
-    with WorkerPool(scheduler=scheduler) as pool:
+    # If the cluster fails, `cores` local workers take over, with a fresh one for each run.
+    with WorkerPool(cores, scheduler, reuse=lambda _: False) as pool:
         for index, result in pool.map_unordered(_attempt_remotely, calls):
             try:
                 content, error = result()

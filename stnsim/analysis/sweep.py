@@ -28,9 +28,9 @@ from stnsim.model.problem import Workload
 from stnsim.policies.plugins import PolicySpec, name_of, users_policy
 from stnsim.policies.registry import BUILT_IN, is_built_in
 from stnsim.scenario.loading import Source, load_scenario
-from stnsim.store.codec import library_versions
 from stnsim.store.layout import FORMAT_VERSION
 from stnsim.store.reader import StoredRun
+from stnsim.versions import library_versions
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
 

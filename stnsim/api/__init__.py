@@ -1,4 +1,7 @@
-"""The public names. Each function accepts paths as well as objects, and mirrors a command."""
+"""This package gathers the public names, which `stnsim` imports when one is first used.
+
+Most functions mirror a command. They accept paths as well as objects, and print nothing.
+"""
 
 from stnsim.analysis.run import Run as Run
 from stnsim.analysis.run import open_run as open_run

@@ -1,4 +1,4 @@
-"""What the public functions accept, turned into what the packages below take."""
+"""This module turns what the public functions accept into what the packages below take."""
 
 import os
 import warnings
@@ -11,6 +11,7 @@ from stnsim.errors import InputError
 from stnsim.policies.plugins import PolicySpec
 from stnsim.policies.registry import named
 from stnsim.scenario.loading import Source, load_scenario
+from stnsim.store.outputs import check_output
 from stnsim.store.reader import StoredRun
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -20,6 +21,7 @@ Policies = PolicySpec | Iterable[PolicySpec] | Mapping[str, PolicySpec]
 
 
 def world_of(scenario: Source, tell: bool = True) -> World:
+    """Build a scenario's world. With `tell`, its notes become warnings."""
     world = World(prepare(load_scenario(scenario)))
     for note in world.notes if tell else ():
         warnings.warn(note, stacklevel=3)
@@ -35,13 +37,16 @@ def destination_of(output: File | None, resume: bool, force: bool) -> Destinatio
 
 
 def policies_of(policies: Policies) -> dict[str, PolicySpec]:
+    """Return the policies by name. One string may list several, between commas."""
     if isinstance(policies, str):
         return named([name.strip() for name in policies.split(",")])
     return named(policies if isinstance(policies, Iterable) else [policies])
 
 
 def require_free(output: File, force: bool) -> None:
+    """Refuse a scenario's file that cannot be written, or that exists unless `force` is set."""
     if os.path.isdir(output):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
         raise InputError(f"{output} is a folder; name a file")
     if os.path.lexists(output) and not force:
         raise InputError(f"{output} exists; choose another name, or use --force to replace it")
+    check_output(Path(output), "TOML")

@@ -1,4 +1,4 @@
-"""These public functions start from a result."""
+"""This module holds the public functions that check, draw or export a result."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from stnsim.analysis.verify import verify_run
 from stnsim.api.arguments import File, stored_run
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError, suggestion
+from stnsim.store.outputs import check_output
 from stnsim.store.reader import StoredRun
 from stnsim.upgrades.result import Design
 from stnsim.views.exports import export_run
@@ -25,21 +26,21 @@ FIGURES = ("layers", "policies", "latency", "map", "contacts", "sweep")
 
 
 def verify(run: Run | File) -> str:
-    """Re-check a stored run. Returns what was checked, or raises `RunError`."""
+    """Re-check a stored run, and return what was checked. A fault raises `RunError`."""
     return verify_run(stored_run(run))
 
 
 class Bottlenecks(list[dict[str, Any]]):
-    """Made by `bottlenecks`."""
+    """The rows that `bottlenecks` returns, one for each resource that limited a run."""
 
     caveat: str
-    """How far the worths can be trusted."""
+    """This text says how far the worths can be trusted."""
 
 
 def bottlenecks(
     run: Run | File, policy: str | None = None, *, top: int = 5, progress: Progress | None = None
 ) -> Bottlenecks:
-    """The `top` resources of each kind that limited a run, the most valuable first."""
+    """Return the `top` resources of each kind that limited a run, the most valuable first."""
     stored = stored_run(run)
     found = Bottlenecks(find_bottlenecks(stored, policy, top, progress=progress))
     found.caveat = caveat(stored, policy, found)
@@ -61,6 +62,7 @@ def export(
 
 def report(run: Run | File, output: File, *, force: bool = False) -> None:
     """Write the run as one HTML page that works offline."""
+    check_output(Path(output), "HTML")
     write_report(stored_run(run), Path(output), force)
 
 
@@ -71,7 +73,7 @@ def plot(
     slot: int = 0,
     policy: str | None = None,
 ) -> "Figure":
-    """A Matplotlib figure of a run, a comparison, a design, or a sweep or its folder."""
+    """Draw a Matplotlib figure of a run, a comparison, a design, or a sweep or its folder."""
     from stnsim.views import figures, slot_map, study_figures  # Matplotlib is slow to import.
 
     if kind is not None and kind not in FIGURES:

@@ -1,4 +1,4 @@
-"""The public functions that start from a scenario or a slot."""
+"""This module holds the public functions that start from a scenario or a slot."""
 
 import os
 import tomllib
@@ -117,12 +117,12 @@ def solve(
 
 
 def check(scenario: Source) -> dict[str, Any]:
-    """What a scenario amounts to, without running it."""
+    """Return what a scenario amounts to, without running it."""
     return preview(world_of(scenario, tell=False))
 
 
 def scenarios() -> dict[str, str]:
-    """The bundled scenarios' names and descriptions."""
+    """Return the description of each bundled scenario, by its name."""
     files = bundled.scenarios().items()
     return {name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in files}
 

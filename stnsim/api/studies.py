@@ -27,8 +27,10 @@ from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
 from stnsim.parallel.pool import WorkerPool, check_jobs
 from stnsim.scenario.loading import Source, plain
+from stnsim.scenario.schema import Scenario
 from stnsim.scenario.writing import to_toml
 from stnsim.store.disk import atomic_file
+from stnsim.store.outputs import check_output
 from stnsim.upgrades.candidates import Candidates, processors_from, stations_from
 from stnsim.upgrades.result import Design, choose
 from stnsim.views.exports import write_csv
@@ -63,12 +65,14 @@ def sweep(
                 stacklevel=2,
             )
     elif scheduler:
-        run_jobs = partial(on_cluster, scheduler=scheduler)
+        run_jobs = partial(on_cluster, scheduler=scheduler, cores=jobs)
     with ExitStack() as cleanup:
         if output is None:
             output = cleanup.enter_context(tempfile.TemporaryDirectory())
         elif Path(output).is_file():
             raise InputError(f"{output} is a file; a sweep is stored in a folder")
+        for name in ("runs.csv", "summary.csv"):
+            check_output(Path(output, name))
         study = sweeps.sweep(grid, Path(output), run_jobs, progress or (lambda *_: None))
         # From here on, a temporary folder is deleted only when the study is.
         weakref.finalize(study, cleanup.pop_all().close)
@@ -114,17 +118,26 @@ def paper(
     draws, seed = _whole("draws", draws, 1), _whole("seed", seed, 0)
     if output is not None and Path(output).is_file():
         raise InputError(f"{output} is a file; name a folder")
+    if output is not None:
+        for name in Experiments._fields:
+            check_output(Path(output, f"{name}.csv"))
+            check_output(Path(output, f"{name}.png"))
     found = experiments(draws, seed, progress or (lambda *_: None))
     if output is not None:
-        from stnsim.views import study_figures, style  # Matplotlib is slow to import.
-
-        for name, rows in found._asdict().items():
-            write_csv(Path(output, f"{name}.csv"), rows)
-        by_demand = study_figures.objective_by_demand(found.objective_by_demand)
-        style.save(by_demand, Path(output, "objective_by_demand.png"))
-        by_hops = study_figures.volume_by_hops(found.volume_by_hops)
-        style.save(by_hops, Path(output, "volume_by_hops.png"))
+        _write_paper(found, Path(output))
     return found
+
+
+def _write_paper(found: Experiments, folder: Path) -> None:
+    from stnsim.views import study_figures, style  # Matplotlib is slow to import.
+
+    by_demand = study_figures.objective_by_demand(found.objective_by_demand)
+    by_hops = study_figures.volume_by_hops(found.volume_by_hops)
+    with ExitStack() as writes:  # Every callback is made, so one busy file costs no other.
+        for name, rows in found._asdict().items():
+            writes.callback(write_csv, folder / f"{name}.csv", rows)
+        writes.callback(style.save, by_demand, folder / "objective_by_demand.png")
+        writes.callback(style.save, by_hops, folder / "volume_by_hops.png")
 
 
 def design(
@@ -165,7 +178,13 @@ def design(
         warnings.warn(note, stacklevel=2)
     found = choose(candidates, allowance, runs, progress, WorkerPool(jobs, scheduler))
     if output is not None:
-        require_free(output, force)
-        with atomic_file(Path(output), force) as scratch:
-            scratch.write_text(to_toml(found.scenario), "utf-8")
+        write_scenario(found.scenario, Path(output), force)
     return found
+
+
+def write_scenario(scenario: Scenario, path: Path, force: bool) -> None:
+    """Write a design's scenario. A file that has appeared during the search still needs `force`."""
+    if not force:
+        require_free(path, force)
+    with atomic_file(path, force) as scratch:
+        scratch.write_text(to_toml(scenario), "utf-8")

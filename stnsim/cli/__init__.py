@@ -1,4 +1,8 @@
-"""Arguments in, tables out. Commands import the simulator late, so that --help is quick."""
+"""This package is the command line. Each command calls the public API and prints its result.
+
+Commands import the simulator only when they run, so that --help is quick. `main` turns warnings
+into notes, and errors into a message and an exit code.
+"""
 
 import atexit
 import gc
@@ -11,7 +15,11 @@ import typer
 
 import stnsim
 from stnsim.cli import designing, reading, running, studies
+from stnsim.cli.encoding import spell_out_missing_characters
 from stnsim.cli.terminal import note, say_error
+
+_GC_THRESHOLD = 50_000
+"""The garbage collector waits for this many new objects, because runs make few cycles."""
 
 app = typer.Typer(
     help="Simulate satellite-terrestrial edge computing, with certified optimal offloading.",
@@ -45,7 +53,7 @@ def _options(
 
 
 def _with_plot_default(arguments: list[str]) -> list[str]:
-    """Typer has no option whose value is optional, as that of --plot is."""
+    """Give --plot an empty value unless a figure's name follows. Typer has no optional values."""
     following = [*arguments[1:], ""]
     is_figure = [
         after.lower().endswith((".png", ".pdf", ".svg", ".jpg", ".eps")) for after in following
@@ -57,17 +65,16 @@ def _with_plot_default(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a command line, by default this process's own, and exit with its code."""
     # Nothing here is large enough for BLAS's threads, whose waiting would burn a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
         arguments = sys.argv[1:]
         # The process is ours. Searching the libraries' objects for garbage, while they load and
         # again at the end, would take a tenth of a short run.
-        gc.set_threshold(50_000)
+        gc.set_threshold(_GC_THRESHOLD)
         atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # Old consoles lack → and °.
+    spell_out_missing_characters()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(str(message))

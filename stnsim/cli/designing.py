@@ -1,4 +1,4 @@
-"""The command that chooses what to build."""
+"""This module holds the `design` command, which chooses the stations or processors to add."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Option
 import stnsim
 from stnsim.cli import options
 from stnsim.cli.options import Json, Plot, ScenarioName, Settings
-from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
+from stnsim.cli.terminal import INTERRUPTED, draw, note, print_json, progress, show, wrote
 
 
 def design(
@@ -39,21 +39,23 @@ def design(
     as_json: Json = False,
 ) -> None:
     """Choose the stations or processors that raise the best run most."""
+    from stnsim.api.arguments import require_free
+    from stnsim.api.studies import write_scenario
     from stnsim.views.design_tables import design_tables
 
     loaded = stnsim.load_scenario(scenario, options.overrides(settings))
     figure = options.figure_path(plot, output or Path(f"{Path(scenario).stem}-design.toml"))
+    if output:
+        require_free(output, force)
     with progress("runs", saves=False) as update:
         found = stnsim.design(
             loaded,
-            output,
             stations=stations,
             add=add,
             budget=budget,
             processors=processors,
             cycles_per_s=cycles_per_s,
             runs=runs,
-            force=force,
             progress=update,
             jobs=jobs,
             scheduler=scheduler,
@@ -62,9 +64,10 @@ def design(
         print_json(found.to_dict() | {"file": output and str(output)})
     else:
         show(*design_tables(found))
-    if output:
+    if output:  # This follows the tables, so that a file which has become busy cannot cost them.
+        write_scenario(found.scenario, output, force)
         wrote(output, as_json)
     draw(found, figure, as_json)
     if found.interrupted:
         note("interrupted; this is the best choice so far")
-        raise SystemExit(130)
+        raise SystemExit(INTERRUPTED)

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""This module declares the arguments that several commands share, and parses their values."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,6 +37,7 @@ Plot = Annotated[
 
 
 def split_setting(text: str) -> tuple[str, str]:
+    """Split KEY=VALUE into the key and the text of its value."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"'{text}' is not KEY=VALUE, as in time.slots=10")
@@ -44,21 +45,25 @@ def split_setting(text: str) -> tuple[str, str]:
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
+    """Return the values that --set gives, by their dotted keys."""
     from stnsim.scenario.loading import parse_value
 
     return {key: parse_value(value) for key, value in map(split_setting, settings or [])}
 
 
 def names(text: str) -> list[str]:
+    """Split a list of names at its commas."""
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def figure_path(plot: str | None, default: Path) -> Path | None:
-    """Checked before a run starts, not after."""
+    """Return the file that --plot asks for, if any. A bad one is refused here, before the run."""
     if plot is None:
         return None
+    from stnsim.store.outputs import check_output
     from stnsim.views.style import check_suffix
 
     path = Path(plot) if plot else default.parent / f"{default.stem}.png"
     check_suffix(path)
+    check_output(path)
     return path

@@ -1,4 +1,4 @@
-"""These commands start from a stored run."""
+"""This module holds the commands that show, check, draw or export a stored run."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any

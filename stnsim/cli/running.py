@@ -1,4 +1,7 @@
-"""These commands start from a scenario or a slot."""
+"""This module holds the commands that start from a scenario or a slot.
+
+Typer builds each command's options from its signature, and its help from its docstring.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,7 +24,7 @@ _POLICIES = (
 
 
 def figures(result: "Run", policies: list[str]) -> dict[str, dict[str, Any]]:
-    """What `--json` prints under `policies`."""
+    """Return each policy's figures, as `--json` prints them under `policies`."""
     from stnsim.analysis.metrics import metrics
 
     return {
@@ -31,6 +34,7 @@ def figures(result: "Run", policies: list[str]) -> dict[str, dict[str, Any]]:
 
 
 def summarise(result: "Run", as_json: bool, saved: bool) -> None:
+    """Print a run's figures, and name its file if it is `saved`."""
     from stnsim.views import tables
 
     rows = figures(result, result.policies)

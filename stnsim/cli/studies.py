@@ -1,4 +1,4 @@
-"""Commands that make many runs."""
+"""This module holds `sweep` and `paper`, which make many runs and fill a folder."""
 
 import warnings
 from pathlib import Path
@@ -81,7 +81,7 @@ def paper(
         Path, Option("--output", "-o", metavar="FOLDER", help="For figures and tables.")
     ] = Path("paper"),
     draws: Annotated[int, Option(min=1, metavar="N", help="Draws of demand for each point.")] = 200,
-    seed: Annotated[int, Option(min=0, metavar="N", help="Of the draws.")] = 1,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The seed of the draws.")] = 1,
     as_json: Json = False,
 ) -> None:
     """Recompute the figures and the table of Liao et al."""

@@ -1,4 +1,7 @@
-"""Everything that is printed. Results go to stdout; notes, progress and errors to stderr."""
+"""This module prints tables, JSON, notes and progress for all commands.
+
+Results go to stdout and everything else to stderr, so that a result can be piped or redirected.
+"""
 
 import json
 import math
@@ -13,8 +16,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stnsim.views.cells import Table
 
+INTERRUPTED = 130
+"""Shells know this exit code as that of a command that Ctrl-C has stopped."""
 _LOG_EVERY_S = 15
+"""A log gets a line of progress this often, which shows life without filling it."""
 _LONG_HEADING = 30
+"""A heading of this many characters may wrap, so that it does not widen its column."""
+_PIPE_WIDTH = 1000
+"""A pipe or a file has no width, so it gets one that keeps every line whole."""
+_SPEED_WINDOW_S = 120
+"""The time remaining is estimated over this long, because slots differ widely in their work."""
 
 
 def note(message: str) -> None:
@@ -30,6 +41,7 @@ def wrote(path: Path, as_json: bool = False) -> None:
 
 
 def draw(source: Any, path: Path | None, as_json: bool) -> None:
+    """Save the default figure of a result, if --plot has given a path."""
     if path:
         from stnsim import api
         from stnsim.views.style import save
@@ -39,6 +51,8 @@ def draw(source: Any, path: Path | None, as_json: bool) -> None:
 
 
 def print_json(document: Any) -> None:
+    """Print one line of strict JSON, in which NaN and infinity become null."""
+
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
@@ -52,10 +66,11 @@ def print_json(document: Any) -> None:
 
 
 def show(*tables: "Table") -> None:
+    """Print tables. One that is too wide is split, so that no number is cut."""
     from rich import box, console, table
 
-    # Names are text, never markup. A pipe gets whole lines, however long.
-    width = None if sys.stdout.isatty() else 1000
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
+    # Names are text, never markup.
     out = console.Console(markup=False, highlight=False, emoji=False, width=width)
 
     def render(source: "Table", columns: list[int]) -> table.Table:
@@ -87,7 +102,7 @@ def show(*tables: "Table") -> None:
 
 
 def _fitting(table: "Table", width: int) -> list[list[int]]:
-    """Columns in groups that fit the terminal, each with the lead columns; no number is cut."""
+    """Split the columns into groups that fit the width. Each group repeats the lead columns."""
     from rich.cells import cell_len
 
     columns = zip(table.header, *table.rows, strict=True)
@@ -101,7 +116,7 @@ def _fitting(table: "Table", width: int) -> list[list[int]]:
 
 
 class Meter:
-    """A bar with the time remaining; in a log, a line now and then."""
+    """A progress bar with the time remaining. In a log, it prints a line now and then instead."""
 
     def __init__(self, unit: str) -> None:
         from rich import console
@@ -119,7 +134,7 @@ class Meter:
             *columns,
             console=console.Console(stderr=True),
             transient=True,
-            speed_estimate_period=120,
+            speed_estimate_period=_SPEED_WINDOW_S,
         )
         self.unit, self.task = unit, self.bar.add_task("", total=None)
         self.logged_at = time.monotonic()
@@ -128,7 +143,7 @@ class Meter:
         self.phase("", done, total)
 
     def phase(self, label: str, done: int, total: int) -> None:
-        """For work that goes through the slots before they are run."""
+        """Show the progress of a named phase, such as the planning before the first slot."""
         task = self.bar.tasks[0]
         if task.total is None or task.description != label:
             self.bar.reset(self.task, total=total, completed=done, description=label)
@@ -143,6 +158,7 @@ class Meter:
 
 @contextmanager
 def progress(unit: str, saves: bool = True) -> Iterator[Meter]:
+    """Show a meter during the block. With `saves`, Ctrl-C tells the user that work is kept."""
     meter = Meter(unit)
     try:
         with redirect_stdout(sys.stderr):  # A user's policy may print.
@@ -157,4 +173,4 @@ def progress(unit: str, saves: bool = True) -> Iterator[Meter]:
         say_error(
             f"interrupted; saved {unit} are kept" + "; add --resume to go on" * (unit == "slots")
         )
-        raise SystemExit(130) from None
+        raise SystemExit(INTERRUPTED) from None

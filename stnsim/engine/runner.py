@@ -70,7 +70,9 @@ def execute(
     # The pool outlasts the recording, whose last checkpoint may wait for it.
     with (
         pool,
-        recording(path, header, destination.resume, destination.force) as recorder,
+        recording(
+            path, header, destination.resume, destination.force, pool.other_versions
+        ) as recorder,
     ):
         if not recorder.finished:
             _simulate(

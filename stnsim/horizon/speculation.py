@@ -1,4 +1,4 @@
-"""Solve windows ahead of their turn, from guessed states, so that other processes can help.
+"""This module solves windows early, from guessed states, so that other processes can help.
 
 Each window needs the state that the one before it left. But stores and batteries soon forget how
 they began. So the windows are cut into segments, and each segment is solved as if the run began
@@ -26,6 +26,8 @@ def speculative_name(window: int) -> str:
 
 
 class SpeculativeSolves:
+    """The solves of all segments, which advance side by side and are kept in `disk_cache`."""
+
     def __init__(
         self,
         segments: Sequence[range],
@@ -48,7 +50,7 @@ class SpeculativeSolves:
     def wait_for(self, window: int) -> None:
         while speculative_name(window) not in self.disk_cache:
             self._start_segments()
-            self._finish(self._ready.get())
+            self._finish(self.pool.wait_for(self._ready))
         if self.pool.size:  # Give new work to the workers that are done.
             for _ in range(self._ready.qsize()):
                 self._finish(self._ready.get())

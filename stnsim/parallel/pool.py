@@ -5,11 +5,15 @@ them. A run or a design calls `start` on a pure function. If that call fails in 
 reason, it is made again in this process, so neither results nor errors depend on the workers. A
 sweep calls `map_unordered` on whole runs. These are never repeated in this process, because a run
 that crashed its worker would crash the sweep too.
+
+If a cluster loses its scheduler or its last worker, the pool gives a note and goes on with this
+machine's cores. It notices that while it waits, so every wait for a worker goes through the pool.
 """
 
 import os
 import queue
-import threading
+import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import cache, partial
@@ -19,6 +23,7 @@ from typing import Any, Self, TypeVar
 from stnsim import limits
 from stnsim.errors import InputError
 from stnsim.parallel.cluster import Cluster
+from stnsim.versions import library_versions
 
 T = TypeVar("T")
 WORK_PER_WORKER_S = 3.0
@@ -60,6 +65,8 @@ class WorkerPool:
         self._jobs, self._scheduler, self._reuse = jobs, scheduler, reuse
         self.size = 0
         """The number of workers that `start` can give calls to at present."""
+        self.other_versions: dict[str, dict[str, str]] = {}
+        """The versions in which a cluster's workers differ from this process, by their note."""
         self._cleanup = ExitStack()
         self._cluster: Cluster | None = None
         self._submit: Callable[..., Any] | None = None
@@ -67,10 +74,8 @@ class WorkerPool:
     def __enter__(self) -> Self:
         if self._scheduler:
             self._connect(self._scheduler)
-        elif self._reuse:
-            self._open_local(self._jobs or usable_cores(), show_output=True, reuse=self._reuse)
-        elif self._jobs and self._jobs > 1:
-            self._spawn(self._jobs, wait=True)
+        else:
+            self._use_this_machine(self._jobs)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -105,20 +110,28 @@ class WorkerPool:
             ready()
             return cache(partial(function, *arguments))
         future = self._submit(function, *arguments)
-        finished = threading.Event()
-        future.add_done_callback(lambda _: finished.set())
+        finished: queue.SimpleQueue[object] = queue.SimpleQueue()
+        future.add_done_callback(lambda _: finished.put(None))
         future.add_done_callback(lambda _: ready())
 
         @cache
         def result() -> T:
+            if not future.done():
+                self.wait_for(finished)
+            self._check_cluster()
             with suppress(Exception):
-                while not (future.done() or finished.wait(_POLL_S)):
-                    self._check_cluster()
                 found: T = future.result()
                 return found
             return function(*arguments)
 
         return result
+
+    def wait_for(self, items: queue.SimpleQueue[T]) -> T:
+        """Return the next item of a queue that is filled as calls end, and watch the cluster."""
+        while True:
+            with suppress(queue.Empty):
+                return items.get(timeout=_POLL_S)
+            self._check_cluster()
 
     def map_unordered(
         self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
@@ -128,31 +141,66 @@ class WorkerPool:
         As each call ends, yield its index and a function that returns its result. That function
         raises an exception if the call failed, which is `ChildProcessError` for a local worker.
         """
-        if self._submit is None:
-            raise RuntimeError("the worker pool has no workers")
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         futures = {}
-        for index, arguments in enumerate(calls):
-            futures[index] = self._submit(function, *arguments)
-            futures[index].add_done_callback(lambda _, index=index: finished.put(index))
+
+        def submit(index: int) -> None:
+            if self._submit is None:
+                raise RuntimeError("the worker pool has no workers")
+            futures[index] = self._submit(function, *calls[index])
+            futures[index].add_done_callback(lambda _: finished.put(index))
+
+        for index in range(len(calls)):
+            submit(index)
         while futures:
-            try:
-                index = finished.get(timeout=_POLL_S)
-            except queue.Empty:
-                self._check_cluster()
+            index = self.wait_for(finished)
+            self._check_cluster()
+            if futures[index].cancelled():  # The cluster has failed, and local workers take over.
+                submit(index)
             else:
-                # Dropping the future lets a cluster free the result.
+                # Dropping the future frees the result's memory.
                 yield index, futures.pop(index).result
 
     def _check_cluster(self) -> None:
-        if self._cluster:
-            self._cluster.check()
+        """Note the versions of a cluster's workers, and leave a cluster that has failed."""
+        if not self._cluster:
+            return
+        for versions in self._cluster.worker_versions:
+            self._note_versions(versions)
+        # After Ctrl-C, the last checkpoint still needs results, but must not wait for new workers.
+        stopping = isinstance(sys.exception(), KeyboardInterrupt)
+        if fault := self._cluster.fault(patient=not stopping):
+            self._cluster.close()
+            self._cluster, self._submit, self.size = None, None, 0
+            self._use_this_machine(1 if stopping else self._jobs or usable_cores())
+            warnings.warn(
+                f"the Dask scheduler at {self._scheduler} {fault}, "
+                "so the work goes on on this machine",
+                stacklevel=2,
+            )
+
+    def _note_versions(self, versions: dict[str, str]) -> None:
+        own = library_versions()
+        other = {name: found for name, found in versions.items() if found != own.get(name, found)}
+        changes = "; ".join(f"{name} {found} against {own[name]}" for name, found in other.items())
+        note = (
+            f"a worker of the cluster has other versions than this machine ({changes}), "
+            "so results may differ from those of a local run"
+        )
+        if other and note not in self.other_versions:
+            self.other_versions[note] = other
+            warnings.warn(note, stacklevel=2)
 
     def _connect(self, scheduler: str) -> None:
         self._cluster = self._cleanup.enter_context(closing(Cluster(scheduler)))
-        self._cluster.check()
         self._submit = self._cluster.submit
-        self.size = self._jobs or max(_MIN_CLUSTER_SIZE, self._cluster.threads())
+        self.size = self._jobs or max(_MIN_CLUSTER_SIZE, self._cluster.threads)
+
+    def _use_this_machine(self, jobs: int | None) -> None:
+        if self._reuse:
+            self._open_local(jobs or usable_cores(), show_output=True, reuse=self._reuse)
+        elif jobs and jobs > 1:
+            self._spawn(jobs, wait=True)
 
     def _open_local(
         self, count: int, show_output: bool, reuse: Callable[[Any], bool]

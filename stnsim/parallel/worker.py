@@ -2,6 +2,7 @@
 
 The worker receives one call at a time from its parent, and sends back the result. A second pipe,
 on which nothing is ever sent, closes when the parent ends for any reason. The worker then exits.
+Neither pipe is standard input, because on Windows a pending read of that blocks loading SciPy.
 """
 
 import gc
@@ -9,6 +10,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -53,3 +55,4 @@ def _redirect_output(show_output: bool) -> None:
         if not show_output:
             os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)
         os.dup2(_STDERR, _STDOUT)
+    sys.stdout = sys.stderr  # Unlike stdout, it escapes the characters that its encoding lacks.

@@ -6,11 +6,8 @@ arrays that are present, never by the format's version, so a new format only add
 
 import hashlib
 import json
-import platform
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +18,10 @@ from stnsim.model.plan import DISCARD, Certificate, Plan, Routes, RunPrices
 from stnsim.model.problem import Links, Windows
 from stnsim.scenario.schema import Scenario, Station
 from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
+from stnsim.versions import library_versions
 from stnsim.world.frame import Frame, PowerSteps
 from stnsim.world.setup import Setup
 
-_LIBRARIES = ("stnsim", "numpy", "scipy", "highspy", "skyfield", "sgp4", "simpy", "h5py")
 _TRACE_COLUMNS = ("time_s", "satellite_index", "gbit", "workload_index")
 _MASK_COLUMNS = ("station_index", "azimuth_deg", "elevation_deg")
 _SET_COLUMNS = ("satellite_index", *Elements._fields)
@@ -63,11 +60,6 @@ class Header(NamedTuple):
         if self.measures_gaps != other.measures_gaps:
             found.append("the command (run or compare)")
         return found
-
-
-@cache
-def library_versions() -> dict[str, str]:
-    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
 
 
 def header_attributes(header: Header) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Write files in a way that survives a kill, Ctrl-C or a full disk.
+"""This module writes files in a way that survives a kill, Ctrl-C or a full disk.
 
 HDF5 survives none of them: a file it is writing can lose rows it has already flushed, and after a
 failed write it crashes the process on exit. So it only ever writes files that nothing depends on
@@ -6,6 +6,7 @@ yet, never sees a write fail, and is never interrupted.
 """
 
 import io
+import itertools
 import os
 import signal
 import threading
@@ -17,6 +18,7 @@ from typing import Any
 import h5py
 
 from stnsim.errors import InputError
+from stnsim.store.outputs import FileBusy, check_name, replace
 
 # Newer than the default, for checksums on metadata; old enough for any HDF5 since 2016.
 _LIBVER = ("v110", "v110")
@@ -106,14 +108,19 @@ def atomic_hdf5(
             if sync:
                 os.fsync(raw.fileno())
             raw.close()
-            scratch.replace(path)
+            replace(scratch, path)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 @contextmanager
 def atomic_file(path: Path, force: bool = False) -> Iterator[Path]:
-    """A scratch path that becomes `path` if the block ends well. A run is not replaced unasked."""
+    """Yield a scratch path that becomes `path` if the block ends well.
+
+    A run is replaced only with `force`. If `path` is busy, the work is kept under another name.
+    """
+    check_name(path)
     scratch = path.parent / f".{os.getpid()}-{path.name}"
     try:
         if path.exists() and not path.is_file():
@@ -124,9 +131,19 @@ def atomic_file(path: Path, force: bool = False) -> Iterator[Path]:
             )
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
-        scratch.replace(path)
+        _replace_or_keep(scratch, path)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _replace_or_keep(scratch: Path, path: Path) -> None:
+    try:
+        replace(scratch, path)
+    except FileBusy as error:
+        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+        kept = next(name for name in names if not name.exists())
+        scratch.replace(kept)
+        raise InputError(f"{error}, so the new file was saved as {kept}") from None

@@ -1,6 +1,6 @@
-"""Let only one process write a run at a time, and say so if another program holds a file.
+"""This module lets one process at a time write a run, and opens HDF5 files for reading.
 
-Some network file systems have no locks. Runs can still be written and read there.
+Both also work on a file system that has no locks.
 """
 
 import errno
@@ -22,6 +22,8 @@ _ENOTSUPP = 524
 """Linux gives this error on NFS, and Python has no name for it."""
 _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, _ENOTSUPP)
 """The errors by which a file system says that it has no locks."""
+_HELD = ("already open", "GetLastError() = 33")
+"""HDF5 says one of these of a file that is being written. 33 is Windows' lock violation."""
 
 
 def open_hdf5(source: Path | io.BytesIO, **options: Any) -> Any:
@@ -29,9 +31,11 @@ def open_hdf5(source: Path | io.BytesIO, **options: Any) -> Any:
     try:
         return h5py.File(source, **options)
     except PermissionError as error:
-        raise InputError(f"{source} cannot be read: permission denied") from error
+        raise InputError(
+            f"{source} cannot be read: permission denied, or another program holds it"
+        ) from error
     except OSError as error:
-        if isinstance(error, BlockingIOError) or "already open" in str(error):
+        if isinstance(error, BlockingIOError) or any(sign in str(error) for sign in _HELD):
             raise InputError(
                 f"{source} is open for writing in another program; close it there first"
             ) from error

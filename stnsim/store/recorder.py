@@ -1,16 +1,14 @@
-"""Record a run as it goes, so that no more than a few seconds of work can be lost.
+"""This module records a run as it goes, so that only a few seconds of work can be lost.
 
 Slots gather in memory and are saved in checkpoints, from which a run can be resumed. Only when the
 run has ended are the checkpoints joined into its file.
 """
 
-import json
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,8 +21,10 @@ from stnsim.store.disk import atomic_hdf5, interrupts_held
 from stnsim.store.disk_cache import DiskCache
 from stnsim.store.layout import ENTRY, Record, sibling
 from stnsim.store.locks import LOCK_NAME, lock_folder
+from stnsim.store.outputs import FileBusy, check_name, check_output
 from stnsim.store.reader import StoredRun
 from stnsim.store.record_file import BrokenFile
+from stnsim.store.version_history import OtherVersions, add_own_versions, add_worker_versions
 
 CHECKPOINT_S = 2.0
 """A checkpoint is due after this long, which bounds the work that a kill can lose."""
@@ -41,13 +41,14 @@ _MOST_STATE_SHARE = 0.5
 class Recorder:
     """Gathers slots, saves them in checkpoints, and finally joins those into the run's file."""
 
-    def __init__(self, path: Path, header: codec.Header) -> None:
+    def __init__(self, path: Path, header: codec.Header, other_versions: OtherVersions) -> None:
         self.path, self.header, self.checkpoints = path, header, Checkpoints(path)
         self.slots = 0
         """How many are recorded; a resumed run goes on from here."""
         self.resumed_state: Record = {}
         """What the engine needs to go on from the checkpoint at which the run was resumed."""
         self.finished = False
+        self._other_versions = other_versions
         variables = header.variables()
         self._variables = {
             path: variable
@@ -131,6 +132,7 @@ class Recorder:
         with interrupts_held(), self._disk_faults():
             state = self._state()
             self._state_bytes = sum(array.nbytes for array in state.values())
+            add_worker_versions(self.checkpoints, self._other_versions)
             self.checkpoints.write_part(self.slots, block, state)
             self._clear_pending()
             self._saved_at = time.monotonic()
@@ -150,9 +152,14 @@ class Recorder:
         try:
             yield
         except OSError as error:
+            remedy = "make room, then add --resume"
+            if isinstance(error, FileBusy):
+                remedy = "close it there, then run again with --resume and without --force"
+            elif isinstance(error, PermissionError):
+                remedy = f"see that {self.checkpoints.folder} can be changed, then add --resume"
             raise RunError(
                 f"{self.path}: writing failed: {error.strerror or error}. "
-                f"{self.checkpoints.saved_slots():,} slots are saved; make room, then add --resume"
+                f"{self.checkpoints.saved_slots():,} slots are saved; {remedy}"
             ) from error
 
     def _begin(self, resume: bool, force: bool) -> None:
@@ -168,9 +175,10 @@ class Recorder:
                     )
                 stored = codec.decode_header(attributes, inputs)
             self._require_same(stored)
+            check_output(self.path)
             with self._disk_faults():
                 self._drop_damaged_work()
-                self._record_versions(attributes, inputs)
+                add_own_versions(checkpoints, self.path)
             if parts := checkpoints.parts():
                 self.resumed_state = checkpoints.read(parts[-1], "state")
             self.slots = checkpoints.saved_slots()
@@ -187,6 +195,7 @@ class Recorder:
                 f"{self.path} exists; choose another name, or use --force to replace it"
             )
         else:
+            check_output(self.path, "HDF5")
             with self._disk_faults():
                 checkpoints.clear()
                 inputs = codec.encode_inputs(self.header.setup)
@@ -205,24 +214,6 @@ class Recorder:
             if DiskCache(folder).clear_if_damaged():
                 _note(f"a file in {folder} is missing or damaged, so that planning is redone")
 
-    def _record_versions(self, attributes: dict[str, Any], inputs: Record) -> None:
-        """Note, for the user and in the run's header, any library that has changed."""
-        versions, changes = json.loads(attributes["versions"]), []
-        for name, now in codec.library_versions().items():
-            before = versions.get(name, now)
-            if now != before.split(", ")[-1]:
-                changes.append(f"{name} {now} after {before}")
-                versions[name] = f"{before}, {now}"
-        if changes:
-            message = (
-                f"resumed at slot {self.checkpoints.saved_slots():,} under other versions "
-                f"({'; '.join(changes)}), so it may differ from an unbroken run"
-            )
-            _note(f"{self.path} is {message}")
-            notes = [*json.loads(attributes["notes"]), f"the run was {message}"]
-            changed = {"versions": json.dumps(versions), "notes": json.dumps(notes)}
-            self.checkpoints.write_head(attributes | changed, inputs)
-
     def _require_same(self, stored: codec.Header) -> None:
         if changed := stored.differences(self.header):
             raise InputError(
@@ -238,11 +229,15 @@ class Recorder:
                 raise BrokenFile(f"a checkpoint in {checkpoints.folder} is missing")
             with self._disk_faults(), self.saving_on_failure():
                 last = (self._pending_block(), self._state()) if self._state else None
+                add_worker_versions(checkpoints, self._other_versions)
                 with atomic_hdf5(self.path, checkpoints.scratch) as (file, stop):
                     assemble(file, checkpoints, checkpoints.parts(), stop, last)
         except BrokenFile as error:
             raise RunError(f"{error}; add --resume to redo the run from there") from error
-        checkpoints.clear()
+        try:
+            checkpoints.clear()
+        except OSError:
+            _note(f"the run is whole, but {checkpoints.folder} is in use; delete that folder later")
 
 
 def _note(message: str) -> None:
@@ -250,10 +245,12 @@ def _note(message: str) -> None:
 
 
 @contextmanager
-def recording(path: Path, header: codec.Header, resume: bool, force: bool) -> Iterator[Recorder]:
+def recording(
+    path: Path, header: codec.Header, resume: bool, force: bool, other_versions: OtherVersions
+) -> Iterator[Recorder]:
     """A recorder for the run. The file at `path` is untouched until the block has ended well."""
     with _sole_writer(path):
-        recorder = Recorder(path, header)
+        recorder = Recorder(path, header, other_versions)
         recorder._begin(resume, force)
         with recorder.saving_on_failure():
             yield recorder
@@ -264,6 +261,7 @@ def recording(path: Path, header: codec.Header, resume: bool, force: bool) -> It
 @contextmanager
 def _sole_writer(path: Path) -> Iterator[None]:
     """Lock the run's folder of checkpoints for the block, and remove it if it ends up empty."""
+    check_name(path)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name the run's file, as in {path / 'run.h5'}")
@@ -279,7 +277,8 @@ def _sole_writer(path: Path) -> Iterator[None]:
     finally:
         empty = not checkpoints.hold_work()
         if empty:
-            checkpoints.clear()
+            with suppress(OSError):  # Without a head, what is left counts as nothing saved.
+                checkpoints.clear()
         release()
         with suppress(OSError):  # Another writer may have moved in already.
             if empty:

@@ -24,10 +24,18 @@ from stnsim.model.problem import SlotProblem
 from stnsim.network.ground import station_km
 from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS
+from stnsim.store.outputs import check_output
 from stnsim.store.reader import StoredRun
 from stnsim.views.czml import write_czml
 
-FORMATS = ("problem", "graphml", "csv", "workloads", "czml")
+FORMATS = {
+    "problem": "JSON",
+    "graphml": "GraphML",
+    "csv": "CSV",
+    "workloads": "CSV",
+    "czml": "CZML",
+}
+"""The file format in which each kind of export is written."""
 _ROUTE_COLUMNS = (
     *("policy", "slot", "time", "layer", "source_index", "source", "destination", "path", "hops"),
     *("gbit", "workload", "data", "action", "size_gbit"),
@@ -39,6 +47,7 @@ def export_run(
 ) -> None:
     if kind not in FORMATS:
         raise InputError(f"unknown format '{kind}'; {suggestion(kind, FORMATS)}")
+    check_output(path, FORMATS[kind])
     if kind in ("workloads", "czml") and slot is not None:
         raise InputError(f"the format '{kind}' holds the whole run; leave out --slot")
     if kind in ("csv", "workloads"):
@@ -63,7 +72,7 @@ def export_run(
 def write_csv(
     path: Path, rows: Iterable[Mapping[str, Any]], force: bool = False, header: Sequence[str] = ()
 ) -> None:
-    """Safe to open in a spreadsheet: no text becomes a formula, and accents survive.
+    """Write rows that are safe in a spreadsheet: no text becomes a formula, and accents survive.
 
     The header is the first row's keys, unless one is given because there may be no rows.
     """

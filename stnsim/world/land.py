@@ -24,7 +24,7 @@ _NUDGE_DEG = 1e-9
 @cache
 def land() -> list[list[Floats]]:
     """Natural Earth's land as polygons of [longitude, latitude] rings, from TopoJSON."""
-    topology = json.loads((bundled.DATA / "land-110m.json").read_text())
+    topology = json.loads((bundled.DATA / "land-110m.json").read_text("utf-8"))
     scale, shift = (topology["transform"][key] for key in ("scale", "translate"))
     arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in topology["arcs"]]
     return [

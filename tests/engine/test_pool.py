@@ -139,7 +139,7 @@ def test_a_users_policy_sees_its_slots_in_order_in_a_script_without_a_guard(tmp_
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
-@pytest.mark.parametrize("stop_signal", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop_signal", ["SIGKILL", "SIGINT"])
 def test_a_killed_run_leaves_no_worker_and_resumes(stop_signal, cli):
     line = "compare hotspots --set time.slots=40 --policies greedy,local"
     eager = "import stnsim.store.recorder as r, stnsim.cli as c; r.CHECKPOINT_S = 0; c.main()"
@@ -152,7 +152,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(stop_signal, cli):
             time.sleep(0.01)
         children = children_of(process.pid)
         assert sum(map(is_worker, children)) == 2
-        process.send_signal(stop_signal)
+        process.send_signal(getattr(signal, stop_signal))
     wait_until(lambda: not any(map(alive, children)))
     assert cli(line, "--jobs=1", "-o", "run.h5", "--resume").code == 0
     assert cli(line, "--jobs=1", "-o", "whole.h5").code == 0
@@ -161,6 +161,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(stop_signal, cli):
 
 def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run(monkeypatch):
     distributed = pytest.importorskip("distributed")
+    psutil = pytest.importorskip("psutil")  # It comes with Dask.
     settings = scenario(slots=24)
     long = scenario("hotspots", 28, policies={"clairvoyant": {"window_slots": 3, "rounds": 1}})
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -168,14 +169,14 @@ def test_a_dask_cluster_that_loses_a_worker_midway_gives_the_same_run(monkeypatc
 
         def progress(done, _):
             if done == 8:
-                os.kill(cluster.workers[0].pid, signal.SIGKILL)
+                psutil.Process(cluster.workers[0].pid).kill()
 
         stnsim.run(settings, "far.h5", scheduler=cluster.scheduler_address, progress=progress)
         assert cluster.scheduler.n_tasks >= 24
 
         def phase(label, done, _):
             if (label, done) == ("planning", 4):
-                os.kill(cluster.workers[1].pid, signal.SIGKILL)
+                psutil.Process(cluster.workers[1].pid).kill()
 
         def watcher(*_):
             pass

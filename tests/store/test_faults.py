@@ -1,7 +1,6 @@
 """Real kills, interrupts and write failures."""
 
 import random
-import resource
 import signal
 import subprocess
 import sys
@@ -43,6 +42,7 @@ def unbroken(tmp_path_factory):
     return stnsim.run(scenario("failures", 24, solver__backend="highspy"), path)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 def test_kills_and_interrupts_at_random_moments_lose_nothing(unbroken, cli):
     rng = random.Random(1)
     for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL):
@@ -99,6 +99,8 @@ def test_a_killed_mission_resumes_to_the_same_result(cli):
 
 @pytest.mark.parametrize(("most_bytes", "slots"), [(5_000, 0), (250_000, 24)])
 def test_a_full_disk_gives_a_message_and_the_run_resumes(unbroken, cli, most_bytes, slots):
+    resource = pytest.importorskip("resource")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
 
@@ -112,7 +114,9 @@ def test_a_full_disk_gives_a_message_and_the_run_resumes(unbroken, cli, most_byt
     assert_same("run.h5", unbroken.path)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a running process")
 def test_a_disk_that_fills_mid_run_keeps_the_earlier_checkpoints(unbroken, cli):
+    resource = pytest.importorskip("resource")
     with start() as process:
         wait_for(lambda: saved_slots() > 3, process)
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (5_000, 5_000))

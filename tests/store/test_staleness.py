@@ -1,7 +1,6 @@
 """Nothing old, damaged or unfinished passes for a whole and current result."""
 
 import errno
-import fcntl
 import json
 import os
 import shutil
@@ -207,6 +206,8 @@ def test_a_file_open_for_writing_elsewhere_is_not_called_damaged(stored, cli):
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
 def test_a_file_system_without_locks_will_do(monkeypatch, number):
+    fcntl = pytest.importorskip("fcntl")
+
     def flock(*_):
         raise OSError(number, os.strerror(number))
 
