@@ -5,6 +5,7 @@ another worker comes. So each call gets a plain future, which is settled once th
 this process, and which is cancelled if the cluster is closed before that.
 """
 
+import logging
 import math
 import time
 import warnings
@@ -26,6 +27,7 @@ _RESTART_S = 5.0
 """Dask restarts a crashed worker within a few seconds, so the last one is awaited this long."""
 _CLOSE_TIMEOUT_S = 2
 """Closing waits no longer than this, because a dead scheduler never confirms it."""
+_CLIENT_LOG = logging.getLogger("distributed.client")
 _SILENT = "has stopped answering"
 
 
@@ -45,6 +47,7 @@ class Cluster:
             )
         except (OSError, ValueError) as cause:
             raise InputError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
+        _CLIENT_LOG.addFilter(self._worth_logging)
         self._executor = self._client.get_executor(pure=False)
         self._unsettled: set[Future[Any]] = set()
         self._dropped_calls = False
@@ -101,6 +104,11 @@ class Cluster:
             self._client.close(timeout=_CLOSE_TIMEOUT_S)
         for future in self._unsettled.copy():
             future.cancel()
+        _CLIENT_LOG.removeFilter(self._worth_logging)
+
+    def _worth_logging(self, _: logging.LogRecord) -> bool:
+        """Hide the tracebacks of a broken connection, because the pool's note says what matters."""
+        return bool(self._client.status == "running")
 
     def _count_threads(self) -> None:
         self.threads = sum(self._client.nthreads(callback_timeout=_ANSWER_TIMEOUT_S).values())

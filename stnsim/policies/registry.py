@@ -25,6 +25,7 @@ from stnsim.solver.enumeration import start_with_all_routes
 from stnsim.solver.optimum import optimum
 from stnsim.solver.settings import Settings
 from stnsim.store.disk_cache import DiskCache
+from stnsim.store.outputs import portable_name
 from stnsim.world.rules import Rules
 
 SlotSolver = Callable[[SlotProblem, Settings], Plan]
@@ -73,11 +74,13 @@ def _backpressure(name: str, policy: Backpressure, run_context: RunContext) -> B
 
 
 def _lookahead(name: str, options: LookaheadOptions, run_context: RunContext) -> BoundPolicy:
-    return BoundPolicy(name, Lookahead(options, run_context, DiskCache(run_context.folder / name)))
+    return BoundPolicy(
+        name, Lookahead(options, run_context, DiskCache(run_context.folder / portable_name(name)))
+    )
 
 
 def _clairvoyant(name: str, options: ClairvoyantOptions, run_context: RunContext) -> BoundPolicy:
-    policy = Clairvoyant(options, run_context, DiskCache(run_context.folder / name))
+    policy = Clairvoyant(options, run_context, DiskCache(run_context.folder / portable_name(name)))
     return BoundPolicy(name, policy, prove=policy.prove)
 
 

@@ -7,6 +7,7 @@ end. That is common on Windows, which replaces no file that another program has 
 import os
 import re
 import time
+import zlib
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
@@ -86,6 +87,16 @@ def check_name(path: Path, file_format: str | None = None) -> None:
             f"{path}: the suffix {suffix} promises another format, but this output is "
             f"{file_format}; name it {path.with_suffix(_SUFFIXES[file_format][0])}"
         )
+
+
+def portable_name(label: str) -> str:
+    """Return a folder's name for a label, which Windows allows and keeps apart from any other's.
+
+    Windows and macOS ignore case, so two labels such as "A" and "a" must not be used as they are.
+    """
+    if re.fullmatch("[a-z0-9_-]+", label) and not _WINDOWS_DEVICE.fullmatch(label):
+        return label
+    return f"label={zlib.crc32(label.encode()):08x}"
 
 
 def _holds_run(path: Path) -> bool:

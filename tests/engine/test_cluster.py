@@ -28,8 +28,10 @@ def cluster(monkeypatch):
 
 
 def stop(cluster, part):
-    target = cluster.scheduler if part == "scheduler" else cluster.workers[0]
-    cluster.sync(target.close)
+    if part == "scheduler":
+        cluster.close()
+    else:
+        cluster.sync(cluster.workers[0].close)
 
 
 NOTES = {"worker": "has lost its last worker", "scheduler": "has stopped answering"}

@@ -116,3 +116,10 @@ def test_a_suffix_that_promises_another_format_is_refused(cli, stored, line, adv
 def test_a_suffix_that_promises_nothing_else_is_accepted(stored, name):
     stnsim.export(stored, "csv", name)
     assert len(table(name)) == 2 * stored.slots
+
+
+def test_policies_get_folders_that_windows_allows_and_tells_apart(monkeypatch):
+    monkeypatch.setattr(outputs, "_ON_WINDOWS", True)
+    names = [outputs.portable_name(label) for label in ("lookahead", "A", "a", "a.", "aux")]
+    outputs.check_name(Path(*names))
+    assert names[0] == "lookahead" and len({name.lower() for name in names}) == 5
