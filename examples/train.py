@@ -2,7 +2,7 @@
 
     python examples/train.py [GENERATIONS]
 
-The method is the cross-entropy one: try a few rules on one world, and move towards the best.
+This is the cross-entropy method: try a few rules on one world, and move towards the best.
 """
 
 import sys
@@ -12,7 +12,8 @@ import numpy as np
 import stnsim
 
 SCENARIO, UNSEEN_SEEDS = "hotspots", (1001, 1002, 1003)
-TRIED, KEPT = 14, 4
+TRIED, KEPT = 14, 4  # In each generation, so many rules are tried, and the best few are kept.
+GENERATIONS = 9
 
 env = stnsim.env(SCENARIO)
 SEEN = [env.observation_names.index(name) for name in ("store", "default.new", "time")]
@@ -29,6 +30,7 @@ def rule(weights):
 
 
 def episode(act, seed):
+    """The return of one episode in the world of this seed."""
     observation, _ = env.reset(seed=seed)
     earned, ended = 0.0, False
     while not ended:
@@ -38,6 +40,7 @@ def episode(act, seed):
 
 
 def train(generations):
+    """The weights of the trained rule. Each generation meets a world of its own."""
     rng = np.random.default_rng(0)
     mean = np.zeros((1 + len(SEEN), len(env.action_names)))
     spread = np.full(mean.shape, 2.0)
@@ -51,6 +54,7 @@ def train(generations):
 
 
 def report(weights):
+    """Print how far the rule and `greedy` stay below the bound, on seeds not used in training."""
     policies = {"agent": env.policy(rule(weights)), "greedy": "greedy"}
     print("seed       bound   agent's gap  greedy's gap")
     for seed in UNSEEN_SEEDS:
@@ -62,4 +66,4 @@ def report(weights):
         print(f"{seed} {bound:11,.0f}", *(f"{1 - total / bound:13.1%}" for total in earned))
 
 
-report(train(int(sys.argv[1]) if len(sys.argv) > 1 else 9))
+report(train(int(sys.argv[1]) if len(sys.argv) > 1 else GENERATIONS))

@@ -1,4 +1,4 @@
-"""The public functions that make environments."""
+"""The public functions that make environments. Their libraries are optional, and load on use."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _extra_learn() -> Iterator[None]:
+    """Turn a missing library into an error that says what to install."""
     try:
         yield
     except ModuleNotFoundError as error:
@@ -22,15 +23,15 @@ def _extra_learn() -> Iterator[None]:
         ) from error
 
 
-def env(scenario: Source) -> "Env":
-    """A Gymnasium environment."""
+def env(scenario: Source, *, render_mode: str | None = None) -> "Env":
+    """Make a Gymnasium environment, in which one agent decides for the whole fleet."""
     with _extra_learn():
         from stnsim.learn.single import Env
-    return Env(world_of(scenario))
+    return Env(world_of(scenario), render_mode)
 
 
-def parallel_env(scenario: Source) -> "ParallelEnv":
-    """A PettingZoo environment, with an agent for each satellite."""
+def parallel_env(scenario: Source, *, render_mode: str | None = None) -> "ParallelEnv":
+    """Make a PettingZoo environment, with an agent for each satellite."""
     with _extra_learn():
         from stnsim.learn.parallel import ParallelEnv
-    return ParallelEnv(world_of(scenario))
+    return ParallelEnv(world_of(scenario), render_mode)

@@ -1,4 +1,8 @@
-"""From numbers to a legal plan: they say how much each satellite offers to each kind of move."""
+"""Turn an agent's action into a legal plan.
+
+The action's numbers say how much each satellite offers to each kind of move, and `greedy` then
+serves those offers. So no action can break a limit.
+"""
 
 from typing import Any
 
@@ -18,6 +22,7 @@ def action_names(rules: Rules) -> list[str]:
 
 
 def checked_action(action: Any, shape: tuple[int, ...], whose: str = "the action") -> Floats:
+    """The action as finite numbers of this shape. `whose` names it in an error."""
     try:
         numbers = np.asarray(action, np.float64)
     except (TypeError, ValueError):
@@ -32,8 +37,8 @@ def checked_action(action: Any, shape: tuple[int, ...], whose: str = "the action
 
 
 def to_plan(problem: SlotProblem, action: Floats) -> Plan:
-    """-1 offers nothing and 1 everything; numbers beyond count as those."""
-    # Squared, as small shares need the finer steps: half of a long queue already fills every link.
+    """Serve an action, in which -1 or less offers nothing, and 1 or more offers everything."""
+    # Squaring gives small shares finer steps: half of a long queue already fills every link.
     shares = ((action.clip(-1, 1) + 1) / 2) ** 2
     by_workload = shares.reshape(problem.satellites, len(problem.workloads), -1).transpose(1, 2, 0)
     return greedy(problem, [Offers(*offers) for offers in by_workload])

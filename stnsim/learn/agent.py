@@ -12,7 +12,10 @@ from stnsim.policies.context import Context
 
 
 class Agent:
-    """`act` takes the observation by satellite and feature, and gives the checked action."""
+    """A policy that observes each slot as the environments do, and lets `act` decide.
+
+    `act` takes an observation with a row for each satellite, and returns a checked action.
+    """
 
     __name__ = "agent"
 

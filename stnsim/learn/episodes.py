@@ -1,15 +1,21 @@
-"""What both environments share: one scenario, lived through seed by seed."""
+"""Run episodes of one scenario, each in the world of one seed. Both environments build on this.
+
+A running simulation holds generators, which cannot be pickled. So a copy keeps only plain state,
+as a checkpoint does, and rebuilds the simulation from it.
+"""
 
 import tempfile
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from stnsim.arrays import Array, Floats
 from stnsim.engine.simulation import Simulation
 from stnsim.errors import InputError, RunError
 from stnsim.horizon.best_run import BestRun
 from stnsim.learn import actions
-from stnsim.learn.observations import Observer
+from stnsim.learn.observations import OWN, Observer
 from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.clairvoyant import ClairvoyantOptions
 from stnsim.policies.context import Outlook
@@ -18,39 +24,86 @@ from stnsim.store.disk_cache import DiskCache
 from stnsim.world.rules import Rules
 from stnsim.world.world import World
 
-_NAME = "agent"
+METADATA = {"render_modes": ["ansi"], "render_fps": 1}
+"""What both libraries ask an environment to say of itself. A frame is one slot."""
+DRAWN_SEEDS = 2**62
+"""An episode that is given no seed draws one below this."""
+_POLICY = "agent"
+_VOLUMES = ("local_gbit", "satellite_gbit", "ground_gbit", "dropped_gbit", "backlog_gbit")
+
+
+def checked_render_mode(render_mode: str | None) -> str | None:
+    if render_mode not in (None, "ansi"):
+        raise InputError(f'render_mode must be "ansi" or None, not {render_mode!r}')
+    return render_mode
 
 
 class Episodes:
+    """The episode under way. An observation has a row for each satellite."""
+
     def __init__(self, world: World) -> None:
+        self._use(world)
+        self._simulation: Simulation | None = None
+        self._observation: Array | None = None
+        self._volumes: dict[str, float] = {}
+        self._bounds: dict[int, float] = {}
+
+    def _use(self, world: World) -> None:
         self.world, self.rules = world, Rules(world.setup)
         self.observer = Observer(self.rules)
         self.action_names = actions.action_names(self.rules)
-        self._simulation: Simulation | None = None
-        self._bounds: dict[int, float] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        simulation = self._simulation
+        return {
+            "setup": self.world.setup,
+            "checkpoint": (simulation.next_slot, simulation.state()) if simulation else None,
+            "plain": (self._observation, self._volumes, self._bounds),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._use(World(state["setup"]))
+        self._observation, self._volumes, self._bounds = state["plain"]
+        self._simulation = None
+        if state["checkpoint"]:
+            next_slot, ledgers = state["checkpoint"]
+            self._simulation = self._simulation_from(next_slot)
+            self._simulation.restore(ledgers)
 
     @property
     def seed(self) -> int:
+        """The seed of the latest episode, or before the first, the scenario's own."""
         return self.world.setup.scenario.seed
 
     @property
     def begun(self) -> bool:
         return self._simulation is not None
 
-    def begin(self, seed: int) -> Array:
-        """Returns the first observation, by satellite and feature."""
+    @property
+    def observation(self) -> Array:
+        """A copy of the latest observation."""
+        if self._observation is None:
+            raise RunError("the episode has not begun; call reset() first")
+        return self._observation.copy()
+
+    def begin(self, seed: int) -> None:
+        """Start an episode in the world of this seed."""
         if not 0 <= seed < 2**63:
             raise InputError(f"the seed {seed} is outside 0..2^63 - 1")
         if seed != self.seed:
             setup = self.world.setup
             scenario = setup.scenario.model_copy(update={"seed": int(seed)})
             self.world = World(replace(setup, scenario=scenario))
-        world, slots = self.world, range(self.rules.scenario.time.slots)
-        agent = BoundPolicy(_NAME, lambda problem, _: actions.to_plan(problem, self._action))
-        outlook = Outlook(world.forecast())
-        self._simulation = Simulation(world.setup, [agent], world.frames(), slots, outlook)
-        self._seen = self.observer(*self._simulation.preview(_NAME))
-        return self._seen
+        self._simulation = self._simulation_from(0)
+        self._observation = self.observer(*self._simulation.preview(_POLICY))
+        self._volumes = {}
+
+    def _simulation_from(self, slot: int) -> Simulation:
+        world, slots = self.world, range(slot, self.rules.scenario.time.slots)
+        agent = BoundPolicy(_POLICY, lambda problem, _: actions.to_plan(problem, self._action))
+        # Handovers and outages depend on earlier slots, so the world always starts at the first.
+        frames = islice(world.frames(), slot, None)
+        return Simulation(world.setup, [agent], frames, slots, Outlook(world.forecast()))
 
     def require_running(self) -> Simulation:
         if self._simulation is None:
@@ -60,20 +113,28 @@ class Episodes:
             raise RunError(f"the episode ended after its {slots:,} slots; call reset() for another")
         return self._simulation
 
-    def step(self, action: Floats) -> tuple[Array, float, bool, dict[str, float]]:
-        """The next observation, the slot's objective, whether it was the last, and its volumes."""
-        simulation, self._action = self.require_running(), action
+    def step(self, action: Floats) -> tuple[float, bool, dict[str, float]]:
+        """Run one slot. Returns its objective, whether it was the last, and its volumes."""
+        simulation = self.require_running()
+        self._action = action
         record = simulation.step()
-        if simulation.finished:
-            self._seen = self._seen.copy()
-            self._seen[:, 0] = 1.0  # There is no next slot to see, but the time is up.
+        if simulation.finished:  # There is no next slot to see, so only the time moves on.
+            self._observation = self.observation
+            self._observation[:, OWN.index("time")] = 1.0
         else:
-            self._seen = self.observer(*simulation.preview(_NAME))
-        names = ("local", "satellite", "ground", "dropped", "backlog")
-        info = {f"{name}_gbit": float(record[f"policies/{_NAME}/{name}_gbit"]) for name in names}
-        return self._seen, float(record[f"policies/{_NAME}/objective"]), simulation.finished, info
+            self._observation = self.observer(*simulation.preview(_POLICY))
+        self._volumes = {name: float(record[f"policies/{_POLICY}/{name}"]) for name in _VOLUMES}
+        objective = float(record[f"policies/{_POLICY}/objective"])
+        return objective, simulation.finished, dict(self._volumes)
+
+    def describe(self) -> str:
+        """One line of text on how far the episode is, and on the volumes of its last slot."""
+        done = self._simulation.next_slot if self._simulation else 0
+        volumes = (f"{name} {gbit:,.1f}" for name, gbit in self._volumes.items())
+        return ", ".join([f"{done} of {self.rules.scenario.time.slots} slots done", *volumes])
 
     def upper_bound(self) -> float:
+        """The bound that `clairvoyant` proves for this episode. It is found once for each seed."""
         if self.seed not in self._bounds:
             scenario = self.world.setup.scenario
             given = scenario.policies.get("clairvoyant", {})

@@ -15,7 +15,10 @@ _GRID_ISLS = 4
 
 
 class Observer:
-    """Scales come from the scenario alone, so a number means the same in every slot and seed."""
+    """Makes the observations of a scenario.
+
+    The scales come from the scenario alone, so a number means the same in every slot and seed.
+    """
 
     def __init__(self, rules: Rules) -> None:
         self.rules, scenario = rules, rules.scenario
@@ -23,6 +26,7 @@ class Observer:
         cycles = [shell.cycles_per_s or 0.0 for shell in scenario.shells]
         cycles_per_s = max(compute.cycles_per_s, *cycles)
         self.compute_gbit = cycles_per_s / compute.cycles_per_gbit * slot_s
+        # A scale of 0 cannot be divided by, so another stands in where a rate is 0.
         self.downlink_gbit = scenario.ground.rate_gbps * slot_s or 1.0
         self.isl_gbit = _GRID_ISLS * scenario.isl.rate_gbps * slot_s or 1.0
         self.data_gbit = self.compute_gbit or self.downlink_gbit
@@ -39,15 +43,16 @@ class Observer:
         waiting = _squashed(problem.demand_gbit, self.data_gbit)
         spare = _squashed((problem.compute_gbit - problem.demand_gbit).clip(0), self.data_gbit)
         neighbours = np.maximum(np.bincount(isls.source, minlength=size), 1)
+        charge = np.ones(size)
+        if context.battery_wh is not None:
+            charge = _share(context.battery_wh, equipment.battery_wh)
         features = [
             np.full(size, frame.slot / self.rules.scenario.time.slots),
             *(direction.T + 1) / 2,
             frame.working,
             _squashed(problem.compute_gbit, self.data_gbit),
             _share(stored_gbit, equipment.buffer_gbit),
-            np.ones(size)
-            if context.battery_wh is None
-            else _share(context.battery_wh, equipment.battery_wh),
+            charge,
             np.ones(size) if frame.sunlit is None else frame.sunlit,
             downlink,
             _squashed(sums(isls.source, isls.gbit, size), self.isl_gbit),
@@ -61,9 +66,13 @@ class Observer:
         return np.array(features, np.float32).T.clip(0, 1)
 
     def _workload(self, index: int, problem: SlotProblem, context: Context) -> list[Floats]:
-        workload, stages = problem.workloads[index], problem.commodity_index[index]
-        results_gbit = problem.waiting_gbit[stages[1]] * workload.on_ground
-        age_slots = np.max([context.stores.age_slots(k) for k in stages if k >= 0], axis=0)
+        """The features that `BY_WORKLOAD` names, for one workload."""
+        workload = problem.workloads[index]
+        raw, results = problem.commodity_index[index]
+        results_gbit, age_slots = np.zeros(problem.satellites), context.stores.age_slots(raw)
+        if workload.on_ground:
+            results_gbit = problem.waiting_gbit[results]
+            age_slots = np.maximum(age_slots, context.stores.age_slots(results))
         return [
             _squashed(problem.waiting_gbit[index], self.data_gbit),
             _squashed(context.frame.captured_gbit[index], self.data_gbit),
@@ -73,9 +82,10 @@ class Observer:
 
 
 def _squashed(amount: Floats, half: float) -> Floats:
-    """0 for nothing, 0.5 at `half`, and nearing 1 beyond."""
+    """Map an amount into 0..1, so that nothing gives 0 and `half` gives 0.5."""
     return amount / (amount + half)
 
 
 def _share(amount: Floats, room: Floats) -> Floats:
+    """The share of the room that an amount fills. Where there is no room, any amount fills it."""
     return np.asarray(np.divide(amount, room, out=1.0 * (amount > 0), where=room > 0))

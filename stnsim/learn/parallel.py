@@ -11,19 +11,20 @@ from stnsim.arrays import Array, Floats
 from stnsim.errors import InputError, listing
 from stnsim.learn.actions import checked_action
 from stnsim.learn.agent import Agent
-from stnsim.learn.episodes import Episodes
+from stnsim.learn.episodes import DRAWN_SEEDS, METADATA, Episodes, checked_render_mode
 from stnsim.world.world import World
 
 
 class ParallelEnv(Base):  # type: ignore[misc]
-    """Made by `parallel_env`."""
+    """What `stnsim.parallel_env` makes."""
 
-    metadata = {"name": "stnsim_v0", "render_modes": []}  # noqa: RUF012 (the library's form)
-    render_mode = None
+    metadata = METADATA | {"name": "stnsim_v0"}
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, render_mode: str | None = None) -> None:
+        self.render_mode = checked_render_mode(render_mode)
         self._episodes = episodes = Episodes(world)
-        self._seeds = np.random.default_rng(episodes.seed)
+        # This is made only when it is needed, so that unseeded copies each get their own entropy.
+        self._seeds: np.random.Generator | None = None
         self.observation_names, self.action_names = episodes.observer.names, episodes.action_names
         # Satellites' own names need not be unique.
         self.possible_agents = [f"satellite_{k}" for k in range(episodes.rules.satellites)]
@@ -31,6 +32,7 @@ class ParallelEnv(Base):  # type: ignore[misc]
         features, moves = (len(self.observation_names),), (len(self.action_names),)
         self.observation_spaces = {k: Box(0.0, 1.0, features) for k in self.possible_agents}
         self.action_spaces = {k: Box(-1.0, 1.0, moves) for k in self.possible_agents}
+        self.state_space = Box(0.0, 1.0, (len(self.possible_agents) * len(self.observation_names),))
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -41,15 +43,26 @@ class ParallelEnv(Base):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
-        """Without a seed: first the scenario's own world, then others that follow from the last."""
-        if seed is None and not self._episodes.begun:
-            seed = self._episodes.seed
-        world_seed = int(self._seeds.integers(2**62)) if seed is None else seed
-        seen, self.agents = self._episodes.begin(world_seed), list(self.possible_agents)
+        """Start an episode in the world of this seed.
+
+        Without a seed, the first episode is the scenario's own world. Later ones draw their seeds:
+        from the last seed that was given, or from entropy if none ever was.
+        """
+        world_seed = self._next_seed() if seed is None else seed
+        self._episodes.begin(world_seed)
         if seed is not None:
             self._seeds = np.random.default_rng(seed)
-        infos = {agent: {"seed": world_seed} for agent in self.agents}
-        return dict(zip(self.agents, seen.copy(), strict=True)), infos
+        self.agents = list(self.possible_agents)
+        return self._observations(), {agent: {"seed": world_seed} for agent in self.agents}
+
+    def _next_seed(self) -> int:
+        if not self._episodes.begun:
+            return self._episodes.seed
+        self._seeds = self._seeds or np.random.default_rng()
+        return int(self._seeds.integers(DRAWN_SEEDS))
+
+    def _observations(self) -> dict[str, Array]:
+        return dict(zip(self.possible_agents, self._episodes.observation, strict=True))
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         self._episodes.require_running()
@@ -60,10 +73,10 @@ class ParallelEnv(Base):  # type: ignore[misc]
             raise InputError(f"there is no action for {listing(missing)}")
         if unknown := [str(agent) for agent in actions if agent not in self.action_spaces]:
             raise InputError(f"there is no agent {listing(unknown)}")
-        seen, reward, ended, info = self._episodes.step(self._joined([actions[k] for k in agents]))
+        reward, ended, info = self._episodes.step(self._joined([actions[k] for k in agents]))
         self.agents = [] if ended else self.agents
         return (
-            dict(zip(agents, seen.copy(), strict=True)),
+            self._observations(),
             dict.fromkeys(agents, reward),
             dict.fromkeys(agents, ended),
             dict.fromkeys(agents, False),
@@ -71,6 +84,7 @@ class ParallelEnv(Base):  # type: ignore[misc]
         )
 
     def _joined(self, actions: list[Any]) -> Floats:
+        """Check each satellite's action, and stack them into the fleet's."""
         shape = (len(self.action_names),)
         return np.array(
             [
@@ -78,6 +92,14 @@ class ParallelEnv(Base):  # type: ignore[misc]
                 for k, a in enumerate(actions)
             ]
         )
+
+    def state(self) -> Array:
+        """All agents' observations end to end, as a centralised critic takes them."""
+        return self._episodes.observation.ravel()
+
+    def render(self) -> str | None:
+        """With `render_mode="ansi"`, a line of text on the last slot."""
+        return self._episodes.describe() if self.render_mode else None
 
     def upper_bound(self) -> float:
         """A bound on an agent's return in this episode, whatever the policy."""

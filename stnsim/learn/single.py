@@ -10,14 +10,17 @@ from stnsim.arrays import Array, Floats
 from stnsim.errors import InputError
 from stnsim.learn.actions import checked_action
 from stnsim.learn.agent import Agent
-from stnsim.learn.episodes import Episodes
+from stnsim.learn.episodes import DRAWN_SEEDS, METADATA, Episodes, checked_render_mode
 from stnsim.world.world import World
 
 
 class Env(gymnasium.Env[Array, Array]):
-    """Made by `env`. Observations and actions are flat: one satellite's numbers after another's."""
+    """What `stnsim.env` makes. Its arrays are flat: one satellite's numbers after another's."""
 
-    def __init__(self, world: World) -> None:
+    metadata = METADATA
+
+    def __init__(self, world: World, render_mode: str | None = None) -> None:
+        self.render_mode = checked_render_mode(render_mode)
         self._episodes = episodes = Episodes(world)
         self.observation_names, self.action_names = episodes.observer.names, episodes.action_names
         self._satellites = size = episodes.rules.satellites
@@ -29,17 +32,26 @@ class Env(gymnasium.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Without a seed: first the scenario's own world, then others that follow from the last."""
-        if seed is None and not self._episodes.begun:
-            seed = self._episodes.seed
+        """Start an episode in the world of this seed.
+
+        Without a seed, the first episode is the scenario's own world. Later ones draw their seeds:
+        from the last seed that was given, or from entropy if none ever was.
+        """
         super().reset(seed=seed)
-        seed = int(self.np_random.integers(2**62)) if seed is None else seed
-        return self._episodes.begin(seed).flatten(), {"seed": seed}
+        episodes = self._episodes
+        if seed is None:
+            seed = int(self.np_random.integers(DRAWN_SEEDS)) if episodes.begun else episodes.seed
+        episodes.begin(seed)
+        return episodes.observation.ravel(), {"seed": seed}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._episodes.require_running()
-        seen, reward, ended, info = self._episodes.step(checked_action(action, self._action_shape))
-        return seen.flatten(), reward, ended, False, info
+        reward, ended, info = self._episodes.step(checked_action(action, self._action_shape))
+        return self._episodes.observation.ravel(), reward, ended, False, info
+
+    def render(self) -> str | None:
+        """With `render_mode="ansi"`, a line of text on the last slot."""
+        return self._episodes.describe() if self.render_mode else None
 
     def upper_bound(self) -> float:
         """A bound on any policy's return in this episode. It takes a run of `clairvoyant`."""

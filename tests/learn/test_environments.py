@@ -1,6 +1,10 @@
+import copy
+import pickle
 import runpy
 import sys
+from functools import partial
 
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -120,6 +124,84 @@ def test_misuse_gets_a_clear_error_and_spoils_nothing():
     ):
         with pytest.raises(stnsim.InputError, match=cause):
             many.step(wrong)
+
+
+MAKERS = pytest.mark.parametrize("make", [stnsim.env, stnsim.parallel_env])
+
+
+def seed_of(reset):
+    return reset[1].get("satellite_0", reset[1])["seed"]
+
+
+def half_step(env):
+    """Offer a quarter of everything, so that queues build up."""
+    if isinstance(env, gymnasium.Env):
+        return env.step(np.zeros(env.action_space.shape))
+    return env.step({agent: np.zeros(len(env.action_names)) for agent in env.possible_agents})
+
+
+@MAKERS
+@pytest.mark.parametrize("name", ["failures", "wildfire"])
+def test_a_copy_from_any_moment_goes_on_exactly_as_the_original(make, name):
+    env = make(scenario(name, 4), render_mode="ansi")
+    fresh = pickle.loads(pickle.dumps(env))
+    np.testing.assert_equal(fresh.reset(seed=3), env.reset(seed=3))
+    copies = [fresh]
+    for clone in [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))] * 2:
+        copies.append(clone(env))
+        expected = half_step(env)
+        for other in copies:
+            np.testing.assert_equal(half_step(other), expected)
+    ended = copy.deepcopy(env)
+    assert ended.render() == env.render()
+    with pytest.raises(stnsim.RunError, match="ended"):
+        half_step(ended)
+    np.testing.assert_equal(ended.reset(), env.reset())
+
+
+@MAKERS
+def test_later_episodes_follow_a_given_seed_and_otherwise_entropy(make):
+    env = make(scenario(slots=1, seed=5))
+    assert seed_of(env.reset()) == 5
+    twin = copy.deepcopy(env)
+    assert seed_of(env.reset()) != seed_of(twin.reset())
+    assert seed_of(env.reset(seed=5)) == seed_of(twin.reset(seed=5)) == 5
+    assert seed_of(env.reset()) == seed_of(twin.reset()) != 5
+
+
+def test_an_environment_in_mid_episode_can_be_sent_to_a_spawned_process():
+    env = stnsim.env(scenario(slots=2))
+    env.reset(seed=1)
+    envs = gymnasium.vector.AsyncVectorEnv([partial(copy.deepcopy, env)], context="spawn")
+    try:
+        assert envs.step(np.zeros(envs.action_space.shape))[1] == [half_step(env)[1]]
+    finally:
+        envs.close()
+
+
+def test_the_registered_id_renders_a_slot_by_hand(tmp_path):
+    settings = lone_satellite(tmp_path, [30], 4, buffer__size_gbit=15)
+    env = gymnasium.make("stnsim.learn:stnsim/Offloading-v0", scenario=settings, render_mode="ansi")
+    check_env(env.unwrapped)
+    env.reset()
+    env.step(np.ones(4, np.float32))
+    assert env.render() == (
+        "1 of 4 slots done, local_gbit 10.0, satellite_gbit 0.0, ground_gbit 0.0, "
+        "dropped_gbit 5.0, backlog_gbit 15.0"
+    )
+    with pytest.raises(stnsim.InputError, match="render_mode must be"):
+        stnsim.env(settings, render_mode="human")
+
+
+def test_the_state_is_what_the_single_agent_sees():
+    env, many = stnsim.env(scenario(slots=2)), stnsim.parallel_env(scenario(slots=2))
+    with pytest.raises(stnsim.RunError, match="call reset"):
+        many.state()
+    env.reset()
+    many.reset()
+    half_step(many)
+    assert np.array_equal(many.state(), half_step(env)[0])
+    assert many.state() in many.state_space
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
