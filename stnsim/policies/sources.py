@@ -1,4 +1,10 @@
-"""The user's own files that a policy runs: their digest, and imports that follow their edits."""
+"""Track the user's own files that a policy imports, so that an edit to any of them is noticed.
+
+Python imports a module once, but a user may edit a policy's helper between two runs in a notebook.
+This module finds those files, reloads them when they have changed, and gives their digests. A
+resumed run or a sweep compares the digests to learn whether its saved results still hold.
+Installed packages, the standard library and stnsim itself do not count as the user's.
+"""
 
 import ast
 import hashlib
@@ -13,16 +19,19 @@ from pathlib import Path
 
 _NOT_THE_USERS = (Path(__file__).parents[1].resolve(), Path(sysconfig.get_path("stdlib")).resolve())
 
+SourceFile = tuple[Path, str]
+"""A module's file, and the digest of its content."""
+
 _folders: list[str] = []
-"""Those that were added to the import path for policies, the latest first."""
-_loaded: dict[str, tuple[Path, str]] = {}
-"""By module: its file and that file's digest, when a policy last asked for it."""
-_computed: dict[Path, set[str]] = {}
-"""By policy file: modules that it was seen to load, though no import statement names them."""
+"""The folders that were added to the import path for policies, the latest first."""
+_loaded: dict[str, SourceFile] = {}
+"""Each module's file, as it was when a policy last asked for that module."""
+_dynamic_imports: dict[Path, set[str]] = {}
+"""For each policy file, the modules that it loaded although no import statement names them."""
 
 
 def import_beside(path: Path) -> None:
-    """As for a script, the files beside it can be imported, and before other policies' files."""
+    """Let a policy import the files beside it, ahead of those beside any other policy."""
     folder = str(path.resolve().parent)
     if folder in _folders or folder not in sys.path:
         _folders[:] = [folder, *(other for other in _folders if other != folder)]
@@ -36,15 +45,13 @@ def fresh_imports(path: Path, names: Iterable[str]) -> Iterator[dict[str, str]]:
     Yields the digests of `names` and of all they import, which are complete when the block ends.
     """
     importlib.invalidate_caches()
-    computed = _computed.setdefault(path.resolve(), set())
-    files = _users_files([*names, *computed])
-    # Another policy's module may bear a name that this one is about to compute.
+    dynamic = _dynamic_imports.setdefault(path.resolve(), set())
+    files = _users_files([*names, *dynamic])
+    # Earlier policies' modules count too, as this one may import the same name at run time.
     known = _users_files(_loaded) | files
     if any(_outdated(name, file) for name, file in known.items()):
-        for name in known:  # All, as an unchanged module may hold values from a changed one.
-            while name:  # So may a package, even one that is only a folder.
-                sys.modules.pop(name, None)
-                name = name.rpartition(".")[0]
+        for name in known:  # An unchanged module may hold values from a changed one, so all go.
+            _forget(name)
     for name, (file, _) in known.items():
         if name not in sys.modules:
             # Bytecode counts as current after an edit of the same size within the same second.
@@ -54,21 +61,31 @@ def fresh_imports(path: Path, names: Iterable[str]) -> Iterator[dict[str, str]]:
     digests: dict[str, str] = {}
     before = set(sys.modules)
     yield digests
-    computed.update(
+    dynamic.update(
         name
         for name in set(sys.modules) - before - set(files)
         if _users_file(getattr(sys.modules[name], "__spec__", None))
     )
-    files = _users_files(computed) | files
+    files = _users_files(dynamic) | files
     _loaded.update(files)
     digests.update({name: digest for name, (_, digest) in sorted(files.items())})
 
 
+def _forget(name: str) -> None:
+    """Unload a module, and the packages above it, which hold it as an attribute."""
+    while name:
+        sys.modules.pop(name, None)
+        name = name.rpartition(".")[0]
+
+
 def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
-    """Also those inside functions. Some may turn out to be attributes, or not to exist."""
+    """Yield every name that this source code imports, including inside its functions.
+
+    The code is not run, so some names may turn out to be attributes, or not to exist.
+    """
     try:
         tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # Importing it says so, with the place.
+    except (SyntaxError, ValueError):  # The import itself will report this, with the place.
         return
     for node in ast.walk(tree):
         match node:
@@ -84,8 +101,9 @@ def imported_names(source: str | bytes, package: str = "") -> Iterator[str]:
                     yield name
 
 
-def _users_files(names: Iterable[str]) -> dict[str, tuple[Path, str]]:
-    found: dict[str, tuple[Path, str]] = {}
+def _users_files(names: Iterable[str]) -> dict[str, SourceFile]:
+    """The user's files among these modules and all that they import, by module name."""
+    found: dict[str, SourceFile] = {}
     waiting = list(names)
     while waiting:
         for spec in _specs(waiting.pop()):
@@ -98,7 +116,7 @@ def _users_files(names: Iterable[str]) -> dict[str, tuple[Path, str]]:
 
 
 def _specs(name: str) -> Iterator[ModuleSpec]:
-    """Of a module and the packages above it, found without running any of them."""
+    """Yield the specs of the packages above a module and then its own, without running any."""
     top, *below = name.split(".")
     if not top or top == "__main__" or top in sys.stdlib_module_names:
         return
@@ -114,13 +132,16 @@ def _specs(name: str) -> Iterator[ModuleSpec]:
 
 
 def _child(name: str, folders: list[str]) -> ModuleSpec | None:
+    """Find a module in the folders of a package that may not have been imported."""
     spec = PathFinder.find_spec(name, folders)
-    if spec and not spec.origin:  # A folder without __init__.py would be looked up anew.
+    if spec and not spec.origin:
+        # A folder without __init__.py finds its path through its imported parent, so fix it here.
         spec.submodule_search_locations = [str(Path(folder, name)) for folder in folders]
     return spec
 
 
 def _users_file(spec: ModuleSpec | None) -> Path | None:
+    """A module's file, or None if it has none or the file is not the user's own."""
     if not spec or not spec.origin:
         return None
     file = Path(spec.origin).resolve()
@@ -134,10 +155,12 @@ def _bytecode(file: Path) -> Path:
     return Path(importlib.util.cache_from_source(str(file)))
 
 
-def _outdated(name: str, file: tuple[Path, str]) -> bool:
+def _outdated(name: str, file: SourceFile) -> bool:
+    """Whether a module's file has changed since the module was loaded."""
     if name in _loaded:
         return _loaded[name] != file
-    # The user's program may have imported it, and set values in it. Its bytecode dates that.
+    # The user's program may have imported it and set values in it, which a needless reload would
+    # lose. The time of its bytecode tells whether the file was edited after that import.
     try:
         return name in sys.modules and _bytecode(file[0]).stat().st_mtime < file[0].stat().st_mtime
     except OSError:
