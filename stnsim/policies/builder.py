@@ -7,7 +7,7 @@ subtracts it. So every plan that it builds is legal, and a new resource needs no
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -22,25 +22,33 @@ Draws = dict[int, float]
 """How much one Gbit takes of each row of the limits that it draws on."""
 Table = list[tuple[list[int], list[float]]]
 """`Coefficients` as lists, which are faster to index: for each kind of row, its rows and rates."""
+Request = tuple[Sequence[int], int | None, float, WorkloadLabel | None]
+"""A path, a station or None, a volume in Gbit, and the workload whose raw data it is."""
+
+_ROUNDING_SHARE = 1e-12
+"""A step that leaves less than this share of a row has used it up, so the row reads exactly 0."""
 
 
 def _table(use: Coefficients) -> Table:
     return list(zip(use.rows.T.tolist(), use.rates.T.tolist(), strict=True))
 
 
-def _add(draws: Draws, table: Table, item: int, size: float = 1.0) -> None:
-    """Add what `size` Gbit take of one link or processor."""
+def _add(draws: Draws, table: Table, items: list[int], size: float = 1.0) -> None:
+    """Add what `size` Gbit take of each of these links or processors."""
     for rows, rates in table:
-        row = rows[item]
-        if row != NONE:
-            draws[row] = draws.get(row, 0.0) + size * rates[item]
+        for item in items:
+            row = rows[item]
+            if row != NONE:
+                draws[row] = draws.get(row, 0.0) + size * rates[item]
 
 
 class PlanBuilder:
-    """Each step takes as much as fits, and returns how much that was, in Gbit as captured.
+    """A plan in the making, which is legal after every step.
 
-    What is left, in Gbit: `data[satellite]` (raw, of all workloads), `compute[satellite]`,
-    `isls[satellite][neighbour]`, `sgls[satellite][station]` and `stations[station]`.
+    Each step takes as much as fits, and returns how much that was, in Gbit as captured. These
+    members show what is left, in Gbit: `data[satellite]` (raw, of all workloads),
+    `compute[satellite]`, `isls[satellite][neighbour]`, `sgls[satellite][station]` and
+    `stations[station]`.
     """
 
     def __init__(self, problem: SlotProblem) -> None:
@@ -51,6 +59,7 @@ class PlanBuilder:
         self.stations: list[float] = problem.station_gbit.tolist()
         self.isls, self._isl_index = self._by_source(problem.isls)
         self.sgls, self._sgl_index = self._by_source(problem.sgls)
+        self._raw = self._waiting[: len(problem.workloads)]
         self._only_workload = len(problem.workloads) == 1
         if self._only_workload:  # One list serves for both, so no step has to add anything up.
             self.data = self._waiting[0]
@@ -105,7 +114,7 @@ class PlanBuilder:
         self._check([satellite], gbit)
         commodity = self._commodity(workload, False)
         draws: Draws = {}
-        _add(draws, self._processor_use[commodity], satellite)
+        _add(draws, self._processor_use[commodity], [satellite])
         gbit = self._take(commodity, satellite, gbit, draws)
         self._local[commodity][satellite] += gbit
         self._make_result(commodity, satellite, gbit)
@@ -126,7 +135,7 @@ class PlanBuilder:
             raise ValueError("a result is computed already: send it to a station, or relay it")
         path, draws = self._links(commodity, path, station, gbit)
         if station is None:
-            _add(draws, self._processor_use[commodity], path[-1])
+            _add(draws, self._processor_use[commodity], [path[-1]])
         gbit = self._route(commodity, path, station, "serve", gbit, draws)
         if station is None:
             self._make_result(commodity, path[-1], gbit)
@@ -161,6 +170,43 @@ class PlanBuilder:
         commodity = self._commodity(workload, result)
         return self._route(commodity, (operator.index(satellite),), None, "discard", gbit, {})
 
+    def share(self, requests: Iterable[Request]) -> list[float]:
+        """Serve several requests at once, and return how much each got. Their order has no effect.
+
+        Each is served as by `send`, or on board if its path is one satellite without a station.
+        Whatever is too scarce for all that ask for it is divided in proportion to their volumes.
+        """
+        holders, keys, steps = self._holders, self._keys, []
+        asked: Draws = {}
+        for path, station, gbit, workload in requests:
+            commodity = self._commodity(workload, False)
+            draws: Draws = {}
+            if station is None and len(path) == 1:
+                self._check(path, gbit)
+            else:
+                path, draws = self._links(commodity, path, station, gbit)
+            if station is None:
+                _add(draws, self._processor_use[commodity], [path[-1]])
+            gbit = min(gbit, self._waiting[commodity][path[0]])
+            for row, rate in draws.items():
+                asked[row] = asked.get(row, 0.0) + gbit * rate
+            steps.append((commodity, tuple(path), station, gbit, draws))
+
+        granted_share = {
+            row: holders[row][keys[row]] / amount
+            for row, amount in asked.items()
+            if amount > holders[row][keys[row]]
+        }
+        taken_gbit = []
+        for commodity, path, station, gbit, draws in steps:
+            if scarce := granted_share.keys() & draws.keys():
+                gbit *= min(granted_share[row] for row in scarce)
+            gbit = self._route(commodity, path, station, "serve", gbit, draws)
+            if station is None:
+                self._make_result(commodity, path[-1], gbit)
+            taken_gbit.append(gbit)
+        return taken_gbit
+
     def plan(self) -> Plan:
         """The plan of all the steps so far."""
         moves = [
@@ -176,7 +222,7 @@ class PlanBuilder:
 
     def isl_open(self, source: int, target: int) -> bool:
         """Whether an ISL can carry more: something is left of it, and of all else that it needs."""
-        for rows, _ in self._isl_shared_use:  # As `_has_room`, but searches call this very often.
+        for rows, _ in self._isl_shared_use:
             row = rows[self._isl_index[source][target]]
             if row != NONE and self._holders[row][self._keys[row]] <= 0:
                 return False
@@ -184,23 +230,20 @@ class PlanBuilder:
 
     def sgl_open(self, satellite: int, station: int) -> bool:
         """Whether a ground link can carry more. Raw data also needs room in `stations`."""
-        if self.sgls[satellite][station] <= 0:
-            return False
-        return self._has_room(self._sgl_use, self._sgl_index[satellite][station])
-
-    @cached_property
-    def _sgl_use(self) -> Table:
-        """What a ground link itself needs is what a result uses, as no station computes that."""
-        return _table(downlink_use(self.problem, Commodity(workload=0, result=True, size=1.0)))
-
-    def _has_room(self, table: Table, item: int) -> bool:
-        for rows, _ in table:
-            row = rows[item]
+        link = self._sgl_index[satellite][station]
+        for rows, _ in self._sgl_use:
+            row = rows[link]
             if row != NONE and self._holders[row][self._keys[row]] <= 0:
                 return False
         return True
 
+    @cached_property
+    def _sgl_use(self) -> Table:
+        """The rows of each ground link without its station's computer, as a result uses them."""
+        return _table(downlink_use(self.problem, Commodity(workload=0, result=True, size=1.0)))
+
     def _commodity(self, workload: WorkloadLabel | None, result: bool) -> int:
+        """The index of the data that a step names. Without [[workloads]], it need name none."""
         if workload is None and len(self._waiting) > 1:
             raise ValueError(
                 "this scenario has [[workloads]], so each step must name one, as in "
@@ -223,16 +266,20 @@ class PlanBuilder:
         """Check a route, and find what one Gbit draws on along it."""
         self._check(path, gbit)
         path, problem = tuple(map(operator.index, path)), self.problem
-        hops, limit = len(path) - (station is None), problem.max_hops[station is not None]
+        if station is None:
+            hops, limit = len(path) - 1, problem.max_hops.satellite
+        else:
+            hops, limit = len(path), problem.max_hops.ground
         if not 0 < hops <= limit or len(set(path)) < len(path):
             raise ValueError(f"the route {path} must have 1 to {limit} hops and no satellite twice")
         size = problem.commodities[commodity].size
         draws: Draws = {}
         try:
-            for source, target in pairwise(path):
-                _add(draws, self._isl_use, self._isl_index[source][target], size)
+            if len(path) > 1:
+                isls = [self._isl_index[source][target] for source, target in pairwise(path)]
+                _add(draws, self._isl_use, isls, size)
             if station is not None:
-                _add(draws, self._downlink_use[commodity], self._sgl_index[path[-1]][station])
+                _add(draws, self._downlink_use[commodity], [self._sgl_index[path[-1]][station]])
         except KeyError:
             to = "" if station is None else f" to station {station}"
             raise ValueError(
@@ -249,8 +296,11 @@ class PlanBuilder:
         gbit: float,
         draws: Draws,
     ) -> float:
+        """Take what fits along a route, and enter it in the plan."""
         gbit = self._take(commodity, path[0], gbit, draws)
-        if gbit > 0:
+        if action == "serve" and station is None and len(path) == 1:
+            self._local[commodity][path[0]] += gbit
+        elif gbit > 0:
             key = path, station, commodity, action
             self._moves[key] = self._moves.get(key, 0.0) + gbit
         return gbit
@@ -261,20 +311,20 @@ class PlanBuilder:
         if waiting[satellite] < gbit:
             gbit = waiting[satellite]
         for row, rate in draws.items():
-            if rate and holders[row][keys[row]] / rate < gbit:
-                gbit = holders[row][keys[row]] / rate
+            room = holders[row][keys[row]]
+            if room < gbit * rate:
+                gbit = room / rate
         if gbit > 0:
             waiting[satellite] -= gbit
             for row, rate in draws.items():
-                if rate:  # What is used up must read exactly 0, whatever the rounding.
-                    left, key = holders[row], keys[row]
-                    used_up = left[key] / rate <= gbit
-                    left[key] = 0.0 if used_up else max(left[key] - gbit * rate, 0.0)
+                left, key = holders[row], keys[row]
+                rest = left[key] - gbit * rate
+                left[key] = rest if rest >= _ROUNDING_SHARE * left[key] else 0.0
             if not self._only_workload:
-                raw = self._waiting[: len(self._local)]
-                self.data[satellite] = sum(of_workload[satellite] for of_workload in raw)
+                self.data[satellite] = sum([raw[satellite] for raw in self._raw])
         return float(gbit)
 
     def _make_result(self, workload: int, satellite: int, gbit: float) -> None:
+        """Leave the result of computed data on its satellite, if it has to reach the ground."""
         if self.problem.workloads[workload].on_ground:
             self.waiting(workload, result=True)[satellite] += gbit

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from stnsim.policies import heuristics, routing
+from stnsim.policies import heuristics, routing, search
 
 MANUAL = Path(__file__).parents[2] / "docs" / "policies.md"
 
@@ -25,7 +25,7 @@ def documented(heading):
 def test_the_baselines_use_only_documented_members(variable, heading):
     used = {
         node.attr
-        for module in (heuristics, routing)
+        for module in (heuristics, routing, search)
         for node in ast.walk(ast.parse(inspect.getsource(module)))
         if isinstance(node, ast.Attribute) and ast.unparse(node.value).split(".")[-1] == variable
     }
