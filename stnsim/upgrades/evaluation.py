@@ -19,13 +19,15 @@ POLICY = "clairvoyant"
 
 
 class Evaluation(NamedTuple):
+    """What the search keeps of one choice's run."""
+
     objective: float
     upper_bound: float
     workloads: dict[str, Metrics]
     latency_s: float
-    """The mean over done data, weighted by priority."""
+    """The mean latency of the data that was done, weighted by priority."""
     undone_gbit: Floats
-    """By satellite."""
+    """The data of each satellite that was never delivered."""
     cut: Cut
     claims: Claims
 

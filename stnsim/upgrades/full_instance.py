@@ -20,17 +20,17 @@ class FullInstance:
     """The capacities and supplies with all candidates, computed once for every choice."""
 
     sgls: list[Links]
-    """By slot."""
+    """The ground links of each slot."""
     compute_gbit: Floats
-    """By slot and satellite."""
+    """What each processor can do, by slot and satellite."""
     station_gbit: Floats
     antennas: Antennas | None
     captured_worth: Floats
-    """By slot and satellite: the most that what is captured could earn."""
+    """The most that the captured data could earn, by slot and satellite."""
     supply_gbit: Floats
-    """By slot, workload and satellite: no plan has more of the workload there."""
+    """The most data that any plan could bring to a satellite, by slot, workload and satellite."""
     own_gbit: Floats
-    """By slot, workload and satellite: no plan has more in the satellite's own store."""
+    """The most data that a satellite's own store could hold, by slot, workload and satellite."""
     has_isls: bool
 
     @classmethod

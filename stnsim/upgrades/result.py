@@ -19,11 +19,11 @@ from stnsim.upgrades.search import FEWEST_RUNS, Search, default_runs
 
 @dataclass(frozen=True, eq=False)
 class Design(Shown):
-    """Made by `design`."""
+    """The choice that `design` made, what it gains, and a bound on any other choice."""
 
     picks: list[dict[str, Any]]
-    """In order: `name`, `cost`, the `objective` with it and those before it, what it `adds`, and
-    whether that objective was `solved` or estimated."""
+    """The picks in order. Each has a `name`, a `cost`, the `objective` with it and those before
+    it, what it `adds`, and whether that objective was `solved` or estimated."""
     objective: float
     objective_before: float
     upper_bound: float
@@ -33,7 +33,7 @@ class Design(Shown):
     runs: int
     interrupted: bool
     candidates: Candidates = field(repr=False)
-    """What the views read, as is `order`. Not public."""
+    """The candidates and `order` are there for the views, and are not public."""
     order: list[int] = field(repr=False)
 
     @property

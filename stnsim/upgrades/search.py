@@ -30,7 +30,7 @@ _WORK = 600_000
 _LARGE_RUNS = 6
 """Even a large scenario gets the five opening runs and one turn of the loop."""
 _MOST_RUNS = 500
-"""The default stops here, because every run adds two rows to the Benders master."""
+"""The default stops here, because every run adds a row to the Benders master."""
 _RUNS_TO_REVISE = 3
 """Revising the greedy choice takes two runs, and one must remain for all candidates."""
 _TIE_TOLERANCE = 1e-7
@@ -115,7 +115,7 @@ class Search:
             swap = next(self._swaps(), None)
             is_swaps_turn = (self.most_runs - self.runs) % 2 == 1
             choice = (swap or favoured) if is_swaps_turn else (favoured or swap)
-            if choice is None or choice in self.solved:
+            if choice is None:
                 break
             self._solve(choice)
 
@@ -171,7 +171,7 @@ class Search:
         return GreedySurrogate(self.candidates, self.full_instance, picks, solved)
 
     def best(self) -> Choice | None:
-        """Of those run: the highest objective, then the lowest latency, then the lowest cost."""
+        """The best choice that was run, by objective, then by latency, and then by cost."""
         allowed = {k: one for k, one in self.solved.items() if self.allowance.allows(k)}
         top = max((one.objective for one in allowed.values()), default=0.0)
         return min(
@@ -199,6 +199,7 @@ class Search:
         return surrogate.picks
 
     def upper_bound(self) -> float:
+        """A bound on the run of every allowed choice, tried or not."""
         tried = [one.upper_bound for k, one in self.solved.items() if self.allowance.allows(k)]
         return max([self._solve_master()[1], *tried])
 
@@ -211,12 +212,7 @@ class Search:
             ]
         )
         cuts = [one.cut for one in (*self.solved.values(), *self._relaxation)]
-        excluded = list(self.solved)
-        while True:
-            choice, bound = best_untried(cuts, excluded, self.allowance, float(cap))
-            if choice is None or self.allowance.allows(choice) or choice in excluded:
-                return choice, bound
-            excluded.append(choice)  # It is over the budget by less than the solver's tolerance.
+        return best_untried(cuts, self.solved, self.allowance, float(cap))
 
     def _is_proven(self, untried_bound: float) -> bool:
         best = self.best()

@@ -44,7 +44,7 @@ class Subproblem:
         return sum(cost(self.duals[some], self.problem.limits[some]) for some in rows)
 
     def _fetched(self, commodity: int, hops: int) -> Floats:
-        """By life and satellite: the least that a Gbit costs there, bought within so many ISLs."""
+        """The least that a Gbit costs, by life and satellite, if bought within `hops` ISLs."""
         isls, size = self.problem.isls, self.problem.commodities[commodity].size
         price = self.per_gbit[commodity].T.copy()
         for _ in range(min(hops, self.problem.satellites) if len(isls) else 0):
@@ -162,7 +162,7 @@ class Subproblem:
 
 
 def _fill(margin: Floats, supply: Floats, room: Floats) -> Floats:
-    """By row and column: what each column's room takes of the rows, the best margin first."""
+    """Fill each column's room from its rows, the best margin first, and return the amounts."""
     order = np.argsort(-margin, axis=0)
     offered = np.take_along_axis(np.minimum(supply, room) * (margin > 0), order, axis=0)
     taken = np.empty_like(offered)

@@ -18,11 +18,17 @@ _LEAST_ROOM = 1e-12
 """At least this share of all worth counts as unearned, to avoid dividing by zero."""
 _LEAST_COST = 1e-9
 """A free candidate is ranked as if it cost this share of the allowance."""
-_SOONER = 1e-6
-"""What an end to all waiting counts, against all that could be earned. It only settles ties."""
+_LATENCY_WEIGHT = 1e-6
+"""An end to all waiting counts as this share of all worth, so that it only settles ties."""
 
 
 class GreedySurrogate:
+    """The estimated gains of further picks, at the prices of the run that has `built`.
+
+    Claims draw on pools of unearned worth: one for the fleet, or one for each satellite where data
+    cannot pass between satellites.
+    """
+
     def __init__(
         self,
         candidates: Candidates,
@@ -49,11 +55,12 @@ class GreedySurrogate:
         self._most = most
 
     def _unclaimed(self) -> Floats:
+        """Each claim's profit, less what earlier picks took through the same single antenna."""
         taken = self._taken[self._cell] if self._one_antenna else 0.0
         return np.asarray((self._claims.profit - taken).clip(0))
 
     def gains(self) -> Floats:
-        """By candidate: what it would add as the next pick."""
+        """Estimate what each candidate would add as the next pick."""
         pools, room = len(self._room), self._room
         more = sums(
             self._claims.candidate * pools + self._pool, self._unclaimed(), self._count * pools
@@ -62,6 +69,7 @@ class GreedySurrogate:
         return np.asarray((after - np.tanh(self._claimed / room)) @ room)
 
     def add(self, pick: int) -> None:
+        """Make a pick, so that later ones cannot claim what it takes."""
         own = self._claims.candidate == pick
         more = self._unclaimed()[own]
         self._claimed += sums(self._pool[own], more, len(self._room))
@@ -71,16 +79,16 @@ class GreedySurrogate:
             self._waits.add(pick)
 
     def ranked(self, among: Iterable[int], allowance: Allowance) -> list[int]:
-        """Those not yet picked, the most gain for the cost first."""
+        """Rank the candidates that are not yet picked, with the most gain for the cost first."""
         among = sorted(set(among) - set(self.picks))
         merit = self.gains()[among]
         if self._waits:
-            merit += _SOONER * self._most * self._waits.saved_shares(among)
+            merit += _LATENCY_WEIGHT * self._most * self._waits.saved_shares(among)
         costs = np.maximum(allowance.costs[among], _LEAST_COST * (allowance.most or 1.0))
         return [among[k] for k in np.argsort(-merit / costs, kind="stable")]
 
     def greedily(self, among: Sequence[int], allowance: Allowance) -> Iterator[int]:
-        """Picks, until none is affordable."""
+        """Make and yield the best pick in turn, until no candidate is affordable."""
         while True:
             left = allowance.left(self.picks)
             ranked = self.ranked((k for k in among if allowance.costs[k] <= left), allowance)
@@ -108,7 +116,10 @@ class _Waits:
         self.in_use |= self.candidate == pick
 
     def saved_shares(self, among: Sequence[int]) -> Floats:
-        """Roughly: each gap between contacts counts the one new contact that shortens it most."""
+        """Estimate the share of all waiting that each of these candidates would save.
+
+        Each gap between a satellite's contacts counts only the new contact that shortens it most.
+        """
         slots, satellites = self.worth.shape
         now, contact = np.arange(slots)[:, None], np.zeros(self.worth.shape, bool)
         contact[self.slot[self.in_use], self.satellite[self.in_use]] = True

@@ -79,7 +79,7 @@ def best_run(source):
 
 
 def planned_objective(settings):
-    """The same, without the time it takes to store a run."""
+    """The best run's objective, without the time that it takes to store a run."""
     setup = prepare(settings)
     best = BestRun(Rules(setup), DiskCache(Path(mkdtemp(dir="."))), Effort(), lambda *_: None)
     return best.solve(World(setup).frames).objective
@@ -338,7 +338,7 @@ def test_bad_input_gets_a_clear_message(rows, flags, message, cli):
     assert code == 2 and message in err
 
 
-def test_runs_are_few_where_they_are_dear():
+def test_runs_are_few_where_they_are_slow():
     many, few = Allowance(np.ones(100), 8), Allowance(np.ones(6), 2)
     day, hours = (prepare(scenario("imaging", slots)) for slots in (1440, 120))
     assert [search.default_runs(day, many), search.default_runs(day, few)] == [6, 6]
