@@ -11,8 +11,8 @@ import numpy as np
 
 from stnsim.analysis.run_proof import has_run_prices
 from stnsim.analysis.sensitivity import stored
-from stnsim.analysis.sensitivity.ranking import ESTIMATE, UPPER_BOUND, Ranking
-from stnsim.analysis.sensitivity.resources import AT_STATIONS, RATE, UNITS, Stage
+from stnsim.analysis.sensitivity.ranking import ESTIMATE, UPPER_BOUND, Ranking, rounded
+from stnsim.analysis.sensitivity.resources import AT_STATIONS, KEYS, RATE, UNITS, Stage
 from stnsim.analysis.sensitivity.span import Span
 from stnsim.arrays import Floats
 from stnsim.engine.runner import Progress
@@ -20,8 +20,13 @@ from stnsim.errors import InputError
 from stnsim.store.reader import StoredRun
 
 WHOLE_RUN, SINGLE_SLOTS = "whole run", "single slots"
-_SPARE_NODES, _FEWEST_SPARE = 100_000, 8
-"""Each kind gets a solve for each entry, and spare ones over so many satellites × slots in all."""
+_SPARE_NODES = 100_000
+"""Beyond one for each entry, a kind gets spare solves that cover this many satellites × slots."""
+_FEWEST_SPARE = 8
+"""Even a large sample gets this many spare solves, as some leaders prove to be worth nothing."""
+_ALL_PERCENT = 100
+_READING_PERCENT = 20
+"""Progress gives this much to reading the stored duals, and the rest to solving again."""
 
 
 def priced_policies(run: StoredRun) -> list[str]:
@@ -32,6 +37,7 @@ def priced_policies(run: StoredRun) -> list[str]:
 
 
 def _chosen(run: StoredRun, policy: str | None) -> str:
+    """The policy whose duals to use: the one asked for, or else the best source."""
     priced = priced_policies(run)
     policy = run.policy(policy or next(iter(priced), None))
     if policy in (*priced, *run.header.proving):
@@ -45,6 +51,7 @@ def _chosen(run: StoredRun, policy: str | None) -> str:
 
 
 def caveat(run: StoredRun, policy: str | None, found: Sequence[Mapping[str, Any]]) -> str:
+    """The sentences that tell a reader how to take these entries."""
     said = [
         "Worth is the objective that one more unit would add, summed over the slots. It is "
         "marginal: it holds for a small increase of one resource alone."
@@ -58,6 +65,12 @@ def caveat(run: StoredRun, policy: str | None, found: Sequence[Mapping[str, Any]
                 "They miss what waiting and saving charge are worth: for the whole run's prices, "
                 "use a run of the policy 'clairvoyant'."
             )
+    kinds = {one["kind"] for one in found}
+    if "processor" in kinds:
+        cycles = run.scenario.compute.cycles_per_gbit
+        said.append(f"A processor's Gbit/s is {cycles:g} more of cycles_per_s.")
+    if "isl" in kinds:
+        said.append("An ISL's rate rises in both directions; its arrow shows the scarcer one.")
     accuracies = {one["accuracy"] for one in found}
     if ESTIMATE in accuracies:
         said.append("An estimate (≈) is scaled from a sample of the slots.")
@@ -75,7 +88,10 @@ def find_bottlenecks(
     confirm: bool = True,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """The `top` of each kind. Without `confirm` nothing is solved, and all are upper bounds."""
+    """List the `top` resources of each kind, with the worth of one more unit of each.
+
+    Without `confirm` nothing is solved again, and every worth is an upper bound.
+    """
     policy = _chosen(run, policy)
     whole, tell = has_run_prices(run, policy), progress or (lambda done, total: None)
     chosen = stored.sample(run, whole) if confirm else []
@@ -85,7 +101,7 @@ def find_bottlenecks(
     solves = 1 + top + max(_FEWEST_SPARE, _SPARE_NODES // max(1, len(sampled) * len(worked)))
 
     def visit(stage: Stage, prices: Floats) -> None:
-        tell(20 * next(read) // run.slots, 100)
+        tell(_READING_PERCENT * next(read) // run.slots, _ALL_PERCENT)
         worked[stage.frame.working] = True
         for ranking in rankings:
             ranking.note(stage, prices, stage.frame.slot in sampled)
@@ -97,20 +113,21 @@ def find_bottlenecks(
         allowed = worked.item if on_board else lambda key: True
         steps = _confirm(run, ranking, spans, allowed, top) if spans else ()
         for done, _ in zip(range(solves), steps, strict=False):
-            tell(20 + int(80 * (index + min(done / (top + 1), 1)) / len(rankings)), 100)
+            share = (index + min(done / (top + 1), 1)) / len(rankings)
+            tell(_READING_PERCENT + int((_ALL_PERCENT - _READING_PERCENT) * share), _ALL_PERCENT)
         for key in ranking.leaders(allowed)[:top]:
             basis = WHOLE_RUN if whole else SINGLE_SLOTS
             accuracy = ranking.accuracy(key, len(sampled) == run.slots)
             found.append(_entry(run, ranking, key) | {"basis": basis, "accuracy": accuracy})
-    tell(100, 100)
+    tell(_ALL_PERCENT, _ALL_PERCENT)
     # Worths in other units cannot be ranked among those of a Gbit/s, and follow them by kind.
-    return sorted(found, key=lambda one: -float(f"{one['worth_per_gbps']:.8g}"))
+    return sorted(found, key=lambda one: -rounded(one["worth_per_gbps"]))
 
 
 def _confirm(
     run: StoredRun, ranking: Ranking, spans: list[Span], allowed: Callable[[int], bool], top: int
 ) -> Iterator[None]:
-    """Yields after each solve, until the leaders are confirmed."""
+    """Solve the spans again until the leaders are confirmed, and yield after each solve."""
     ranking.start([slot for span in spans for slot in span.as_it_is()])
     together = True
     while True:
@@ -127,16 +144,20 @@ def _confirm(
 
 
 def _entry(run: StoredRun, ranking: Ranking, key: int) -> dict[str, Any]:
+    """Describe one resource, as `--json` prints it."""
     kind, worth, share = ranking.kind, ranking.worth(key), ranking.share_kept(key)
     inside, outside = ranking.inside[key], ranking.outside[key]
     counted = [inside, outside] if share else [inside]
     over_time = inside.over_time(run.slots) + share * outside.over_time(run.slots)
+    key_per_unit = run.scenario.compute.cycles_per_gbit if kind == "processor" else 1.0
     return {
         "kind": kind,
-        "name": _name(run, kind, key),
+        "name": _name(run, ranking, key),
         "worth": worth,
         "unit": UNITS[kind],
         "worth_per_gbps": worth if UNITS[kind] == RATE else 0.0,
+        "key": KEYS.get(kind),
+        "worth_per_key": worth / key_per_unit if kind in KEYS else None,
         "slots": sum(one.slots for one in counted),
         "first_slot": min(one.first_slot for one in counted),
         "last_slot": max(one.last_slot for one in counted),
@@ -144,7 +165,9 @@ def _entry(run: StoredRun, ranking: Ranking, key: int) -> dict[str, Any]:
     }
 
 
-def _name(run: StoredRun, kind: str, key: int) -> str:
-    if kind == "isl":
-        return " → ".join(run.satellites[end] for end in divmod(key, len(run.satellites)))
-    return (run.stations if kind in AT_STATIONS else run.satellites)[key]
+def _name(run: StoredRun, ranking: Ranking, key: int) -> str:
+    """Name a resource. An ISL is named in the direction that had the higher price."""
+    if ranking.kind == "isl":
+        first, second = (run.satellites[end] for end in divmod(key, len(run.satellites)))
+        return f"{first} → {second}" if ranking.net_forward[key] >= 0 else f"{second} → {first}"
+    return (run.stations if ranking.kind in AT_STATIONS else run.satellites)[key]

@@ -1,1 +1,1 @@
-"""What one more unit of a resource would add to a run's objective."""
+"""Find what one more unit of a resource would add to a run's objective."""

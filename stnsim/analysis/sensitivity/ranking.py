@@ -15,6 +15,13 @@ _PERIODS = 48
 """Worth over time is summed into at most this many periods, which keeps results small."""
 _ZERO_TOLERANCE = 1e-9
 """A worth below this share of the largest is rounding error."""
+_SIGNIFICANT_DIGITS = 8
+"""Worths are ranked to this many digits, so that rounding error does not order equal ones."""
+
+
+def rounded(worth: float) -> float:
+    """The worth as it is compared in a ranking."""
+    return float(f"{worth:.{_SIGNIFICANT_DIGITS}g}")
 
 
 @dataclass
@@ -37,20 +44,27 @@ class Tally:
 
 
 class Ranking:
-    """The sample is the slots that are solved again. Outside it, stored prices are scaled down by
-    as much as solving again lowered them inside it."""
+    """The worths of one kind's resources, inside and outside the sample.
+
+    The sample is the slots that are solved again. Outside it, stored prices are scaled down by as
+    much as solving again lowered them inside it.
+    """
 
     def __init__(self, kind: str, run_slots: int) -> None:
         self.kind, self.run_slots = kind, run_slots
         self.outside: dict[int, Tally] = defaultdict(Tally)
         self.inside: dict[int, Tally] = defaultdict(Tally)
-        """The lowest that any duals have given so far."""
+        """The lowest worth inside the sample that any duals have given so far."""
         self.confirmed: set[int] = set()
+        self.net_forward: dict[int, float] = defaultdict(float)
+        """Each ISL's price from its lower-numbered satellite, less its price the other way."""
         self._stored_inside: dict[int, float] = defaultdict(float)
         self._tolerance = 0.0
 
     def note(self, stage: resources.Stage, prices: Floats, sampled: bool) -> None:
         """Take in a slot's stored prices."""
+        for key, price in self._signed_prices(stage, prices):
+            self.net_forward[key] += price
         for key, worth in self._worths(stage, prices, None):
             if sampled:
                 self._stored_inside[key] += worth
@@ -58,6 +72,7 @@ class Ranking:
                 self.outside[key].add(stage.frame.slot, self.run_slots, worth)
 
     def share_kept(self, key: int) -> float:
+        """The share of a resource's stored worth in the sample that solving again has left."""
         stored = self._stored_inside[key]
         return min(max(self.inside[key].total / stored, 0.0), 1.0) if stored > 0 else 1.0
 
@@ -74,15 +89,16 @@ class Ranking:
         )
 
     def leaders(self, allowed: Callable[[int], bool]) -> list[int]:
-        """Those with a worth, the highest first; among equals, the confirmed ones."""
+        """The resources that have a worth, the highest first. Confirmed ones lead among equals."""
         worths = {key: self.worth(key) for key in {*self.inside, *self.outside} if allowed(key)}
         self._tolerance = max(self._tolerance, _ZERO_TOLERANCE * max(worths.values(), default=0.0))
         return sorted(
             (key for key, worth in worths.items() if worth > self._tolerance),
-            key=lambda key: (-float(f"{worths[key]:.8g}"), key not in self.confirmed, key),
+            key=lambda key: (-rounded(worths[key]), key not in self.confirmed, key),
         )
 
     def start(self, solved: list[Priced]) -> None:
+        """Take in the duals of the sample as it is."""
         self.inside = self._tallied(solved, as_sent=False)
 
     def tighten(self, solved: list[Priced], raised: Ints) -> None:
@@ -96,6 +112,20 @@ class Ranking:
             own = self._tallied(solved, as_sent=True) if self.kind == "downlink" else found
             self.inside[key] = own[key]
             self.confirmed.add(key)
+            signed = (
+                one for stage, prices, _ in solved for one in self._signed_prices(stage, prices)
+            )
+            if net_forward := sum(price for link, price in signed if link == key):
+                self.net_forward[key] = net_forward
+
+    def _signed_prices(self, stage: resources.Stage, prices: Floats) -> list[tuple[int, float]]:
+        """The prices of the ISLs, negative towards the lower-numbered satellite."""
+        if self.kind != "isl":
+            return []
+        isls, change = stage.part.problem.isls, resources.direction(stage, self.kind)
+        signed = prices[change.rows] * np.sign(isls.target - isls.source)
+        priced = signed != 0
+        return list(zip(change.keys[priced].tolist(), signed[priced].tolist(), strict=True))
 
     def _tallied(self, solved: list[Priced], as_sent: bool) -> dict[int, Tally]:
         found: dict[int, Tally] = defaultdict(Tally)

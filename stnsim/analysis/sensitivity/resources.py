@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stnsim.analysis.sensitivity.link_rates import LinkGains
 from stnsim.arrays import Array, Floats, Ints, sums
 from stnsim.model.horizon import Slot
 from stnsim.model.plan import RunPrices
-from stnsim.model.problem import Antennas, Links, SlotProblem
+from stnsim.model.problem import JOULES_PER_WH, Antennas, Links, SlotProblem
 from stnsim.model.resources import rewards
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
@@ -28,6 +29,17 @@ UNITS = {
     "storage": "Gbit",
     "battery size": "W h",
 }
+KEYS = {
+    "processor": "cycles_per_s",
+    "isl": "isl_rate_gbps",
+    "downlink": "rate_gbps",
+    "station compute": "compute_gbps",
+    "station antenna": "antennas",
+    "satellite antenna": "satellite_antennas",
+    "storage": "buffer_gbit",
+    "battery size": "battery_wh",
+}
+"""The scenario key that sets each kind. No key adds charge alone, so "battery" has none."""
 AT_STATIONS = ("downlink", "station compute", "station antenna")
 _WINDOW_NOISE = 4e-5
 """A window's preference for sooner adds at most this share of the largest worth to a dual."""
@@ -42,12 +54,13 @@ class Stage(NamedTuple):
     part: Slot
     slot_s: float
     whole_run: bool
+    link_gains: LinkGains
     per_battery_wh: Floats | None = None
     """What a W h more of battery adds to each satellite's income, and to its room for charge."""
 
     @property
     def limits(self) -> Floats:
-        """The problem's, then the stores, then the room for charge."""
+        """The slot's limits: those of its problem, then the stores, then the room for charge."""
         problem, store_gbit, room_wh = self.part
         room_wh = np.zeros(problem.satellites) if room_wh is None else room_wh
         return np.concatenate([problem.limits, store_gbit, room_wh])
@@ -62,6 +75,7 @@ class Direction(NamedTuple):
 
 
 def direction(stage: Stage, kind: str) -> Direction:
+    """How one more unit of each resource of a kind raises the slot's limits."""
     problem, slot_s, working = stage.part.problem, stage.slot_s, stage.frame.working
     rows, size, end = problem.rows, problem.satellites, len(problem.limits)
     satellites, stations = np.arange(size), np.arange(len(problem.station_gbit))
@@ -79,9 +93,11 @@ def direction(stage: Stage, kind: str) -> Direction:
             )
             return along(satellites, rows.energy.start, rate)
         case "isl":
-            return along(problem.isls.source * size + problem.isls.target, rows.isl.start, slot_s)
+            # One rate serves both directions of a link, so they are one resource.
+            first, second = np.sort([problem.isls.source, problem.isls.target], axis=0)
+            return along(first * size + second, rows.isl.start, stage.link_gains.isls)
         case "downlink":
-            return along(problem.sgls.target, rows.sgl.start, slot_s * problem.sgls.share)
+            return along(problem.sgls.target, rows.sgl.start, stage.link_gains.sgls)
         case "station compute":
             return along(stations, rows.station.start, slot_s)
         case "station antenna" if problem.antennas:
@@ -97,7 +113,7 @@ def direction(stage: Stage, kind: str) -> Direction:
 
 
 def raised(stage: Stage, kind: str, keys: Ints, units: float) -> Slot:
-    """The slot with so much more of each of these resources."""
+    """The slot with `units` more of each resource in `keys`."""
     problem, _, room_wh = stage.part
     change, limits = direction(stage, kind), stage.limits
     limits[change.rows] += units * change.rates * np.isin(change.keys, keys)
@@ -171,27 +187,35 @@ def worth(
 
 
 def _served_share(sgls: Links, antennas: Antennas) -> Floats:
-    """By station: the most time that its antennas could save, over what all its links would."""
-    per_gbit = 1 / np.where(sgls.gbit > 0, sgls.whole_gbit, np.inf)
-    slowest, count = np.zeros(len(antennas.station)), len(antennas.station)
-    np.maximum.at(slowest, sgls.target, per_gbit)
-    in_view = sums(sgls.target, sgls.share * per_gbit, count) / np.where(slowest > 0, slowest, 1)
+    """The share of its links' time that each station's antennas can serve.
+
+    A faster rate saves the same share of the time on every link, but only on those in use.
+    """
+    count = len(antennas.station)
+    in_view = sums(sgls.target, sgls.share * (sgls.gbit > 0), count)
     return np.divide(
         antennas.station, in_view, out=np.ones(count), where=in_view > antennas.station
     )
 
 
-def units_per_gbit(rules: Rules, kind: str, link_gbit: float) -> float:
-    """Roughly how much of a kind lets a slot handle one more Gbit."""
+def units_per_gbit(rules: Rules, kind: str, link_gbit: float, rates: Floats) -> float:
+    """Roughly how many units of a kind let a slot handle one more Gbit.
+
+    `link_gbit` is the largest ground link, and `rates` are those of the resources' directions.
+    """
+    if kind in ("isl", "downlink") and rates.any():
+        return 1 / float(rates.max())
     return {
         RATE: 1 / rules.scenario.time.slot_s,
         "antenna": 1 / (link_gbit or 1.0),
         "Gbit": 1.0,
-        "W h": float(rules.equipment.joules_per_gbit.min()) / 3600,
+        "W h": float(rules.equipment.joules_per_gbit.min()) / JOULES_PER_WH,
     }[UNITS[kind]]
 
 
-def single_slot(rules: Rules, frame: Frame, problem: SlotProblem, spare_wh: Floats | None) -> Stage:
+def single_slot(
+    rules: Rules, frame: Frame, problem: SlotProblem, spare_wh: Floats | None, gains: LinkGains
+) -> Stage:
     """A slot with no future, in which processor and charge are separate limits."""
     problem = replace(
         problem,
@@ -200,4 +224,4 @@ def single_slot(rules: Rules, frame: Frame, problem: SlotProblem, spare_wh: Floa
         relay=False,
     )
     part = Slot(problem, np.zeros(problem.satellites), None)
-    return Stage(frame, part, rules.scenario.time.slot_s, whole_run=False)
+    return Stage(frame, part, rules.scenario.time.slot_s, whole_run=False, link_gains=gains)

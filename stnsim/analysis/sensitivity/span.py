@@ -27,6 +27,8 @@ Priced = tuple[Stage, Floats, Floats]
 
 
 class Span:
+    """Slots that form one LP, with the data that waits before them and its value after them."""
+
     def __init__(
         self,
         stages: list[Stage],
@@ -36,16 +38,20 @@ class Span:
         self.stages, self.queued_gbit, self.terminal_values = stages, queued_gbit, terminal_values
 
     def as_it_is(self) -> list[Priced]:
+        """Solve the slots without any perturbation."""
         return self._solved[0]
 
     def with_more(self, rules: Rules, kind: str, keys: Ints) -> list[Priced]:
-        if not any(np.isin(resources.direction(one, kind).keys, keys).any() for one in self.stages):
+        """Solve the slots with a little more of each resource in `keys`."""
+        changes = [resources.direction(stage, kind) for stage in self.stages]
+        rates = np.concatenate([change.rates[np.isin(change.keys, keys)] for change in changes])
+        if not len(rates):
             return self.as_it_is()
         least_gbit, link_gbit = self._volumes_gbit
         perturbation_gbit = PERTURBATION * least_gbit
         if kind == "downlink" and self.stages[0].part.problem.antennas:
             perturbation_gbit = LINK_PERTURBATION * link_gbit or perturbation_gbit
-        units = perturbation_gbit * resources.units_per_gbit(rules, kind, link_gbit)
+        units = perturbation_gbit * resources.units_per_gbit(rules, kind, link_gbit, rates)
         parts = [resources.raised(stage, kind, keys, units) for stage in self.stages]
         return list(self._priced(parts, self._window(parts, self._solved[1])))
 

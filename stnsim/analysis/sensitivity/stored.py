@@ -9,6 +9,7 @@ from stnsim import limits
 from stnsim.analysis.run_proof import backwards
 from stnsim.analysis.sensitivity import resources
 from stnsim.analysis.sensitivity.battery_size import per_battery_wh
+from stnsim.analysis.sensitivity.link_rates import LinkRates
 from stnsim.analysis.sensitivity.resources import Stage
 from stnsim.analysis.sensitivity.span import Span
 from stnsim.arrays import Floats
@@ -24,7 +25,7 @@ from stnsim.model.plan import RunPrices
 from stnsim.store.reader import StoredRun
 
 SAMPLE_NODES = 6600
-"""So many satellites × slots of a long run are solved again."""
+"""This many satellites × slots of a long run are solved again, which limits the work."""
 _SAMPLE_WINDOWS = 4
 """The sample aims at this many windows, so that it sees different parts of the run."""
 _SHORTEST_WINDOW = 4
@@ -35,7 +36,7 @@ Visit = Callable[[Stage, Floats], None]
 
 
 def sample(run: StoredRun, whole_run: bool) -> list[range]:
-    """All of a short run; else evenly spaced slots or windows."""
+    """Choose the slots to solve again: all of a short run, or evenly spaced slots or windows."""
     satellites, length = run.rules.satellites, 1
     if whole_run:
         has_isls = any(len(frame.isls) for frame in run.frames(range(1)))
@@ -50,9 +51,12 @@ def sample(run: StoredRun, whole_run: bool) -> list[range]:
 
 
 def single_slots(run: StoredRun, policy: str, chosen: list[range], visit: Visit) -> list[Span]:
-    """The chosen slots become one span, in which nothing passes from one to the next."""
+    """Visit every slot with its own duals, and return the chosen slots as one span.
+
+    Nothing passes from one slot of that span to the next.
+    """
     rules, wanted, stages = run.rules, {slots.start for slots in chosen}, []
-    before_wh = rules.equipment.initial_wh
+    before_wh, rates = rules.equipment.initial_wh, LinkRates(run)
     # Nothing waits, so deadlines would only enlarge the LP.
     workloads = tuple(one._replace(wait_slots=limits.SLOTS) for one in rules.workloads)
     for frame, problem, plan, record in run.steps(policy):
@@ -67,7 +71,8 @@ def single_slots(run: StoredRun, policy: str, chosen: list[range], visit: Visit)
             duals[rows.compute] -= charge
             own = per_wh if problem.energy else 0.0
             per_wh = own + charge / rules.energy(spare_wh).compute_wh_per_gbit
-        stage = resources.single_slot(rules, frame, replace(problem, workloads=workloads), spare_wh)
+        timeless = replace(problem, workloads=workloads)
+        stage = resources.single_slot(rules, frame, timeless, spare_wh, rates.gains(frame))
         prices = np.append(duals[rows.demand.stop : rows.energy.start], per_wh)
         nothing = np.zeros(rules.satellites)
         visit(stage, resources.row_prices(stage, RunPrices(prices, nothing, nothing), 0.0))
@@ -77,12 +82,17 @@ def single_slots(run: StoredRun, policy: str, chosen: list[range], visit: Visit)
 
 
 def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) -> list[Span]:
-    """A span starts as the plan left things, and sells what it keeps at the run's prices."""
-    rules, slopes = run.rules, per_battery_wh(run)
+    """Visit every slot with the whole run's duals, last first, and return a span for each range.
+
+    A span starts with the data and charge that the plan left. What it keeps at its end is valued
+    at the run's prices.
+    """
+    rules, slopes, rates = run.rules, per_battery_wh(run), LinkRates(run)
 
     def stage_of(slot: int, part: Slot) -> Stage:
         slope = None if slopes is None else slopes[slot].astype(float)
-        return Stage(next(frames), part, run.scenario.time.slot_s, True, slope)
+        frame = next(frames)
+        return Stage(frame, part, run.scenario.time.slot_s, True, rates.gains(frame), slope)
 
     frames = (
         frame
@@ -120,7 +130,10 @@ def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) ->
 def _entered(
     run: StoredRun, policy: str, chosen: list[range], stages: dict[int, Stage]
 ) -> list[Horizon]:
-    """The plans are carried out again, as the file does not hold the ages of what waits."""
+    """Make each chosen range a horizon that starts with the data and charge that the plan left.
+
+    The earlier plans are carried out again, as the file does not hold the ages of what waits.
+    """
     ledger, done, found = Ledger(run.rules), 0, []
     for slots in chosen:
         before = range(done, slots.start)
