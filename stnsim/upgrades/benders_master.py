@@ -20,7 +20,7 @@ from stnsim.arrays import Floats, Ints
 from stnsim.upgrades.candidates import Allowance, Choice
 from stnsim.upgrades.cuts import Cut
 
-_NODE_LIMIT = 500
+_NODE_LIMIT = 2000
 """Branch and bound stops at a count of nodes, which unlike a time is the same on any machine."""
 _RELATIVE_GAP = 1e-9
 """A node must promise this share more than the incumbent. It is well above rounding error, and
