@@ -11,6 +11,8 @@ from stnsim.world.equipment import Equipment
 
 _PERTURBATION = 1e-6
 """The finite difference takes this share of a battery, which rarely changes the slope."""
+_SLOPE_DECIMALS = 6
+"""Further decimals of the finite difference are rounding error, which would blur a slope of 0."""
 
 
 def per_battery_wh(run: StoredRun) -> Array | None:
@@ -36,7 +38,7 @@ def per_battery_wh(run: StoredRun) -> Array | None:
             available_wh = batteries.available_wh(before_wh[case])
             before_wh[case] = batteries.drained_wh(before_wh[case], own_floor_wh)
             limits_wh.append(np.array([available_wh, batteries.ceiling_wh]) - before_wh[case])
-        found[frame.slot] = ((limits_wh[1] - limits_wh[0]) / step_wh).round(6)
+        found[frame.slot] = ((limits_wh[1] - limits_wh[0]) / step_wh).round(_SLOPE_DECIMALS)
     return found
 
 
