@@ -11,7 +11,8 @@ import pytest
 from helpers import pairs, scenario, site, tle, walker, write
 
 import stnsim
-from stnsim.horizon.rolling import BestRun, Effort
+from stnsim.horizon.best_run import BestRun
+from stnsim.horizon.rolling import Effort
 from stnsim.scenario.writing import to_toml
 from stnsim.store.disk_cache import DiskCache
 from stnsim.upgrades import search
@@ -82,7 +83,8 @@ def planned_objective(settings):
     """The best run's objective, without the time that it takes to store a run."""
     setup = prepare(settings)
     best = BestRun(Rules(setup), DiskCache(Path(mkdtemp(dir="."))), Effort(), lambda *_: None)
-    return best.solve(World(setup).frames).objective
+    best.solve(World(setup).frames)
+    return best._planner.objective
 
 
 def names(sites):
