@@ -18,7 +18,7 @@ from stnsim.model.plan import DISCARD, Certificate, Plan, Routes, RunPrices
 from stnsim.model.problem import Links, Windows
 from stnsim.scenario.schema import Scenario, Station
 from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
-from stnsim.versions import library_versions
+from stnsim.versions import library_versions as library_versions
 from stnsim.world.frame import Frame, PowerSteps
 from stnsim.world.setup import Setup
 
