@@ -38,8 +38,8 @@ def cliffs() -> None:
 
 
 def two_cores() -> None:
-    """200 slots of `starlink` against the release; four policies on `wildfire` against one job"""
-    with release.checked_out() as old:
+    """200 slots of `starlink` against the first release; four policies on `wildfire` against one job"""
+    with release.checked_out(release.FIRST_RELEASE) as old:
         before, after = release.both(old, "run", "starlink", "--set=time.slots=200", repeats=1)
     detail = f"{after.seconds:.1f} s against {before.seconds:.1f} s"
     report("starlink", before.seconds / after.seconds, "≥", 3, detail)
@@ -51,7 +51,7 @@ def two_cores() -> None:
 
 
 def catalogue() -> None:
-    """slots of a real catalogue with 100 stations, against the release's solver on the same slots
+    """slots of a real catalogue with 100 stations, against the first release's solver on the same slots
 
     STNSIM_CATALOGUE and STNSIM_STATIONS name the files, and STNSIM_SLOTS how many (20)."""
     if "STNSIM_CATALOGUE" not in os.environ:
@@ -64,7 +64,7 @@ def catalogue() -> None:
     }
     setup = prepare(stnsim.load_scenario("starlink", overrides))
     slots = [problem_document(Rules(setup).problem(frame)) for frame in World(setup).frames()]
-    with release.checked_out() as old, tempfile.TemporaryDirectory() as folder:
+    with release.checked_out(release.FIRST_RELEASE) as old, tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "slots")).write_bytes(pickle.dumps(slots))
         for backend, target in (("highspy", 4), ("linprog", 10)):
             command = sys.executable, "-c", _SOLVE, file, backend

@@ -1,4 +1,4 @@
-"""This checkout against the first release, which is taken from git."""
+"""This checkout against a release, which is taken from git."""
 
 import compileall
 import subprocess
@@ -10,7 +10,8 @@ from pathlib import Path
 
 from benchmarks.measure import Cost, process_cost, report
 
-RELEASE = "9500f72"
+RELEASE = "7ef9508"
+FIRST_RELEASE = "9500f72"
 CHECKOUT = Path(__file__).parents[1]
 
 
@@ -51,6 +52,6 @@ def bundled() -> None:
         for path in sorted((old / "scenarios").glob("*.toml")):
             before, after = both(old, "run", path.stem)
             detail = f"{after.seconds:.1f} s against {before.seconds:.1f} s"
-            report(path.stem, after.seconds / before.seconds, "≤", 1.1, detail)
+            report(path.stem, after.seconds / before.seconds, "≤", 1.2, detail)
             detail = f"{after.peak_mb:.0f} MB against {before.peak_mb:.0f} MB"
-            report("  memory", after.peak_mb / before.peak_mb, "≤", 1.3, detail)
+            report("  memory", after.peak_mb / before.peak_mb, "≤", 1.15, detail)

@@ -132,7 +132,7 @@ def _verify_totals(run: StoredRun, policy: str) -> None:
 
 def _verify_slots(run: StoredRun, policy: str) -> None:
     rules = run.rules
-    audit = Audit(rules.workloads, rules.satellites)
+    audit = Audit(rules.workloads, rules.satellites, run.equals_lose_alike)
     charge_wh, peak_gbit = rules.equipment.initial_wh, np.zeros(rules.satellites)
     # In a full store, the rounding of the largest data decides the fate of the smallest results.
     sizes = [commodity.size for commodity in rules.commodities]

@@ -3,8 +3,6 @@
 It shares no code with the engine's ledger, so a fault in one shows as a difference from the other.
 """
 
-import heapq
-import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +25,12 @@ class Accounts(NamedTuple):
 
 
 class Audit:
-    def __init__(self, workloads: Sequence[Workload], satellites: int) -> None:
+    def __init__(
+        self, workloads: Sequence[Workload], satellites: int, equals_lose_alike: bool
+    ) -> None:
+        """Without `equals_lose_alike`, data of equal priority and age overflows in the order of
+        the workloads, raw data before results."""
+        self.equals_lose_alike = equals_lose_alike
         self.workloads, self.satellites = workloads, satellites
         self.stores: dict[tuple[int, bool, int], Store] = defaultdict(deque)
         """The queues, by workload, whether they hold results, and satellite."""
@@ -119,21 +122,28 @@ class Audit:
                 self.held[int(result), workload, satellite] -= gbit
 
     def _overflow(self, satellite: int, excess_gbit: float, volumes: dict[str, Floats]) -> None:
-        """Drop the excess: the lowest priority first, then the oldest, raw data before results."""
-
-        def rank(workload: int, result: bool) -> tuple[float, float, bool, int]:
-            store = self.stores[workload, result, satellite]
-            priority = self.workloads[workload].priority if store else math.inf
-            return priority, store[0][0] if store else 0, result, workload
-
-        heads = [rank(k, result) for k in range(len(self.workloads)) for result in (False, True)]
-        heapq.heapify(heads)
-        while excess_gbit > 0 and heads[0][0] < math.inf:
-            result, workload = heads[0][2:]
-            size = self.size[int(result), workload]
-            oldest = self.stores[workload, result, satellite][0]
-            gbit = min(oldest[1], excess_gbit / size)
-            excess_gbit = excess_gbit - gbit * size if gbit == oldest[1] else 0.0
-            self._take(workload, result, satellite, gbit)
-            volumes["overflow"][workload, satellite] += gbit
-            heapq.heapreplace(heads, rank(workload, result))
+        """Drop the excess: the lowest priority first, then the oldest."""
+        kinds = [(k, result) for result in (False, True) for k in range(len(self.workloads))]
+        while excess_gbit > 0:
+            oldest = {kind: store[0] for kind in kinds if (store := self.stores[*kind, satellite])}
+            if not oldest:
+                return
+            rank = {
+                kind: (self.workloads[kind[0]].priority, part[0]) for kind, part in oldest.items()
+            }
+            losers = [kind for kind in oldest if rank[kind] == min(rank.values())]
+            if not self.equals_lose_alike:
+                losers = losers[:1]
+            stored_gbit = sum(
+                oldest[k, result][1] * self.size[int(result), k] for k, result in losers
+            )
+            share = excess_gbit / stored_gbit if excess_gbit < stored_gbit else 1.0
+            excess_gbit -= stored_gbit
+            for workload, result in losers:
+                volumes["overflow"][workload, satellite] += (
+                    gbit := oldest[workload, result][1] * share
+                )
+                if gbit:
+                    self._take(workload, result, satellite, gbit)
+                else:
+                    self.stores[workload, result, satellite].popleft()

@@ -9,6 +9,8 @@ import heapq
 import weakref
 from collections.abc import Iterator
 from enum import IntEnum
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -210,7 +212,10 @@ class Ledger:
         return kept
 
     def _oldest(self, rank: Ints, satellite: int, stored_gbit: float) -> Floats:
-        """Split a satellite's oldest `stored_gbit` of these commodities among them."""
+        """Split a satellite's oldest `stored_gbit` of these commodities among them.
+
+        Data of equal age loses alike, whichever workload is listed first.
+        """
         by_age = heapq.merge(
             *(
                 _parts_by_age(self.queues.of[index][satellite], self.rules.satellites, place)
@@ -218,12 +223,15 @@ class Ledger:
             )
         )
         found = np.zeros(len(rank))
-        for _, place, gbit in by_age:
-            size = self._size[rank[place]]
-            found[place] += min(gbit, stored_gbit / size)
-            stored_gbit -= gbit * size
-            if stored_gbit <= 0:
-                break
+        for _, of_one_age in groupby(by_age, key=itemgetter(0)):
+            gbit = np.zeros(len(rank))
+            for _, place, part_gbit in of_one_age:
+                gbit[place] += part_gbit
+            size_gbit = self._size[rank] @ gbit
+            if size_gbit >= stored_gbit:
+                return found + gbit * (stored_gbit / size_gbit)
+            found += gbit
+            stored_gbit -= size_gbit
         return found
 
 

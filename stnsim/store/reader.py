@@ -76,6 +76,12 @@ class StoredRun(CheckedFile):
     def rules(self) -> Rules:
         return Rules(self.setup)
 
+    @property
+    def equals_lose_alike(self) -> bool:
+        """Whether a full store dropped data of equal priority and age in proportion. Up to format
+        2, it went by the order of the workloads."""
+        return self.version > 2
+
     def totals(self, policy: str | None = None) -> dict[str, float]:
         """The objective and the volumes over the whole run; `backlog_gbit` is what is left."""
         series = self.timeline(policy)

@@ -214,3 +214,17 @@ def test_an_emptied_store_keeps_no_dust_to_outlive_its_deadline():
 
     staged([policy], [PHOTOS], [(0, 0, 0, 5), (1, 0, 0, 1e-12)], 3)
     assert seen == [[0], [0, 1], [2]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_data_of_equal_priority_and_age_overflows_alike(order):
+    """Each satellite captures 60 and 180 Gbit, does nothing, and can store 60."""
+    rates = {"small": 1, "large": 3}
+    workloads = [
+        {"name": k, "demand": {"model": "constant", "mean_gbps": v}} for k, v in rates.items()
+    ]
+    settings = scenario(slots=1, workloads=workloads[::order], buffer__size_gbit=60)
+    run = stnsim.run(settings, policy=lambda problem, _: stnsim.PlanBuilder(problem).plan())
+    stnsim.verify(run)
+    kept_gbit = [run.workloads()[name]["backlog_gbit"] / len(run.satellites) for name in rates]
+    assert kept_gbit == pytest.approx([15, 45])
