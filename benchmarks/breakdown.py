@@ -10,7 +10,7 @@ PARTS = {
     "  of which HiGHS": [("linprog.py", "solve"), ("highs.py", "solve")],
     "orbits, links and demand": [("world.py", "_frames")],
     "checking": [("plan.py", "check_plan"), ("certificate.py", "check_certificate")],
-    "accounts": [("simulation.py", "_appraise"), ("ledger.py", "settle")],
+    "accounts": [("ledger.py", "describe"), ("ledger.py", "settle")],
     "storing": [("recorder.py", "add"), ("recorder.py", "_checkpoint"), ("recorder.py", "_finish")],
 }
 

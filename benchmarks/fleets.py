@@ -38,7 +38,8 @@ def cliffs() -> None:
 
 
 def two_cores() -> None:
-    """200 slots of `starlink` against the first release; four policies on `wildfire` against one job"""
+    """200 slots of `starlink` against the first release; four policies on `wildfire` against one
+    job"""
     with release.checked_out(release.FIRST_RELEASE) as old:
         before, after = release.both(old, "run", "starlink", "--set=time.slots=200", repeats=1)
     detail = f"{after.seconds:.1f} s against {before.seconds:.1f} s"
@@ -51,7 +52,8 @@ def two_cores() -> None:
 
 
 def catalogue() -> None:
-    """slots of a real catalogue with 100 stations, against the first release's solver on the same slots
+    """slots of a real catalogue with 100 stations, against the first release's solver on the same
+    slots
 
     STNSIM_CATALOGUE and STNSIM_STATIONS name the files, and STNSIM_SLOTS how many (20)."""
     if "STNSIM_CATALOGUE" not in os.environ:

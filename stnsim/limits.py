@@ -21,6 +21,13 @@ OUTLOOK_STATES = 30_000_000
 """This limits satellites times the slots that the energy model looks ahead."""
 MASK_POINTS = 3601
 WORKLOADS = 16
+TASKS = 100_000_000
+"""The tasks that a run is expected to create."""
+SLOT_TASKS = 20_000_000
+"""The tasks of one slot, which are all in memory at once."""
+CORES = 4096
+LEAST_BURST_S = 0.01
+"""The shortest mean length of a burst, or of the pause between two."""
 SLOTS = 10_000_000
 SLOT_S = 3600
 HOPS = 100

@@ -6,6 +6,7 @@ from typing import Self
 
 from stnsim.analysis.metrics import workload_metrics
 from stnsim.analysis.shown import Shown
+from stnsim.analysis.task_table import task_table
 from stnsim.arrays import Array, Floats
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
@@ -51,6 +52,10 @@ class Run(Shown):
     def timeline(self, policy: str | None = None) -> dict[str, Floats]:
         """A policy's figures for each slot, with `time_s` and `generated_gbit`."""
         return self.stored.timeline(policy)
+
+    def tasks(self, policy: str | None = None) -> dict[str, Array]:
+        """A row for each task: its outcome, its latency in four parts, its energy and its hops."""
+        return task_table(self.stored, policy)
 
     def problem(self, slot: int, policy: str | None = None) -> SlotProblem:
         """What the policy faced in that slot, its backlog and charge included."""

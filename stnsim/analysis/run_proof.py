@@ -16,12 +16,12 @@ def has_run_prices(run: StoredRun, policy: str) -> bool:
 
 def forwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
     """Each slot with its number and its prices, from the first to the last."""
-    return _read(run, policy, range(run.slots), run.rules.equipment.initial_wh)
+    return _read(run, policy, range(run.slots), run.bound_rules.equipment.initial_wh)
 
 
 def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrices]]:
     """Each slot with its number and its prices, from the last to the first, a block at a time."""
-    rules, size = run.rules, run.block_slots
+    rules, size = run.bound_rules, run.block_slots
     lowest_wh: list[Floats | None] = []
     before_wh = rules.equipment.initial_wh
     if before_wh is not None:  # Charges can only be found forwards, so note each block's first.
@@ -38,7 +38,7 @@ def backwards(run: StoredRun, policy: str) -> Iterator[tuple[int, Slot, RunPrice
 def _read(
     run: StoredRun, policy: str, slots: range, lowest_wh: Floats | None
 ) -> Iterator[tuple[int, Slot, RunPrices]]:
-    rules = run.rules
+    rules = run.bound_rules
     parts = rules.over_time(run.frames(slots), lowest_wh)
     records = run.records(f"{run.group(policy)}/run_prices", slots)
     prices = (
@@ -48,7 +48,7 @@ def _read(
 
 
 def proven_bound(run: StoredRun, policy: str) -> float:
-    bound = LagrangianBound(run.rules.workloads, run.rules.satellites, run.slots)
+    bound = LagrangianBound(run.bound_rules.workloads, run.bound_rules.satellites, run.slots)
     for _, part, prices in backwards(run, policy):
         bound.add_earlier(part, prices)
     return bound.total

@@ -57,12 +57,12 @@ def values_to_go(
     for index in reversed(range(len(values))):  # Results first, as raw data can turn into them.
         commodity, value = problem.commodities[index], values[index]
         workload, size = problem.workloads[commodity.workload], commodity.size
-        priority = workload.priority * reward_share
-        local, satellite, ground = np.multiply(priority, problem.weights)
-        if problem.relay and workload.on_ground:
+        worth = workload.priority * reward_share * np.array(workload.reward_shares)
+        local, satellite, ground = worth[:3] * problem.weights
+        if problem.relay and workload.is_mobile:
             value = prices.best_within(value, size, hops.satellite)
         if hops.ground:
-            earned = priority if workload.on_ground else ground
+            earned = worth[3 if commodity.result else 2] if workload.on_ground else ground
             sent_down = earned - size * prices.cheapest_downlink(with_station=not commodity.result)
             value = np.maximum(value, prices.best_within(sent_down, size, hops.ground - 1))
         if not commodity.result:
@@ -94,6 +94,10 @@ class _Prices:
             self.processor = self.processor + per_wh * energy.compute_wh_per_gbit
             isl = isl + per_wh[isls.source] * energy.isl_wh_per_gbit
             self.sgl = self.sgl + per_wh[sgls.source] * energy.sgl_wh_per_gbit
+        if costs := problem.costs:
+            self.processor = self.processor + costs.compute
+            isl = isl + costs.isl
+            self.sgl = self.sgl + costs.downlink
         # The ISLs are kept in groups, one for each satellite that sends.
         order = np.argsort(isls.source, kind="stable")
         self.isl, self.target = isl[order], isls.target[order]

@@ -28,12 +28,14 @@ class LagrangianBound:
 
     def __init__(self, workloads: Sequence[Workload], satellites: int, slots: int) -> None:
         self.total, self._slots = 0.0, slots
+        self._owners = [workloads[commodity.workload] for commodity in commodities(workloads)]
         self.per_gbit = [
             np.zeros((self._lives(workloads[commodity.workload]), satellites))
             for commodity in commodities(workloads)
         ]
         """The values to go at the start of the slot last given: for each commodity, an array by
-        life and satellite."""
+        life and satellite. The last row is that of new data, and each row before it is a slot
+        older."""
         self.per_wh: Floats = np.zeros(satellites)
         """The price of charge in that slot."""
         self._summed_deadline_prices: list[Floats] = []
@@ -46,8 +48,8 @@ class LagrangianBound:
         require_prices(prices.resources, (len(problem.limits) - data_rows,))
         require_prices(prices.store, (satellites,))
         require_prices(prices.deadline, (len(problem.workloads), satellites))
-        if prices.deadline[[workload.on_ground for workload in problem.workloads]].any():
-            raise RunError("the certificate prices a limit that on-ground workloads do not have")
+        if prices.deadline[[workload.is_mobile for workload in problem.workloads]].any():
+            raise RunError("the certificate prices a limit that only data in its own store has")
 
         duals = np.append(np.zeros(data_rows), prices.resources)
         self.total += cost(duals, problem.limits) + cost(prices.store, slot.store_gbit)
@@ -59,25 +61,40 @@ class LagrangianBound:
 
         if_kept = []
         for later, commodity in zip(self.per_gbit, problem.commodities, strict=True):
-            if len(later) > 1:  # Waiting takes a slot off its life, and at 0 it cannot wait.
-                later = np.vstack([np.full(satellites, -np.inf), later[:-1]])
+            stored = commodity.size * prices.store + prices.deadline[commodity.workload]
             if_kept.append(
-                later - commodity.size * prices.store - prices.deadline[commodity.workload]
+                self._a_slot_older(later, problem.workloads[commodity.workload]) - stored
             )
         self.per_gbit = values_to_go(problem, duals, if_kept)
         for index, credit in enumerate(self._deadline_credits(problem.workloads, prices.deadline)):
             self.total += float(problem.waiting_gbit[index] @ (self.per_gbit[index][-1] + credit))
+
+    @property
+    def by_life(self) -> list[Floats]:
+        """As `per_gbit`, but with only the row of the oldest data where there is no deadline."""
+        pairs = zip(self.per_gbit, self._owners, strict=True)
+        return [rows if self._has_lives(workload) else rows[:1] for rows, workload in pairs]
+
+    def _a_slot_older(self, values: Floats, workload: Workload) -> Floats:
+        """What each row's data gains by waiting a slot, if `values` hold in the next one."""
+        oldest = np.full(values.shape[1], -np.inf) if self._has_lives(workload) else values[0]
+        costs = np.full(len(values), workload.holding_costs[-1])
+        costs[: len(workload.holding_costs)] = workload.holding_costs[: len(values)]
+        return np.asarray(np.vstack([oldest, values[:-1]]) - costs[::-1, None])
+
+    def _has_lives(self, workload: Workload) -> bool:
+        return self._expires(workload) and workload.is_mobile
 
     def _expires(self, workload: Workload) -> bool:
         return workload.wait_slots < self._slots
 
     def _has_deadline_rows(self, workload: Workload) -> bool:
         """Whether its deadline is written as a limit on its store."""
-        return self._expires(workload) and not workload.on_ground
+        return self._expires(workload) and not workload.is_mobile
 
     def _lives(self, workload: Workload) -> int:
-        """How many lives its data is told apart by."""
-        return workload.wait_slots + 1 if workload.on_ground and self._expires(workload) else 1
+        """How many ages its data is told apart by."""
+        return workload.wait_slots + 1 if self._has_lives(workload) else len(workload.holding_costs)
 
     def _deadline_credits(self, workloads: Sequence[Workload], deadline: Floats) -> list[Floats]:
         """By workload, what a Gbit captured in this slot adds to the cost of the `deadline` limits.

@@ -126,7 +126,8 @@ def _check_purposes(problem: SlotProblem, moves: Routes) -> None:
     _refuse(moves, (moves.action == DISCARD) & (moves.hops > 0), "discards data that it has moved")
     if relayed.any():
         _refuse(moves, relayed & (not problem.relay), "ends in a store, but buffer.relay is off")
-        _refuse(moves, relayed & ~on_ground, "relays a workload that is not done on the ground")
+        is_mobile = np.array([workload.is_mobile for workload in problem.workloads])[moves.workload]
+        _refuse(moves, relayed & ~is_mobile, "relays a workload that is not done on the ground")
         _refuse(moves, relayed & (down | (moves.length < 2)), "relays to no other satellite")
 
 

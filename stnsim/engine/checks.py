@@ -4,7 +4,8 @@ Whatever goes wrong is reported with the policy's name and the slot.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from stnsim.arrays import Floats
@@ -25,15 +26,22 @@ class Decision(NamedTuple):
 
 def checked(who: str, problem: SlotProblem, decide: Callable[[], Plan]) -> Decision:
     """A policy's plan, once the checker has passed it."""
-    try:
+    with blamed_on(who):
         started = time.perf_counter()
         plan = decide()
         decision_s = time.perf_counter() - started
         used = check_plan(problem, plan)
         if plan.certificate:
             check_certificate(problem, plan.certificate)
+    return Decision(plan, used, decision_s)
+
+
+@contextmanager
+def blamed_on(who: str) -> Iterator[None]:
+    """Report any failure of the block as one of this policy and slot."""
+    try:
+        yield
     except (InputError, RunError) as error:
         raise type(error)(f"{who}: {error}") from error
     except (Exception, SystemExit) as error:
         raise RunError(f"{who}: {describe(error)}") from error
-    return Decision(plan, used, decision_s)

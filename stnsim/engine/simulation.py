@@ -1,6 +1,7 @@
 """The SimPy processes of a run: the world, the capture of data, each policy, and the recording.
 
-All policies live side by side in one world, each with a ledger of its own. In every slot the
+All policies live side by side in one world, each with an executor of its own, which holds its data
+and charge. In every slot the
 processes pass through the stages of `clock.py` together, so the order of the policies cannot
 matter.
 """
@@ -13,22 +14,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stnsim.arrays import Floats
-from stnsim.engine.checks import Decision, checked
+from stnsim.engine.checks import Decision, blamed_on, checked
 from stnsim.engine.clock import Clock, Process, Stage
-from stnsim.engine.path_statistics import path_statistics
 from stnsim.engine.solves import Solves, who
 from stnsim.errors import RunError
-from stnsim.ledger.ledger import Ledger
-from stnsim.model.plan import Certificate, Plan, objective, relative_gap
+from stnsim.model.plan import Certificate, objective, relative_gap
 from stnsim.model.problem import SlotProblem
-from stnsim.network.ground import station_km
 from stnsim.parallel.pool import WorkerPool
 from stnsim.policies.bound_policy import BoundPolicy
 from stnsim.policies.context import Context, Outlook
-from stnsim.store.codec import encode_certificate, encode_frame, encode_plan, encode_prices
+from stnsim.store.codec import encode_certificate, encode_frame, encode_prices
+from stnsim.store.disk import interrupts_held
 from stnsim.store.layout import Record, under, within
 from stnsim.store.recorder import Recorder
+from stnsim.tasks.executor import executor_for
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
 from stnsim.world.setup import Setup
@@ -42,6 +41,8 @@ class _Slot:
 
     frame: Frame
     record: Record
+    problems: dict[str, SlotProblem] = field(default_factory=dict)
+    """What each policy faces."""
     proofs: list[tuple[SlotProblem, Callable[[], Certificate]]] = field(default_factory=list)
     """The problems solved, or being solved, in this slot."""
     late: dict[str, Callable[[], Record]] = field(default_factory=dict)
@@ -73,21 +74,23 @@ class Simulation:
         self.slots = slots
         self.next_slot = slots.start
         self.rules = Rules(setup)
-        self.ledgers = {bound_policy.name: Ledger(self.rules) for bound_policy in bound_policies}
+        self._choose = {one.name: one.how_it_places(self.rules) for one in bound_policies}
+        self.executors = {
+            one.name: executor_for(self.rules, self._choose[one.name], one.by_priority)
+            for one in bound_policies
+        }
         self._outlook = outlook
         self._measures_gaps = measures_gaps
         self._recorder = recorder
-        self._station_km = station_km(setup.stations).T
-        self._run_bounds = dict.fromkeys(self.ledgers, np.nan)
+        self._run_bounds = dict.fromkeys(self.executors, np.nan)
 
         self._solves = Solves(self.rules, bound_policies, pool or WorkerPool(), measures_gaps)
 
         self._clock = Clock()
         self._clock.start(self._fly(self._solves.ahead_of(frames, slots)))
-        for workload in range(len(self.rules.workloads)):
-            self._clock.start(self._capture(workload))
+        self._clock.start(self._capture())
         for bound_policy in bound_policies:
-            self._clock.start(self._offload(bound_policy, self.ledgers[bound_policy.name]))
+            self._clock.start(self._offload(bound_policy))
         if recorder:
             self._clock.start(self._record(recorder))
 
@@ -98,13 +101,14 @@ class Simulation:
     def preview(self, policy: str) -> tuple[SlotProblem, Context]:
         """What a policy will be shown in the next `step`."""
         self._clock.run_through(self.next_slot, Stage.CAPTURE)
-        return self._shown(self.ledgers[policy])
+        return self._shown(policy)
 
-    def _shown(self, ledger: Ledger) -> tuple[SlotProblem, Context]:
-        frame = self._slot.frame
-        problem = self.rules.problem(frame, ledger.held_gbit, ledger.battery_wh)
-        stores = ledger.view(frame.slot)
-        return problem, Context(frame, ledger.battery_wh, self.rules, stores, self._outlook)
+    def _shown(self, policy: str) -> tuple[SlotProblem, Context]:
+        frame, executor = self._slot.frame, self.executors[policy]
+        context = Context(
+            frame, executor.battery_wh, self.rules, executor.view(frame.slot), self._outlook
+        )
+        return self._slot.problems[policy], context
 
     def step(self) -> Record:
         """Run one slot and return its record. An exception ends the simulation.
@@ -123,14 +127,14 @@ class Simulation:
     def state(self) -> Record:
         """All that is needed to go on after the last slot that was settled."""
         state: Record = {}
-        for name, ledger in self.ledgers.items():
-            state |= under(f"policies/{name}", ledger.state())
+        for name, executor in self.executors.items():
+            state |= under(f"policies/{name}", executor.state())
             state[f"policies/{name}/whole_run/upper_bound"] = np.array(self._run_bounds[name])
         return state
 
     def restore(self, state: Record) -> None:
-        for name, ledger in self.ledgers.items():
-            ledger.restore(within(f"policies/{name}", state))
+        for name, executor in self.executors.items():
+            executor.restore(within(f"policies/{name}", state))
             self._run_bounds[name] = float(state[f"policies/{name}/whole_run/upper_bound"])
 
     def _fly(self, frames: Iterator[Frame]) -> Process:
@@ -140,36 +144,46 @@ class Simulation:
             frame = next(frames)
             self._slot = _Slot(frame, under("world", encode_frame(frame)))
 
-    def _capture(self, workload: int) -> Process:
-        """The satellites take in a workload's new data, the same under every policy."""
+    def _capture(self) -> Process:
+        """The satellites take in the slot's new data, which is the same under every policy."""
         for slot in self.slots:
             yield self._clock.at(slot, Stage.CAPTURE)
-            for ledger in self.ledgers.values():
-                ledger.stage(workload, self._slot.frame.captured_gbit[workload])
+            # Tasks whose links have gone are set aside here, and no checkpoint may see half of
+            # that.
+            with interrupts_held() if self.rules.has_tasks else nullcontext():
+                for name, executor in self.executors.items():
+                    self._slot.problems[name] = executor.begin(self._slot.frame)
 
-    def _offload(self, bound_policy: BoundPolicy, ledger: Ledger) -> Process:
+    def _offload(self, bound_policy: BoundPolicy) -> Process:
         """A policy decides, its plan is checked and held against a bound, and it is carried out."""
+        name, executor = bound_policy.name, self.executors[bound_policy.name]
         for slot in self.slots:
             yield self._clock.at(slot, Stage.DECIDE)
             frame = self._slot.frame
-            problem, (plan, used, decision_s) = self._decide(bound_policy, ledger)
-            certificate: Callable[[], Certificate | None] = _at_hand(plan.certificate)
+            problem, (plan, used, decision_s) = self._decide(bound_policy)
             if plan.certificate:
                 self._slot.proofs.append((problem, _at_hand(plan.certificate)))
 
             yield self._clock.at(slot, Stage.BOUND)
-            if self._measures_gaps and not plan.certificate:
+            certificate: Callable[[], Certificate | None] = _at_hand(plan.certificate)
+            planned = objective(problem, plan)
+            if self._choose[name]:  # A task policy follows no plan, so it has no gap in a slot.
+                certificate, planned = _at_hand(None), np.nan
+            elif self._measures_gaps and not plan.certificate:
                 certificate = self._bound(problem)
-            accounts = self._appraise(problem, plan, used) | {"decision_s": decision_s}
-            self._slot.late[bound_policy.name] = partial(_gap, accounts["objective"], certificate)
+            self._slot.late[name] = partial(_gap, planned, certificate)
             proof = bound_policy.prove(slot) if bound_policy.prove else None
 
             yield self._clock.at(slot, Stage.SETTLE)
-            accounts |= ledger.settle(frame, problem, plan, used)
+            with blamed_on(who(bound_policy, slot)) if self._choose[name] else nullcontext():
+                accounts = executor.settle(frame, problem, plan, used)
+            accounts |= executor.describe(frame, problem, plan)
+            accounts["plan_objective"] = planned
+            accounts["decision_s"] = decision_s + accounts.pop("placing_s", 0.0)
             if proof:
-                self._run_bounds[bound_policy.name] = proof.upper_bound
+                self._run_bounds[name] = proof.upper_bound
                 accounts["run_prices/price"] = encode_prices(proof.prices)
-            self._slot.record |= under(f"policies/{bound_policy.name}", accounts)
+            self._slot.record |= under(f"policies/{name}", accounts)
 
     def _record(self, recorder: Recorder) -> Process:
         """The slot is kept. The recorder asks for the state only when it writes a checkpoint."""
@@ -177,11 +191,11 @@ class Simulation:
             yield self._clock.at(slot, Stage.RECORD)
             recorder.add(self._slot.record, self.state, partial(_late_part, self._slot.late))
 
-    def _decide(self, bound_policy: BoundPolicy, ledger: Ledger) -> tuple[SlotProblem, Decision]:
-        frame, (problem, context) = self._slot.frame, self._shown(ledger)
+    def _decide(self, bound_policy: BoundPolicy) -> tuple[SlotProblem, Decision]:
+        slot, (problem, context) = self._slot.frame.slot, self._shown(bound_policy.name)
         decide = partial(bound_policy.decide, problem, context)
-        here = partial(checked, who(bound_policy, frame.slot), problem, decide)
-        return problem, self._solves.decision(bound_policy, frame.slot, here)
+        here = partial(checked, who(bound_policy, slot), problem, decide)
+        return problem, self._solves.decision(bound_policy, slot, here)
 
     def _bound(self, problem: SlotProblem) -> Callable[[], Certificate]:
         """Policies in the same state face the same problem, so one solve serves them all."""
@@ -191,16 +205,6 @@ class Simulation:
         certificate = self._solves.bound(self._slot.frame.slot, problem)
         self._slot.proofs.append((problem, certificate))
         return certificate
-
-    def _appraise(self, problem: SlotProblem, plan: Plan, used: Floats) -> dict[str, Any]:
-        """The accounts that follow from the plan alone."""
-        return {
-            "objective": objective(problem, plan),
-            "isl_gbit": used[problem.rows.isl].sum(),
-            "sgl_gbit": used[problem.rows.sgl].sum(),
-            **encode_plan(plan),
-            **path_statistics(problem, plan, self._slot.frame.position_km, self._station_km),
-        }
 
 
 def _at_hand(value: T) -> Callable[[], T]:

@@ -27,7 +27,7 @@ def flow_prices(horizon: Horizon, terminal_values: TerminalValues) -> list[RunPr
     expanded = expand(horizon)
     network, rewards = FlowNetwork(expanded.problem, expanded.path_lp), expanded.path_lp.rewards
     whole = network.whole_capacities(len(horizon.slots) * network.most_gbit())
-    if not rewards.any() or not whole:
+    if not rewards.any() or not whole or expanded.path_lp.largest_cost or first.relay:
         return None
     arcs, (capacity, _) = network.arcs, whole
     by_class, largest = whole_rewards(rewards / rewards.max())

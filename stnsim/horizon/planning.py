@@ -13,7 +13,7 @@ from stnsim.horizon.terminal_values import TerminalValues
 from stnsim.horizon.window import Window
 from stnsim.ledger.ledger import Ledger
 from stnsim.model.horizon import Horizon
-from stnsim.model.plan import Routes, objective
+from stnsim.model.plan import Routes
 from stnsim.store.disk_cache import packed
 from stnsim.store.layout import Record, under
 from stnsim.world.frame import Frame
@@ -63,8 +63,7 @@ def _carry_out(schedule: Schedule, frames: list[Frame], ledger: Ledger) -> Recor
     for frame in frames:
         problem = ledger.begin(frame)
         plan = schedule.plan(frame.slot, problem, ledger.view(frame.slot).by_life)
-        ledger.settle(frame, problem, plan, check_plan(problem, plan))
-        earned += objective(problem, plan)
+        earned += ledger.settle(frame, problem, plan, check_plan(problem, plan))["objective"]
         moves = {name: getattr(plan.everything, name) for name in Routes.__dataclass_fields__}
         plans.append(moves | {"columns": plan.columns, "iterations": plan.iterations})
     return under("plans", packed(plans)) | {"total/objective": np.array(earned)}

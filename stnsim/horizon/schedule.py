@@ -2,7 +2,8 @@
 
 Each plan is trimmed to the data and charge that are really there, since the window may have been
 solved only roughly, or on a forecast. The LP may drop any data it likes, while a full store loses
-data by a fixed rule. So where a store would overflow, the plan discards what the LP dropped.
+data by a fixed rule. So where a store would overflow, the plan discards what the LP dropped. It
+always does so with data that decays, as moves would otherwise take that older data first.
 """
 
 from collections.abc import Callable, Sequence
@@ -47,7 +48,8 @@ class Schedule:
         routes = self._renumbered(self.routes[moving], slot, path_lp)
         captured_from = self._captured_from(slot, problem, moving)
         plan = plan_of_routes(problem, path_lp, routes, self.gbit[moving], captured_from)
-        if len(problem.commodities) > 1:  # With one, whatever overflows is what the LP dropped.
+        # With one commodity that keeps its worth, whatever overflows is what the LP dropped.
+        if len(problem.commodities) > 1 or problem.workloads[0].decay_per_slot:
             holding = (self.slot == slot) & holds
             if discards := self._discards(slot, problem, plan.everything, held, holding):
                 plan = Plan.of(problem, plan.everything.then(Routes.of(discards)))
@@ -75,9 +77,9 @@ class Schedule:
         workloads = [problem.workloads[one.workload] for one in problem.commodities]
         commodity, life = self.commodity[chosen], self.life[chosen]
         wait_slots = np.array([workload.wait_slots for workload in workloads])[commodity]
-        on_ground = np.array([workload.on_ground for workload in workloads])[commodity]
+        is_mobile = np.array([workload.is_mobile for workload in workloads])[commodity]
         last_slot = np.where(life == NONE, self.end_slot, slot + life)
-        return np.where(on_ground, np.maximum(last_slot - wait_slots, 0), 0)
+        return np.where(is_mobile, np.maximum(last_slot - wait_slots, 0), 0)
 
     def _discards(
         self, slot: int, problem: SlotProblem, moves: Routes, held: ByLife, holding: Mask
@@ -101,22 +103,32 @@ class Schedule:
 
         found = []
 
-        def discard(offered_gbit: Floats, rank_of_commodity: Sequence[float]) -> None:
+        def discard(commodity: int, life: int, satellite: int, gbit: float) -> None:
+            index, result, ratio = problem.commodities[commodity]
+            excess_gbit[satellite] -= gbit * ratio
+            left_gbit[commodity, life, satellite] -= gbit
+            workload = problem.workloads[index]
+            first = max(0, slot + life - workload.wait_slots) if workload.is_mobile else 0
+            found.append(Move((satellite,), None, gbit, index, result, "discard", first))
+
+        def make_room(offered_gbit: Floats, rank_of_commodity: Sequence[float]) -> None:
             places = np.argwhere((offered_gbit > 0) & (excess_gbit > rounding_gbit)).tolist()
             for commodity, life, satellite in sorted(places, key=lambda k: rank_of_commodity[k[0]]):
-                if excess_gbit[satellite] <= rounding_gbit[satellite]:
-                    continue
-                index, result, ratio = problem.commodities[commodity]
-                gbit = min(offered_gbit[commodity, life, satellite], excess_gbit[satellite] / ratio)
-                excess_gbit[satellite] -= gbit * ratio
-                left_gbit[commodity, life, satellite] -= gbit
-                workload = problem.workloads[index]
-                first = max(0, slot + life - workload.wait_slots) if workload.on_ground else 0
-                found.append(Move((satellite,), None, gbit, index, result, "discard", first))
+                if excess_gbit[satellite] > rounding_gbit[satellite]:
+                    needed_gbit = excess_gbit[satellite] / size[commodity]
+                    gbit = min(offered_gbit[commodity, life, satellite], needed_gbit)
+                    discard(commodity, life, satellite, gbit)
 
-        discard(dropped_gbit, [problem.workloads[k.workload].priority for k in problem.commodities])
+        workloads = [problem.workloads[commodity.workload] for commodity in problem.commodities]
+        decays = np.array([workload.decay_per_slot > 0 for workload in workloads])
+        for commodity, own_life, satellite in np.argwhere(
+            dropped_gbit * decays[:, None, None]
+        ).tolist():
+            discard(commodity, own_life, satellite, dropped_gbit[commodity, own_life, satellite])
+        dropped_gbit[decays] = 0.0
+        make_room(dropped_gbit, [workload.priority for workload in workloads])
         # Any excess that remains is rounding. It comes off the bulkiest data, where it is least.
-        discard(left_gbit, (-size).tolist())
+        make_room(left_gbit, (-size).tolist())
         return found
 
 
@@ -126,14 +138,14 @@ def _left_by_life(
     """What would stay in its own store after these moves, by commodity, life and satellite."""
     left_gbit = np.zeros((len(held_gbit), lives + 1, problem.satellites))
     for left, held, commodity in zip(left_gbit, held_gbit, problem.commodities, strict=True):
-        if problem.workloads[commodity.workload].on_ground:
+        if problem.workloads[commodity.workload].is_mobile:
             left[: len(held) - 1], left[-1] = held[:-1], held[-1]
         else:
             left[-1] = held.sum(axis=0)
     total_gbit = left_gbit.sum(axis=1)
 
     wait_slots = np.array(
-        [w.wait_slots if w.on_ground else slot + lives for w in problem.workloads]
+        [w.wait_slots if w.is_mobile else slot + lives for w in problem.workloads]
     )
     life = np.minimum(moves.captured_from + wait_slots[moves.workload] - slot, lives)
     raw, result = problem.commodity_index[moves.workload].T

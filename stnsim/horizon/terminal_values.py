@@ -63,7 +63,7 @@ def flat(rules: Rules, share: float = 0.5, energy_share: float = 0.5) -> Termina
 def from_bound(bound: LagrangianBound, lives: int) -> TerminalValues:
     """The values to go at the slot that `bound` has reached, for a window of up to `lives`
     slots."""
-    per_gbit = [np.vstack([by_life[:-1][:lives], by_life[-1:]]) for by_life in bound.per_gbit]
+    per_gbit = [np.vstack([by_life[:-1][:lives], by_life[-1:]]) for by_life in bound.by_life]
     return TerminalValues(per_gbit, bound.per_wh)
 
 

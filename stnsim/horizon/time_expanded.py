@@ -6,7 +6,8 @@ slot, which has no links, receives whatever is kept past the last.
 
 Data that can move to other satellites under a deadline is told apart by its life, the number of
 slots that it may still wait. Each life is a lazy commodity, and holding it produces the next
-shorter one. All data that outlives the horizon is a single commodity.
+shorter one. All data that outlives the horizon is a single commodity. Where data decays, holding it
+has a cost.
 """
 
 from collections.abc import Sequence
@@ -115,6 +116,8 @@ def _side_by_side(slots: Sequence[SlotProblem]) -> SlotProblem:
         max_hops=MaxHops(min(hops.satellite, satellites - 1), min(hops.ground, satellites)),
         antennas=antennas,
         energy=energy,
+        costs=first.costs
+        and first.costs._replace(compute=np.tile(first.costs.compute, len(slots))),
     )
 
 
@@ -140,16 +143,21 @@ class _Builder:
         commodity = self.problem.commodities[index]
         workload = self.problem.workloads[commodity.workload]
         uses = [(self.store_rows, commodity.size)]
-        if not workload.on_ground and (young_gbit := self._young_gbit(index)) is not None:
+        if not workload.is_mobile and (young_gbit := self._young_gbit(index)) is not None:
             self.deadline_rows[index] = self._add_rows(young_gbit.ravel())
             uses.append((self.deadline_rows[index], 1.0))
-        hold_arcs = self._add_arcs_to_next_slot(*uses)
-        relay_arcs = hold_arcs
-        if self.problem.relay and workload.on_ground:
-            relay_arcs = self._add_arcs_to_next_slot(*uses)
+        arcs_by_cost: dict[float, tuple[slice, slice]] = {}
         for life, supply_gbit in self._supplies(index).items():
+            cost = workload.holding_costs[-1]
+            if life is not None:
+                cost = workload.holding_cost(workload.wait_slots - life)
+            if cost not in arcs_by_cost:
+                hold_arcs = relay_arcs = self._add_arcs_to_next_slot(uses, cost)
+                if self.problem.relay and workload.is_mobile:
+                    relay_arcs = self._add_arcs_to_next_slot(uses, cost)
+                arcs_by_cost[cost] = hold_arcs, relay_arcs
             self._add_cohort(Cohort(index, life), supply_gbit)
-            self._add_classes_of_last_cohort(hold_arcs, relay_arcs)
+            self._add_classes_of_last_cohort(*arcs_by_cost[cost])
 
     def add_batteries(self, battery_wh: Floats) -> None:
         """Make charge a commodity, whose rows are the slots' rows of energy."""
@@ -158,7 +166,7 @@ class _Builder:
         self.closed[0][rows] = ~np.logical_or.accumulate(has_income).ravel()
         room_rows = self._add_rows(battery_wh.ravel() * self.base.row_scale[rows.start])
         self.commodities.append(LpCommodity(rows.start))
-        arcs = self._add_arcs_to_next_slot((room_rows, 1.0))
+        arcs = self._add_arcs_to_next_slot([(room_rows, 1.0)])
         self._add_class(PathClass(Purpose.HOLD, charge, 0, 0, arcs, produces=charge))
 
     def network(self) -> TimeExpandedNetwork:
@@ -189,7 +197,7 @@ class _Builder:
         self.closed.append(limits == 0 if closed is None else closed)
         return slice(first, first + len(limits))
 
-    def _add_arcs_to_next_slot(self, *uses: tuple[slice, float]) -> slice:
+    def _add_arcs_to_next_slot(self, uses: list[tuple[slice, float]], cost: float = 0.0) -> slice:
         """Add a sink arc from each node to the same satellite one slot later.
 
         Each use is a set of rows by node, and the rate at which an arc draws on its own.
@@ -200,7 +208,7 @@ class _Builder:
         ]
         first = sum(len(table.node) for table in self.sink_arcs)
         use = Coefficients.of(len(node), *limited_uses)
-        self.sink_arcs.append(SinkArcs(node, node + self.satellites, use))
+        self.sink_arcs.append(SinkArcs(node, node + self.satellites, use, cost))
         return slice(first, first + len(node))
 
     def _add_class(self, path_class: PathClass, slot_class: int = NONE) -> None:
@@ -241,7 +249,7 @@ class _Builder:
         problem = self.problem
         queued_gbit = np.array([queued.sum(axis=0) for queued in self.horizon.queued_gbit])
         entered_gbit = self.captured_gbit[:, :-1].cumsum(axis=1) + queued_gbit[:, None]
-        if len(problem.isls) and any(workload.on_ground for workload in problem.workloads):
+        if len(problem.isls) and any(workload.is_mobile for workload in problem.workloads):
             entered_gbit = entered_gbit.sum(
                 axis=2, keepdims=True
             )  # It could all meet in one store.
@@ -257,7 +265,7 @@ class _Builder:
     def _lives(self, index: int) -> list[int | None]:
         """The lives by which a commodity must be told apart. New data has the last of them."""
         workload = self.problem.workloads[self.problem.commodities[index].workload]
-        if not workload.on_ground:
+        if not workload.is_mobile:
             return [None]
         if workload.wait_slots < self.slots:
             return list(range(workload.wait_slots + 1))
@@ -299,7 +307,7 @@ class _Builder:
         for stage in self._stages(index) if commodity.result else [index]:
             enters |= self.captured_gbit[stage] > 0
             enters[0] |= self.horizon.queued_gbit[stage].any(axis=0)
-        is_relayed = problem.relay and problem.workloads[commodity.workload].on_ground
+        is_relayed = problem.relay and problem.workloads[commodity.workload].is_mobile
         if len(problem.isls) and (commodity.result or is_relayed):
             enters |= enters.any(axis=1, keepdims=True)
         return np.logical_or.accumulate(enters)

@@ -18,7 +18,7 @@ from stnsim.model.plan import MAX_GAP, RunPrices
 from stnsim.model.resources import NONE
 from stnsim.solver.column_generation import Precision, generate_columns
 from stnsim.solver.first_order import generate_columns_roughly
-from stnsim.solver.lexicographic import basis_marginals, proven_duals
+from stnsim.solver.lexicographic import basis_marginals, objective_scale, proven_duals
 from stnsim.solver.lp.backends import BACKENDS
 from stnsim.solver.lp.highs import STEEPEST_EDGE, Highspy
 from stnsim.solver.lp.interface import Backend
@@ -57,7 +57,7 @@ class Window:
         """`start` is the `warm_start` of a window over the same slots."""
         self.network, self.terminal_values = expand(horizon), terminal_values
         self.path_lp = path_lp = self.network.path_lp
-        self.largest_reward = path_lp.rewards.max(initial=0.0) or 1.0
+        self.largest_reward = objective_scale(path_lp, path_lp.rewards) or 1.0
         self.is_first_order = backend == PDHG
         if start and not np.array_equal(start["outline"], self._outline()):
             start = None
@@ -147,7 +147,8 @@ class Window:
         finishes = 1.0 * (path_lp.serving & produces_nothing)
         relays = path_lp.having_purpose(Purpose.RELAY)
         by_class = rewards + preference * _FINISH_PREFERENCE * (finishes - relays)
-        rows, sink_arcs = Objective.of(path_lp, by_class, preference * _HOP_PREFERENCE)
+        preferred = Objective.of(path_lp, by_class, preference * _HOP_PREFERENCE)
+        rows, sink_arcs = preferred.less_costs(path_lp, 1 / self.largest_reward)
         # Data with a larger reward is up to twice as urgent.
         urgency = preference * _SOONER_PREFERENCE * finishes * (1 + rewards) / 2
         slot = path_lp.sink_arcs.node // self.network.horizon.satellites

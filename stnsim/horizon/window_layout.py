@@ -56,7 +56,7 @@ class WindowLayout(NamedTuple):
             return cls(slots, slots, slots)
         # Scarce charge ties a whole orbit's slots together, which is more than the simplex method
         # can take over ISLs. Results of very unequal sizes are beyond the first-order method.
-        has_results = any(workload.on_ground for workload in rules.workloads)
+        has_results = any(workload.is_mobile for workload in rules.workloads)
         is_first_order = rules.scenario.energy.enabled and has_isls and not has_results
         is_first_order &= not simplex_only
         length = length or _default_length(rules.satellites, is_first_order, has_results, has_isls)
@@ -109,7 +109,7 @@ class WindowLayout(NamedTuple):
 
 def _is_small(rules: Rules) -> bool:
     slots = rules.scenario.time.slots
-    has_lives = any(one.on_ground and one.wait_slots < slots for one in rules.workloads)
+    has_lives = any(one.is_mobile and one.wait_slots < slots for one in rules.workloads)
     return rules.satellites * slots <= (EXACT_NODES_WITH_LIVES if has_lives else EXACT_NODES)
 
 

@@ -16,12 +16,14 @@ from typing import Any
 import numpy as np
 
 from stnsim.arrays import Floats, Ints, sums
-from stnsim.ledger.accounts import battery_accounts, volume_accounts
+from stnsim.ledger.accounts import SlotVolumes, battery_accounts, energy_accounts, volume_accounts
+from stnsim.ledger.path_statistics import path_statistics
 from stnsim.ledger.queues import Queue, Queues
 from stnsim.ledger.stores import StoresView
-from stnsim.model.plan import DISCARD, RELAY, Plan, Routes, finishes
-from stnsim.model.problem import SlotProblem
+from stnsim.model.plan import DISCARD, RELAY, Plan, Routes, finishes, move_rewards, objective
+from stnsim.model.problem import JOULES_PER_WH, SlotProblem
 from stnsim.model.resources import NONE
+from stnsim.store.codec import encode_plan
 from stnsim.store.layout import Record, under
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
@@ -77,12 +79,8 @@ class Ledger:
         for index in range(len(self.held_gbit)):
             self.queues.fill(index, *(state[f"queues/{index}/{key}"] for key in _QUEUE_COLUMNS))
 
-    def stage(self, workload: int, gbit: Floats) -> None:
-        """Line up a workload's new data, for the policy to see and for `settle` to book."""
-        self._new_gbit[workload] = gbit
-
     def begin(self, frame: Frame) -> SlotProblem:
-        """Stage all of a slot's new data, and return the slot's problem."""
+        """Line up a slot's new data, for `settle` to book, and return the slot's problem."""
         self._new_gbit[: len(frame.captured_gbit)] = frame.captured_gbit
         return self.rules.problem(frame, self.held_gbit, self.battery_wh)
 
@@ -105,7 +103,7 @@ class Ledger:
         moves = plan.everything
         source, target = _stores_of(problem, moves)
         self._enqueue(frame.slot)
-        latency = self._move(frame.slot, problem, moves, source, target)
+        latency, decayed = self._move(frame.slot, problem, moves, source, target)
         left, discarded = _left_and_discarded(problem, moves, source, target)
         for store in source[left.ravel()[source] == 0].tolist():  # Or rounding would stay, and age.
             self.queues.of[store // problem.satellites][store % problem.satellites].clear()
@@ -115,12 +113,38 @@ class Ledger:
 
         lost = {"expired": left - in_time, "overflow": in_time - self.held_gbit}
         lost["discarded"] = discarded
-        accounts = volume_accounts(problem, plan, lost, self.held_gbit)
-        accounts |= under("waiting_s", latency)
-        if self.battery_wh is not None:
-            accounts |= battery_accounts(self.rules, frame, problem, used, self.battery_wh)
-            self.battery_wh = accounts["by_satellite/battery_wh"]
-        return accounts
+        done_gbit = moves.gbit * finishes(problem, moves)
+        volumes = SlotVolumes(
+            computed_gbit=plan.sent_gbit(),
+            done_gbit=sums(moves.workload, done_gbit, len(problem.workloads)),
+            result_gbit=float(done_gbit @ moves.result),
+            lost_gbit=lost,
+            held_gbit=self.held_gbit,
+        )
+        accounts = volume_accounts(self.rules, volumes) | under("waiting_s", latency)
+        accounts["objective"] = objective(problem, plan) - decayed
+        accounts["isl_gbit"] = used[problem.rows.isl].sum()
+        accounts["sgl_gbit"] = used[problem.rows.sgl].sum()
+        return accounts | self._discharge(frame, problem, used)
+
+    def describe(self, frame: Frame, problem: SlotProblem, plan: Plan) -> dict[str, Any]:
+        """The plan itself, and how far its data travelled."""
+        travelled = path_statistics(problem, plan, frame.position_km, self.rules.station_km)
+        return encode_plan(plan) | travelled
+
+    def _discharge(self, frame: Frame, problem: SlotProblem, used: Floats) -> dict[str, Any]:
+        if self.battery_wh is None:
+            return {}
+        joules, rows = self.rules.joules, problem.rows
+        compute_j = used[rows.compute] * joules.compute
+        spent_wh = used[rows.energy] if problem.energy else compute_j / JOULES_PER_WH
+        accounts = battery_accounts(self.rules, frame, spent_wh, self.battery_wh)
+        self.battery_wh = accounts["by_satellite/battery_wh"]
+        isl_j, downlink_j = (
+            used[rows.isl].sum() * joules.isl,
+            used[rows.sgl].sum() * joules.downlink,
+        )
+        return accounts | energy_accounts(compute_j.sum(), isl_j, downlink_j)
 
     def _enqueue(self, slot: int) -> None:
         first_key = slot * self.rules.satellites
@@ -131,8 +155,9 @@ class Ledger:
 
     def _move(
         self, slot: int, problem: SlotProblem, moves: Routes, source: Ints, target: Ints
-    ) -> dict[str, Any]:
-        """Move the queues' parts. Returns the volume done, by workload and latency."""
+    ) -> tuple[dict[str, Any], float]:
+        """Move the queues' parts. Returns the histogram of latencies, and the reward lost to
+        decay."""
         turn = np.select(
             [moves.action == DISCARD, finishes(problem, moves), moves.action == RELAY],
             [_Turn.DISCARD, _Turn.FINISH, _Turn.RELAY],
@@ -140,24 +165,32 @@ class Ledger:
         )
         order = np.lexsort((turn, moves.result))  # Raw data goes first, as it can become results.
         first_keys = moves.captured_from * self.rules.satellites
-        columns = source, target, moves.gbit, first_keys, turn, moves.workload
+        columns = source, target, moves.gbit, first_keys, turn, np.arange(len(moves))
         queues = [queue for of_commodity in self.queues.of for queue in of_commodity]
         finish, compute, relay = int(_Turn.FINISH), int(_Turn.COMPUTE), int(_Turn.RELAY)
         finished, relayed = [], []
-        for start, end, gbit, first_key, own_turn, workload in zip(
+        for start, end, gbit, first_key, own_turn, move in zip(
             *(column[order].tolist() for column in columns), strict=True
         ):
             for key, part_gbit in queues[start].take(gbit, first_key):
                 if own_turn == finish:
-                    finished.append((workload, key, part_gbit))
+                    finished.append((move, key, part_gbit))
                 elif own_turn == compute:
                     queues[end].add(key, part_gbit)
                 elif own_turn == relay:
                     relayed.append((end, key, part_gbit))
         for end, key, part_gbit in relayed:  # It arrives last, so that it cannot move on at once.
             queues[end].add(key, part_gbit)
-        workloads, keys, parts_gbit = np.array(finished).reshape(-1, 3).T
-        return self._book_done(slot, workloads.astype(np.int64), keys.astype(np.int64), parts_gbit)
+        columns_done = np.array(finished).reshape(-1, 3).T
+        (of_part, keys), parts_gbit = columns_done[:2].astype(np.int64), columns_done[2]
+        workloads = moves.workload[of_part]
+        decay_per_slot = np.array([workload.decay_per_slot for workload in problem.workloads])
+        decayed = 0.0
+        if decay_per_slot.any():
+            age_slots = slot - keys // self.rules.satellites
+            lost_share = np.minimum(1.0, age_slots * decay_per_slot[workloads])
+            decayed = float((move_rewards(problem, moves)[of_part] * lost_share) @ parts_gbit)
+        return self._book_done(slot, workloads, keys, parts_gbit), decayed
 
     def _book_done(self, slot: int, workloads: Ints, keys: Ints, gbit: Floats) -> dict[str, Any]:
         """Credit finished parts to their origins, and return their histogram of latencies."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from stnsim.arrays import Array, Floats, Ints, Mask, freeze, sums
 from stnsim.model.problem import SlotProblem
-from stnsim.model.resources import rewards
+from stnsim.model.resources import downlink_cost, isl_cost, processor_cost, rewards
 
 MAX_GAP = 1e-6
 """A plan further than this, relatively, below its upper bound may not be called optimal."""
@@ -272,14 +272,35 @@ def sizes(problem: SlotProblem, moves: Routes) -> Floats:
     return np.where(moves.result, ratio[moves.workload], 1.0) * moves.gbit
 
 
-def objective(problem: SlotProblem, plan: Plan) -> float:
-    """What a plan earns: the paper's equation (5a)."""
-    moves = plan.everything
+def move_rewards(problem: SlotProblem, moves: Routes) -> Floats:
+    """What one Gbit earns on each move, before any decay."""
     table = np.array([rewards(workload, problem.weights) for workload in problem.workloads])
     # Of the moves that serve data, those that compute nothing deliver a result.
-    served_gbit = moves.gbit * (moves.action == SERVE)
-    return float(table[moves.workload, moves.layer] @ served_gbit)
+    return np.asarray(table[moves.workload, moves.layer] * (moves.action == SERVE))
+
+
+def energy_cost(problem: SlotProblem, moves: Routes) -> float:
+    """What the objective charges for the energy of these moves."""
+    if not problem.costs:
+        return 0.0
+    computing = np.array([processor_cost(problem, workload) for workload in problem.workloads])
+    sending = np.array([downlink_cost(problem, commodity) for commodity in problem.commodities])
+    commodity = problem.commodity_index[moves.workload, moves.result.astype(np.int64)]
+    per_gbit = computing[moves.workload, moves.last] * moves.computed_in_orbit
+    per_gbit += sending[commodity] * (moves.station >= 0)
+    return float(
+        per_gbit @ moves.gbit + isl_cost(problem) * sizes(problem, moves) @ (moves.length - 1)
+    )
+
+
+def objective(problem: SlotProblem, plan: Plan) -> float:
+    """What a plan earns before any decay: the paper's equation (5a), less the cost of energy."""
+    moves = plan.everything
+    return float(move_rewards(problem, moves) @ moves.gbit) - energy_cost(problem, moves)
 
 
 def relative_gap(objective: float, upper_bound: float) -> float:
-    return max(0.0, 1 - objective / upper_bound) if upper_bound > 0 else 0.0
+    """How far an objective lies below a bound. One that is negative can miss it by more than 1."""
+    if upper_bound > 0:
+        return max(0.0, 1 - objective / upper_bound)
+    return 1.0 if objective < 0 else 0.0

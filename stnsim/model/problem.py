@@ -120,6 +120,24 @@ class Workload(NamedTuple):
     result_ratio: float = 1.0
     wait_slots: int = limits.SLOTS
     """How many slots after that of its capture it may still be done."""
+    decay_per_slot: float = 0.0
+    """The share of its reward that data loses in each slot that it waits."""
+    holding_costs: tuple[float, ...] = (0.0,)
+    """What an LP over several slots charges for that loss: the cost of keeping a Gbit for one more
+    slot, by its age in slots. The last cost holds for all greater ages."""
+    reward_shares: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+    """Factors on what is earned locally, on another satellite, on the ground and by a result. Only
+    the bound on whole tasks lowers them, for the time that a task needs anyway."""
+    relayed: bool = False
+    """Whether it may be relayed although it is done once computed, as in that bound."""
+
+    @property
+    def is_mobile(self) -> bool:
+        """Whether its data can come to wait on another satellite than the one that captured it."""
+        return self.on_ground or self.relayed
+
+    def holding_cost(self, age_slots: int) -> float:
+        return self.holding_costs[min(age_slots, len(self.holding_costs) - 1)]
 
 
 class Commodity(NamedTuple):
@@ -182,6 +200,18 @@ class Energy:
         freeze(self)
 
 
+class Rates(NamedTuple):
+    """What each step of a Gbit takes, in joules or in units of the objective."""
+
+    compute: Floats
+    """By satellite, for a Gbit that needs the cycles of [compute]."""
+    isl: float
+    downlink: float
+
+    def times(self, factor: float) -> "Rates":
+        return Rates(read_only(self.compute * factor), self.isl * factor, self.downlink * factor)
+
+
 class Rows(NamedTuple):
     """Where each kind of limit lies in `SlotProblem.limits`, and so in a vector of duals."""
 
@@ -240,6 +270,8 @@ class SlotProblem:
     energy: Energy | None = None
     """None where only computing costs energy. `compute_gbit` is then cut to what the charge
     allows, which needs no further row."""
+    costs: Rates | None = None
+    """What the objective charges for the energy of each step, if anything."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "waiting_gbit", np.atleast_2d(self.waiting_gbit))
@@ -298,6 +330,13 @@ class SlotProblem:
             antennas=antennas and Antennas(new[rows.satellite_antenna], new[rows.station_antenna]),
             energy=energy and replace(energy, spare_wh=new[rows.energy]),
         )
+
+    def with_limits_left(self, left: Floats) -> "SlotProblem":
+        """As `with_limits`, where other work has taken the rest. A ground link keeps its rate, and
+        is left a smaller share of the slot."""
+        problem, gbit, sgls = self.with_limits(left), left[self.rows.sgl], self.sgls
+        left_share = np.divide(gbit, sgls.gbit, out=np.ones(len(sgls)), where=gbit > 0)
+        return replace(problem, sgls=Links(sgls.source, sgls.target, gbit, sgls.share * left_share))
 
     def _limits(self) -> list[Floats]:
         absent = np.empty(0)

@@ -3,7 +3,7 @@
 A Gbit can do three things that cost something: cross an inter-satellite link (ISL), be computed on
 a satellite, or go down a ground link. For each, a function here lists the rows of
 `SlotProblem.limits` that it draws on, and at what rates. These are the constraint coefficients of
-the LP. `rewards` gives its objective coefficients.
+the LP. `rewards` and the three costs give its objective coefficients.
 
 The solver, `PlanBuilder`, `design` and `bottlenecks` all read this table. The checkers do not: they
 state the same rules again, so that a mistake here is caught.
@@ -115,9 +115,23 @@ class Rewards(NamedTuple):
 
 def rewards(workload: Workload, weights: Weights) -> Rewards:
     """The paper's a, b and c times the priority; or the priority alone, paid on the ground."""
-    priority = workload.priority
-    if workload.on_ground:
-        return Rewards(0.0, 0.0, priority, priority)
-    return Rewards(
-        priority * weights.local, priority * weights.satellite, priority * weights.ground, 0.0
-    )
+    earned = (0.0, 0.0, 1.0, 1.0) if workload.on_ground else (*weights, 0.0)
+    pairs = zip(earned, workload.reward_shares, strict=True)
+    return Rewards(*(workload.priority * weight * share for weight, share in pairs))
+
+
+def isl_cost(problem: SlotProblem) -> float:
+    """What the objective charges for one Gbit really carried over an ISL."""
+    return problem.costs.isl if problem.costs else 0.0
+
+
+def processor_cost(problem: SlotProblem, workload: Workload) -> Floats:
+    """By satellite, what it charges for computing one Gbit of a workload."""
+    if not problem.costs:
+        return np.zeros(problem.satellites)
+    return workload.compute_per_gbit * problem.costs.compute
+
+
+def downlink_cost(problem: SlotProblem, commodity: Commodity) -> float:
+    """What it charges for delivering one Gbit of a commodity, counted as it was captured."""
+    return commodity.size * problem.costs.downlink if problem.costs else 0.0

@@ -38,7 +38,7 @@ class Backpressure(Section):
         pressure = (size * backlog_gbit / v_gbit).ravel()
         scale = largest_reward + pressure.max()
         by_class = path_lp.rewards / scale + _SERVING_PREFERENCE * path_lp.serving
-        objective = Objective.of(path_lp, by_class, _HOP_PREFERENCE)
+        objective = Objective.of(path_lp, by_class, _HOP_PREFERENCE).less_costs(path_lp, 1 / scale)
         objective.rows[problem.rows.demand] = pressure / scale
 
         backend = BACKENDS[context.scenario.solver.backend](path_lp)

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stnsim.horizon.rolling import Phase
-from stnsim.model.plan import RunPrices
+from stnsim.model.plan import Plan, RunPrices
+from stnsim.model.problem import SlotProblem
 from stnsim.parallel.pool import WorkerPool
 from stnsim.policies.context import Policy
+from stnsim.tasks.placement import Choose
 from stnsim.world.frame import Frame
+from stnsim.world.rules import Rules
 from stnsim.world.setup import Setup
 
 Frames = Callable[[], Iterable[Frame]]
@@ -50,3 +53,18 @@ class BoundPolicy:
     """Gives a slot's part of the whole-run proof, once the policy has decided that slot."""
     solver: str | None = None
     """The built-in solver that it is, if it looks at nothing but the slot's problem."""
+    choose: Choose | None = None
+    """For a task policy, how it places each task. Its `decide` then only supplies prices."""
+    by_priority: bool = True
+    """Whether servers take the task of the highest priority first, rather than the oldest."""
+    chooses_later: Callable[[], Choose | None] | None = None
+    """Gives `choose`, for a policy that knows only after planning the run how it will place."""
+
+    def how_it_places(self, rules: Rules) -> Choose | None:
+        """None if its tasks are dealt to its plans, or if there are no tasks."""
+        return self.chooses_later() if self.chooses_later and rules.has_tasks else self.choose
+
+
+def no_plan(problem: SlotProblem, *_: object) -> Plan:
+    """What a task policy decides for a slot, if it needs no prices."""
+    return Plan(satellites=problem.satellites)

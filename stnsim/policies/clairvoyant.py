@@ -3,8 +3,7 @@
 No real fleet could follow it. It also proves an upper bound on what any policy can earn.
 """
 
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated
 
 from pydantic import Field
@@ -14,13 +13,14 @@ from stnsim.horizon.best_run import BestRun, Rival
 from stnsim.horizon.rolling import Effort
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
-from stnsim.policies import heuristics
-from stnsim.policies.bound_policy import RunContext, RunProof
+from stnsim.policies import heuristics, task_policies
+from stnsim.policies.bound_policy import RunContext, RunProof, no_plan
 from stnsim.policies.context import Context
 from stnsim.scenario.schema import Section, Share, Whole
 from stnsim.solver.lp.backends import BackendName
 from stnsim.solver.optimum import optimum
 from stnsim.store.disk_cache import DiskCache
+from stnsim.tasks.placement import Choose
 from stnsim.world.rules import Rules
 
 
@@ -53,8 +53,18 @@ class Clairvoyant:
     @cached_property
     def upper_bound(self) -> float:
         """Asking for it plans the run, which must earn at least as much as these rivals."""
-        rivals: dict[str, Rival] = {"optimal": self._slot_optimum, "greedy": heuristics.greedy}
+        rules = self.best.rules
+        slot_optimum = partial(optimum, settings=rules.solver)
+        rivals = {"optimal": Rival(slot_optimum), "greedy": Rival(heuristics.greedy)}
+        if rules.has_tasks:
+            rivals["earliest"] = Rival(no_plan, task_policies.earliest)
+            rivals["priced"] = Rival(slot_optimum, task_policies.Priced())
         return self.best.solve(self.frames, rivals)
+
+    def choose(self) -> Choose | None:
+        """How the best run places tasks, if it is that of a task policy."""
+        _ = self.upper_bound
+        return self.best.winning_rival.choose if self.best.winning_rival else None
 
     def __call__(self, problem: SlotProblem, context: Context) -> Plan:
         _ = self.upper_bound
@@ -62,6 +72,3 @@ class Clairvoyant:
 
     def prove(self, slot: int) -> RunProof:
         return RunProof(self.upper_bound, self.best.prices(slot))
-
-    def _slot_optimum(self, problem: SlotProblem) -> Plan:
-        return replace(optimum(problem, self.best.rules.solver), certificate=None)

@@ -10,17 +10,26 @@ from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 from stnsim.errors import InputError, suggestion
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
-from stnsim.policies.bound_policy import BoundPolicy
+from stnsim.policies.bound_policy import BoundPolicy, no_plan
 from stnsim.policies.sources import fresh_imports, import_beside, imported_names
+from stnsim.tasks.placement import PolicyPlacer
+from stnsim.tasks.search import Candidate
+from stnsim.tasks.task import Task
 from stnsim.text.files import read_text
 
 ENTRY_POINT_GROUP = "stnsim.policies"
-PolicySpec = str | Callable[..., Any]
+
+
+class TaskPolicy(Protocol):
+    def place(self, task: Any, view: Any) -> Any: ...
+
+
+PolicySpec = str | Callable[..., Any] | TaskPolicy
 
 
 def file_of(spec: PolicySpec) -> Path | None:
@@ -49,26 +58,36 @@ def users_policy(
             digest = _digest(source, imported)
         elif isinstance(spec, str):
             spec, digest = _from_entry_point(spec, built_in)
-        policy: Any = spec(**options) if inspect.isclass(spec) else partial(spec, **options)
-        inspect.signature(policy).bind(None, None)
+        policy: Any = spec(**options) if inspect.isclass(spec) else spec
+        # An object that can be called plans slots, even if it also has a method of this name.
+        places_tasks = hasattr(policy, "place") and not callable(policy)
+        method = policy.place if places_tasks else policy
+        method = method if inspect.isclass(spec) else partial(method, **options)
+        inspect.signature(method).bind(None, None)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(
             f"policy '{name}' cannot be set up: {describe(error)}. A policy is a function of "
-            "(problem, context) or a class with such a __call__; options are keyword arguments"
+            "(problem, context), a class with such a __call__, or a class with a method "
+            "place(task, view); options are keyword arguments"
         ) from error
-    unwrapped = getattr(policy, "func", policy)  # A partial hides its function's attributes.
-    stateless = getattr(unwrapped, "stateless", False)
+    remembers = not getattr(getattr(policy, "func", policy), "stateless", False)
+
+    def choose(task: Task, placer: PolicyPlacer) -> Candidate | None:
+        return placer.ask(method, task)
+
+    if places_tasks:
+        return BoundPolicy(name, no_plan, remembers, digest, choose=choose)
 
     def decide(problem: SlotProblem, context: Any) -> Plan:
-        plan = policy(problem, context)
+        plan = method(problem, context)
         if not isinstance(plan, Plan):
             raise TypeError(f"it returned {type(plan).__name__}; return a PlanBuilder's plan()")
         # A certificate it passes on may belong to some other problem.
         return replace(plan, certificate=None)
 
-    return BoundPolicy(name, decide, remembers=not stateless, source_digest=digest)
+    return BoundPolicy(name, decide, remembers, digest)
 
 
 def describe(error: BaseException) -> str:
@@ -91,7 +110,11 @@ def _from_file(path: Path, source: str, name: str) -> Callable[..., Any]:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
     exec(compile(source, path, "exec"), vars(module))
-    found = {key: value for key, value in vars(module).items() if callable(value)}
+    found = {
+        key: value
+        for key, value in vars(module).items()
+        if callable(value) or hasattr(value, "place")
+    }
     if name not in found:
         raise InputError(f"{path} defines no policy '{name}'; {suggestion(name, found)}")
     policy: Callable[..., Any] = found[name]

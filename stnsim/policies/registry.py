@@ -13,9 +13,9 @@ import numpy as np
 from stnsim.errors import InputError
 from stnsim.model.plan import Plan
 from stnsim.model.problem import SlotProblem
-from stnsim.policies import heuristics
+from stnsim.policies import heuristics, task_policies
 from stnsim.policies.backpressure import Backpressure
-from stnsim.policies.bound_policy import BoundPolicy, RunContext
+from stnsim.policies.bound_policy import BoundPolicy, RunContext, no_plan
 from stnsim.policies.clairvoyant import Clairvoyant, ClairvoyantOptions
 from stnsim.policies.lookahead import Lookahead, LookaheadOptions
 from stnsim.policies.plugins import ENTRY_POINT_GROUP, PolicySpec, name_of, users_policy
@@ -26,6 +26,7 @@ from stnsim.solver.optimum import optimum
 from stnsim.solver.settings import Settings
 from stnsim.store.disk_cache import DiskCache
 from stnsim.store.outputs import portable_name
+from stnsim.tasks.placement import Choose
 from stnsim.world.rules import Rules
 
 SlotSolver = Callable[[SlotProblem, Settings], Plan]
@@ -66,7 +67,9 @@ def _ground(problem: SlotProblem, settings: Settings) -> Plan:
 
 
 def _fifo(name: str, options: None, run_context: RunContext) -> BoundPolicy:
-    return BoundPolicy(name, lambda problem, c: heuristics.fifo(problem, c.stores.oldest_first))
+    return BoundPolicy(
+        name, lambda problem, c: heuristics.fifo(problem, c.stores.oldest_first), by_priority=False
+    )
 
 
 def _backpressure(name: str, policy: Backpressure, run_context: RunContext) -> BoundPolicy:
@@ -81,7 +84,19 @@ def _lookahead(name: str, options: LookaheadOptions, run_context: RunContext) ->
 
 def _clairvoyant(name: str, options: ClairvoyantOptions, run_context: RunContext) -> BoundPolicy:
     policy = Clairvoyant(options, run_context, DiskCache(run_context.folder / portable_name(name)))
-    return BoundPolicy(name, policy, prove=policy.prove)
+    return BoundPolicy(name, policy, prove=policy.prove, chooses_later=policy.choose)
+
+
+def _placing(choose: Callable[[], Choose], needs_prices: bool = False) -> BuiltIn:
+    """A task policy. With `needs_prices`, each slot's LP is solved for it."""
+
+    def make(name: str, options: None, run_context: RunContext) -> BoundPolicy:
+        settings = Rules(run_context.setup).solver
+        if needs_prices:
+            return BoundPolicy(name, lambda problem, _: optimum(problem, settings), choose=choose())
+        return BoundPolicy(name, no_plan, choose=choose())
+
+    return BuiltIn(make, reserved=False)
 
 
 BUILT_IN: dict[str, BuiltIn] = {
@@ -95,6 +110,9 @@ BUILT_IN: dict[str, BuiltIn] = {
     "backpressure": BuiltIn(_backpressure, options=Backpressure),
     "lookahead": BuiltIn(_lookahead, options=LookaheadOptions),
     "clairvoyant": BuiltIn(_clairvoyant, options=ClairvoyantOptions),
+    "random": _placing(lambda: task_policies.random),
+    "earliest": _placing(lambda: task_policies.earliest),
+    "priced": _placing(task_policies.Priced, needs_prices=True),
 }
 ONE_SLOT = {name: row.solve for name, row in BUILT_IN.items() if row.solve}
 EXACT = tuple(name for name, row in BUILT_IN.items() if row.exact)
@@ -127,12 +145,21 @@ def is_built_in(spec: PolicySpec) -> bool:
 def bind_policy(name: str, spec: PolicySpec, run_context: RunContext) -> BoundPolicy:
     """Options come from the scenario's [policies.NAME]."""
     given = deepcopy(run_context.setup.scenario.policies.get(name, {}))
-    if not is_built_in(spec):
-        return users_policy(name, spec, given, BUILT_IN)
-    row = BUILT_IN[str(spec)]
-    where = f"{run_context.setup.scenario.name}: [policies.{name}]"
-    bound_policy = row.make(name, _options(str(spec), given, where), run_context)
-    return replace(bound_policy, solver=str(spec)) if row.alone else bound_policy
+    scenario = run_context.setup.scenario
+    if is_built_in(spec):
+        row = BUILT_IN[str(spec)]
+        options = _options(str(spec), given, f"{scenario.name}: [policies.{name}]")
+        bound_policy = replace(
+            row.make(name, options, run_context), solver=str(spec) if row.alone else None
+        )
+    else:
+        bound_policy = users_policy(name, spec, given, BUILT_IN)
+    if bound_policy.choose and not scenario.has_tasks:
+        raise InputError(
+            f"policy '{name}' places whole tasks, but the data of {scenario.name} is divisible; "
+            "give each workload its tasks, as in tasks = { size_gbit = 2.4 }"
+        )
+    return bound_policy
 
 
 def option_notes(tables: Mapping[str, Mapping[str, Any]]) -> list[str]:

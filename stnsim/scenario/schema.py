@@ -46,6 +46,7 @@ from stnsim.scenario.shells import (
     SunSynchronousShell,
     WalkerShell,
 )
+from stnsim.scenario.tasks import Tasks
 from stnsim.scenario.workloads import Demand, Region, Workload, WorkloadTable
 
 __all__ = [
@@ -78,6 +79,7 @@ __all__ = [
     "Solver",
     "Station",
     "SunSynchronousShell",
+    "Tasks",
     "Time",
     "WalkerShell",
     "Whole",
@@ -90,6 +92,15 @@ class Time(Section):
     start: Annotated[datetime, BeforeValidator(utc)] | None = None
     slot_s: Annotated[float, within(0.001, limits.SLOT_S)] = 60.0
     slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 100
+    measure_s: Annotated[tuple[Amount, Amount], Listed] | None = None
+
+    @model_validator(mode="after")
+    def _measures_part_of_the_run(self) -> Self:
+        if self.measure_s and not self.measure_s[0] < self.measure_s[1]:
+            raise KeyFault(("measure_s",), "is written [from, to], with the earlier time first")
+        if self.measure_s and self.measure_s[0] >= (run_s := self.slots * self.slot_s):
+            raise KeyFault(("measure_s",), f"starts after the run has ended, at {run_s:g} s")
+        return self
 
 
 class Budget(Section):
@@ -148,6 +159,7 @@ class Ground(Section):
 class Compute(Section):
     cycles_per_s: Amount = 1e9
     cycles_per_gbit: Positive = 1e8
+    cores: Annotated[Whole, Field(ge=1, le=limits.CORES)] = 1
     satellites: dict[str, Amount] = Field(default={})
 
 
@@ -207,6 +219,7 @@ class LayerWeights(Section):
 class Offloading(Section):
     max_hops: HopLimits = HopLimits()
     weights: LayerWeights = LayerWeights()
+    cost_per_joule: Amount = 0.0
 
 
 class Solver(Section):
@@ -229,6 +242,7 @@ class Scenario(Section):
     name: Name = "scenario"
     description: Prose = ""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    load: Amount = 1.0
     time: Time = Time()
     shells: Annotated[tuple[Shell, ...], Listed, Field(min_length=1, max_length=100)]
     isl: Isl = Isl()
@@ -245,6 +259,42 @@ class Scenario(Section):
     policies: dict[str, dict[str, JsonValue]] = Field(default={})
 
     _folder: Path = PrivateAttr(default=Path())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tasks_have_unlimited_stores(cls, data: Any) -> Any:
+        """The default store of 0 is the paper's, and would leave a task nowhere to queue."""
+        if not isinstance(data, dict) or not isinstance(
+            tables := data.get("workloads"), list | tuple
+        ):
+            return data
+        has_tasks = any(isinstance(one, dict) and one.get("tasks") is not None for one in tables)
+        if has_tasks and isinstance(buffer := data.get("buffer", {}), dict):
+            return data | {"buffer": {"size_gbit": math.inf} | buffer}
+        return data
+
+    @model_validator(mode="after")
+    def _tasks_are_all_or_none(self) -> Self:
+        for index, table in enumerate(self.workloads):
+            if table.tasks is None and self.has_tasks:
+                cause = f"is missing for '{table.name}'; either all workloads have tasks, or none"
+                raise KeyFault(("workloads", index, "tasks"), cause)
+            is_trace = (table.demand or self.demand).model == "trace"
+            if table.tasks and table.tasks.size_gbit is None and not is_trace:
+                cause = "is missing; only a trace gives its tasks' sizes by itself"
+                raise KeyFault(("workloads", index, "tasks", "size_gbit"), cause)
+        return self
+
+    @model_validator(mode="after")
+    def _keys_have_what_they_need(self) -> Self:
+        if self.offloading.cost_per_joule and not self.energy.enabled:
+            cause = "needs an [energy] table, which says how many joules each step takes"
+            raise KeyFault(("offloading", "cost_per_joule"), cause)
+        if self.time.measure_s and not self.has_tasks:
+            raise KeyFault(
+                ("time", "measure_s"), "picks tasks to measure, but no workload has tasks"
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_a_station(self) -> Self:
@@ -290,7 +340,7 @@ class Scenario(Section):
         """Without [[workloads]], any buffer.max_age_s is valid: a short one means no waiting."""
         for index, table in enumerate(self.workloads):
             workload = self._filled(table)
-            if self.wait_slots(workload) == 0:
+            if self.wait_slots(workload) == 0 and not self.has_tasks:
                 owner = ("buffer",) if table.max_age_s is None else ("workloads", index)
                 raise KeyFault(
                     (*owner, "max_age_s"),
@@ -302,6 +352,11 @@ class Scenario(Section):
     def locate(self, file: str) -> Path:
         """Return an input file's path. The folder is not stored, so runs do not depend on it."""
         return self._folder / file.replace("\\", "/")
+
+    @property
+    def has_tasks(self) -> bool:
+        """Whether data comes in whole tasks, rather than as a divisible flow."""
+        return any(table.tasks is not None for table in self.workloads)
 
     @property
     def shell_names(self) -> tuple[str, ...]:
@@ -322,6 +377,8 @@ class Scenario(Section):
             cycles_per_gbit=table.cycles_per_gbit or self.compute.cycles_per_gbit,
             result_ratio=table.result_ratio,
             max_age_s=self.buffer.max_age_s if table.max_age_s is None else table.max_age_s,
+            decay_s=table.decay_s,
+            tasks=table.tasks,
         )
 
     def shells_of(self, workload: Workload) -> list[bool]:

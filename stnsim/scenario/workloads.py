@@ -19,6 +19,7 @@ from stnsim.scenario.fields import (
     Section,
     within,
 )
+from stnsim.scenario.tasks import Tasks
 
 Done = Literal["computed", "on-ground"]
 
@@ -83,6 +84,8 @@ class WorkloadTable(Section):
     cycles_per_gbit: Positive | None = None
     result_ratio: ResultRatio = 1.0
     max_age_s: Amount | None = None
+    decay_s: Positive | None = None
+    tasks: Tasks | None = None
 
 
 @dataclass(frozen=True)
@@ -100,3 +103,7 @@ class Workload:
     """This is the size of a result divided by that of its input."""
     max_age_s: float | None
     """This is the time allowed from capture until done, or None if there is no deadline."""
+    decay_s: float | None = None
+    """The latency at which its worth has fallen to nothing; None if it keeps its worth."""
+    tasks: Tasks | None = None
+    """None if its data is divisible."""

@@ -31,7 +31,7 @@ def certify(path_lp: PathLp, duals: Floats, objective_value: float) -> Certifica
 
 def _repaired(path_lp: PathLp, duals: Floats) -> Certificate:
     duals = with_closed_rows_priced(path_lp, duals)
-    prices = Prices(path_lp, Objective.of(path_lp, path_lp.rewards), duals)
+    prices = Prices(path_lp, Objective.of(path_lp, path_lp.rewards).less_costs(path_lp), duals)
     for index, commodity in enumerate(path_lp.commodities):
         rows = path_lp.rows_of(index)
         duals[rows] = prices.revalue(index, least=0.0 if commodity.lazy else duals[rows])

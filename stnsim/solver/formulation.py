@@ -11,8 +11,11 @@ from stnsim.model.problem import SlotProblem
 from stnsim.model.resources import (
     NONE,
     Coefficients,
+    downlink_cost,
     downlink_use,
+    isl_cost,
     isl_use,
+    processor_cost,
     processor_use,
     rewards,
 )
@@ -38,6 +41,7 @@ def formulate(problem: SlotProblem) -> PathLp:
         link_source=problem.isls.source,
         link_target=problem.isls.target,
         link_use=isl_use(problem).scaled(row_scale),
+        link_cost=isl_cost(problem),
         sink_arcs=SinkArcs.concatenated(classes.sink_arcs),
         commodities=commodities[::-1],
         path_classes=[one for one in classes.found if one.most_links >= one.fewest_links],
@@ -84,7 +88,7 @@ class _PathClasses:
         if not commodity.result:
             self._add_computing(index)
         self._add_downlinks(index)
-        if self.problem.relay and self.problem.workloads[commodity.workload].on_ground:
+        if self.problem.relay and self.problem.workloads[commodity.workload].is_mobile:
             self._add_relays(index)
 
     def _add_computing(self, index: int) -> None:
@@ -96,7 +100,9 @@ class _PathClasses:
         if workload.on_ground:
             produces = reversed_index(problem, int(problem.commodity_index[index, 1]))
         use = processor_use(problem, workload).scaled(self.row_scale)
-        processors = SinkArcs(self.satellites, self.satellites, use)
+        processors = SinkArcs(
+            self.satellites, self.satellites, use, processor_cost(problem, workload)
+        )
         local_arcs, remote_arcs = self._listed(processors), self._listed(processors)
         self.found += [
             PathClass(Purpose.LOCAL, own, 0, 0, local_arcs, reward.local, produces),
@@ -117,7 +123,8 @@ class _PathClasses:
         problem, commodity = self.problem, self.problem.commodities[index]
         reward = rewards(problem.workloads[commodity.workload], problem.weights)
         use = downlink_use(problem, commodity).scaled(self.row_scale)
-        arcs = self._listed(SinkArcs(problem.sgls.source, np.full(len(problem.sgls), NONE), use))
+        nowhere, cost = np.full(len(problem.sgls), NONE), downlink_cost(problem, commodity)
+        arcs = self._listed(SinkArcs(problem.sgls.source, nowhere, use, cost))
         purpose = Purpose.RESULT if commodity.result else Purpose.GROUND
         earned = reward.result if commodity.result else reward.ground
         own = reversed_index(problem, index)

@@ -46,11 +46,18 @@ PERTURBATIONS = [
 ]
 
 
+def objective_scale(path_lp: PathLp, rewards: Floats) -> float:
+    """What the objective is divided by, so that its largest reward, or else cost, is 1."""
+    return float(rewards.max()) or path_lp.largest_cost
+
+
 def ranked_objectives(path_lp: PathLp, rewards: Floats) -> Floats:
     """The rule's first three objectives that say something new, each as rewards by path class."""
     served = path_lp.serving
     local = path_lp.having_purpose(Purpose.LOCAL)
     satellite = path_lp.having_purpose(Purpose.SATELLITE)
+    if path_lp.largest_cost:
+        return np.array([rewards / objective_scale(path_lp, rewards), served, local])
     if len(set(rewards[served].tolist())) == 1:  # The objective is the volume served.
         return np.array([served, local, satellite], np.float64)
     # If local work has one reward and all else has another, the first two fix the local volume.
@@ -78,7 +85,11 @@ def perturbed(
     partial_sums = (ranked_objectives(path_lp, rewards) * weights).cumsum(axis=0)
     by_class = partial_sums[-1] + perturbation.preference * _urgency(path_lp)
     to_solve = Objective.of(path_lp, by_class, hop_cost=perturbation.preference)
-    return to_solve, [Objective.of(path_lp, one) for one in partial_sums[:provable_count]]
+    to_prove = [Objective.of(path_lp, one) for one in partial_sums[:provable_count]]
+    weight = 1 / (objective_scale(path_lp, rewards) or 1.0)
+    return to_solve.less_costs(path_lp, weight), [
+        one.less_costs(path_lp, weight) for one in to_prove
+    ]
 
 
 def _urgency(path_lp: PathLp) -> Floats:

@@ -30,6 +30,14 @@ class Objective(NamedTuple):
             sink_arcs[path_class.sink_arcs] = reward
         return cls(rows, sink_arcs)
 
+    def less_costs(self, path_lp: PathLp, weight: float = 1.0) -> "Objective":
+        """The same, less the LP's own costs of links and sink arcs at this weight."""
+        if not path_lp.largest_cost:
+            return self
+        rows = self.rows.copy()
+        rows[path_lp.link_use.rows[:, 0]] -= weight * path_lp.link_cost
+        return Objective(rows, self.sink_arcs - weight * path_lp.sink_arcs.cost)
+
     def of_routes(self, path_lp: PathLp, routes: Ints) -> Floats:
         """What one Gbit earns on each route."""
         rows = np.append(self.rows, 0.0)

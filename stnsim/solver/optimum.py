@@ -18,7 +18,7 @@ from stnsim.model.problem import SlotProblem
 from stnsim.solver.column_generation import generate_columns
 from stnsim.solver.duals import certify
 from stnsim.solver.formulation import formulate
-from stnsim.solver.lexicographic import PERTURBATIONS, perturbed, proven_duals
+from stnsim.solver.lexicographic import PERTURBATIONS, objective_scale, perturbed, proven_duals
 from stnsim.solver.lp.backends import BACKENDS
 from stnsim.solver.path_lp import PathLp
 from stnsim.solver.primal import plan_of_master, plan_of_routes, trimmed, with_statistics
@@ -75,7 +75,8 @@ def _solve(
         if perturbation.provable:
             duals = proven_duals(master, to_solve, solution, to_prove)
         if duals is not None:
-            attempt = _attempt(problem, master, solution.gbit, duals * rewards.max())
+            scale = objective_scale(master.path_lp, rewards)
+            attempt = _attempt(problem, master, solution.gbit, duals * scale)
             if perturbation.provable or attempt.gap <= MAX_GAP:
                 break
     return attempt

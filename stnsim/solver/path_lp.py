@@ -39,6 +39,8 @@ class SinkArcs(NamedTuple):
     onward: Ints
     """The node at which it produces data, if its class produces any; otherwise NONE."""
     use: Coefficients
+    cost: Floats | float = 0.0
+    """What the objective charges for one Gbit on each arc."""
 
     @classmethod
     def concatenated(cls, tables: Sequence["SinkArcs"]) -> "SinkArcs":
@@ -51,7 +53,8 @@ class SinkArcs(NamedTuple):
             use.rows[first : first + count, :width] = table.use.rows
             use.rates[first : first + count, :width] = table.use.rates
             first += count
-        return cls(node, np.concatenate([table.onward for table in tables]), use)
+        cost = np.concatenate([np.full(len(table.node), table.cost) for table in tables])
+        return cls(node, np.concatenate([table.onward for table in tables]), use, cost)
 
 
 class Purpose(IntEnum):
@@ -116,6 +119,8 @@ class PathLp:
     link_target: Ints
     link_use: Coefficients
     """The first row of each link is its own capacity."""
+    link_cost: float
+    """What the objective charges for one Gbit really carried over a link."""
     sink_arcs: SinkArcs
     commodities: list[LpCommodity]
     """In the order in which they are priced, which puts results before raw data."""
@@ -137,6 +142,11 @@ class PathLp:
     def rewards(self) -> Floats:
         """What one Gbit earns in each path class."""
         return np.array([path_class.reward for path_class in self.path_classes])
+
+    @cached_property
+    def largest_cost(self) -> float:
+        """The most that the objective charges for a link or a sink arc. It is 0 in the paper."""
+        return float(np.max(self.sink_arcs.cost, initial=self.link_cost))
 
     @cached_property
     def serving(self) -> Mask:

@@ -16,8 +16,17 @@ from stnsim.arrays import Floats
 from stnsim.inputs.records import Elements, Trace
 from stnsim.model.plan import DISCARD, Certificate, Plan, Routes, RunPrices
 from stnsim.model.problem import Links, Windows
+from stnsim.model.tasks import NewTasks
 from stnsim.scenario.schema import Scenario, Station
-from stnsim.store.layout import FORMAT_VERSION, Record, Variable, under, variables, within
+from stnsim.store.layout import (
+    FORMAT_VERSION,
+    NEW_TASK_COLUMNS,
+    Record,
+    Variable,
+    under,
+    variables,
+    within,
+)
 from stnsim.versions import library_versions as library_versions
 from stnsim.world.frame import Frame, PowerSteps
 from stnsim.world.setup import Setup
@@ -139,6 +148,10 @@ def encode_frame(frame: Frame) -> dict[str, Any]:
     record |= _encode_links("isl", frame.isls) | _encode_links("sgl", frame.sgls)
     if len(frame.captured_gbit) > 1:  # With one workload, `generated_gbit` says it all.
         record["captured_gbit"] = frame.captured_gbit
+    if frame.tasks:
+        *columns, largest_gbit = frame.tasks
+        record |= under("tasks", dict(zip(NEW_TASK_COLUMNS, columns, strict=True)))
+        record["largest_task_gbit"] = np.array(largest_gbit)
     digest = hashlib.sha256()
     for array in record.values():
         digest.update(array.tobytes())
@@ -170,6 +183,26 @@ def decode_frame(slot: int, record: Record) -> Frame:
         record.get("sunlit"),
         record.get("floor_wh"),
         _decode_power_steps(slot, within("power_steps", record), len(record["working"])),
+        _decode_tasks(slot, record),
+    )
+
+
+def _decode_tasks(slot: int, record: Record) -> NewTasks | None:
+    if not (columns := within("tasks", record)):
+        return None
+    index, workload, source = (
+        columns[name].astype(np.int64) for name in ("task_index", "workload_index", "source")
+    )
+    workloads, satellites = len(record.get("captured_gbit", [None])), len(record["working"])
+    is_known = (workload >= 0) & (workload < workloads) & (source >= 0) & (source < satellites)
+    if (
+        not (is_known & (columns["size_gbit"] > 0)).all()
+        or (np.diff(columns["created_s"]) < 0).any()
+    ):
+        raise ValueError(f"slot {slot} has tasks that do not fit its satellites and workloads")
+    largest_gbit = float(record["largest_task_gbit"])
+    return NewTasks(
+        index, workload, source, columns["created_s"], columns["size_gbit"], largest_gbit
     )
 
 

@@ -70,6 +70,45 @@ _PURPOSE = {
     "captured_from": _INDEX,
 }
 
+Columns = dict[str, tuple[str, str]]
+"""The columns of a table, each with its units and its type."""
+_SECONDS, _CODE, _TASK_INDEX = ("s", "f8"), ("1", "i1"), ("1", "i8")
+NEW_TASK_COLUMNS: Columns = {
+    "task_index": _TASK_INDEX,
+    "workload_index": _PURPOSE["workload_index"],
+    "source": _INDEX,
+    "created_s": _SECONDS,
+    "size_gbit": _GBIT,
+}
+"""The world's tasks, in the slot that creates them."""
+TASK_COLUMNS: Columns = NEW_TASK_COLUMNS | {
+    "outcome": _CODE,
+    "ended_s": _SECONDS,
+    "transmit_s": _SECONDS,
+    "propagate_s": _SECONDS,
+    "compute_s": _SECONDS,
+    "energy_j": ("J", "f8"),
+    "hops": _INDEX,
+    "computed_at": _CODE,
+    "computed_by": _INDEX,
+    "satellite_index": _INDEX,
+    "result": _CODE,
+}
+"""A policy's tasks, in the slot that ends them. The last slot also lists the unfinished ones."""
+SERVICE_COLUMNS: Columns = {
+    "task_index": _TASK_INDEX,
+    "result": _CODE,
+    "server": _CODE,
+    "source": _INDEX,
+    "target": _INDEX,
+    "start_s": _SECONDS,
+    "end_s": _SECONDS,
+    "gbit": _GBIT,
+    "energy_j": ("J", "f8"),
+    "end": _CODE,
+}
+"""The part of each service that lies in a slot."""
+
 
 def _first_world_variables(scenario: Scenario) -> dict[str, Variable]:
     """Formats 1 and 2 share these, as only new scenario keys brought new datasets."""
@@ -104,6 +143,9 @@ def _format_3_world_variables(scenario: Scenario) -> dict[str, Variable]:
         found |= _list(
             "power_steps", satellite_index=_INDEX, time_s=("s", "f8"), change_w=("W", "f8")
         )
+    if scenario.output.level == "full" and scenario.has_tasks:
+        found |= _list("tasks", **NEW_TASK_COLUMNS)
+        found["largest_task_gbit"] = _by_slot("Gbit")
     return found
 
 
@@ -153,7 +195,16 @@ def _mission_variables(full: bool) -> dict[str, Variable]:
 
 
 def _format_3_variables(scenario: Scenario) -> dict[str, Variable]:
-    return {}
+    found = {}
+    if scenario.has_tasks or any(table.decay_s for table in scenario.workloads):
+        found["plan_objective"] = _by_slot("Gbit")
+    if scenario.energy.enabled:
+        found |= {f"{use}_j": _by_slot("J") for use in ("compute", "isl", "downlink")}
+    if scenario.has_tasks:
+        found |= _list("tasks", **TASK_COLUMNS)
+    if scenario.has_tasks and scenario.output.level == "full":
+        found |= _list("services", **SERVICE_COLUMNS) | _list("problem", limit=("1", "f8"))
+    return found
 
 
 _Additions = Mapping[int, Callable[[Scenario], dict[str, Variable]]]

@@ -18,6 +18,7 @@ from stnsim.store.checked_file import CheckedFile, damage_reported
 from stnsim.store.layout import Record
 from stnsim.world.frame import Frame
 from stnsim.world.rules import Rules
+from stnsim.world.task_relaxation import rules_for_bound
 
 
 class Step(NamedTuple):
@@ -82,6 +83,11 @@ class StoredRun(CheckedFile):
         2, it went by the order of the workloads."""
         return self.version > 2
 
+    @cached_property
+    def bound_rules(self) -> Rules:
+        """The rules under which the run's bound is proved. With tasks they are a relaxation."""
+        return rules_for_bound(self.rules)
+
     def totals(self, policy: str | None = None) -> dict[str, float]:
         """The objective and the volumes over the whole run; `backlog_gbit` is what is left."""
         series = self.timeline(policy)
@@ -126,6 +132,8 @@ class StoredRun(CheckedFile):
             )
         for frame, record in zip(self.frames(slots), self.records(group, slots), strict=True):
             problem = self.rules.problem(frame, self.held_gbit(before), before.get("battery_wh"))
+            if "problem/limit" in record:  # Queued tasks had taken part of the slot.
+                problem = problem.with_limits_left(record["problem/limit"])
             whole = derived.whole_record(record, self.setup.equipment)
             yield Step(frame, problem, codec.decode_plan(record), whole)
             before = layout.within("by_satellite", record)

@@ -21,8 +21,8 @@ from stnsim.inputs.directory import Directory
 from stnsim.inputs.stations import read_sites
 from stnsim.network.ground import station_km
 from stnsim.scenario.schema import Outage, Station
+from stnsim.world.equipment import cycles_per_s
 from stnsim.world.setup import Setup
-from stnsim.world.world import cycles_per_s
 
 Choice = tuple[int, ...]
 """Candidates by index, in rising order."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stnsim.arrays import Floats, sums
+from stnsim.arrays import Floats, Ints, sums
 from stnsim.errors import listing
 from stnsim.orbits.ephemeris import Arcs, Ephemeris, Intervals
 from stnsim.orbits.propagation import Track
@@ -40,6 +40,7 @@ class Source:
         scenario = setup.scenario
         workload = scenario.all_workloads[index]
         self.index, self.seed, self.slot_s = index, scenario.seed, scenario.time.slot_s
+        self.load = scenario.load
         self.demand, self.members = workload.demand, setup.captures(workload)
         self.regions = Regions(self.demand) if self.demand.regions else None
         self.trace = setup.trace.of_workload(index)
@@ -59,18 +60,27 @@ class Source:
         """The volume that each satellite captures in the slot."""
         satellites = len(self.members)
         if self.demand.model == "trace":
-            rows = slice(*np.searchsorted(self.trace_slot, [slot, slot + 1]))
-            listed_gbit = sums(self.trace.satellite[rows], self.trace.gbit[rows], satellites)
-            return listed_gbit * self.members
+            satellite, _, gbit = self.trace_rows(slot)
+            return sums(satellite, gbit, satellites)
         satellite, start_s, end_s, gbps = self._expected(slot, track)
         return sums(satellite, gbps * (end_s - start_s), satellites) * self._draw(slot, random)
 
+    def trace_rows(self, slot: int) -> tuple[Ints, Floats, Floats]:
+        """The slot's rows of a trace: their satellites, seconds from the slot's start, and Gbit."""
+        rows = np.arange(*np.searchsorted(self.trace_slot, [slot, slot + 1]))
+        rows, trace = rows[self.members[self.trace.satellite[rows]]], self.trace
+        return (
+            trace.satellite[rows],
+            trace.time_s[rows] - slot * self.slot_s,
+            trace.gbit[rows] * self.load,
+        )
+
     def _draw(self, slot: int, random: bool) -> Floats:
-        """The factor by which each satellite's rate differs from its mean throughout the slot."""
-        ones = np.ones(len(self.members))
+        """The factor by which each satellite's rate differs from its keys' throughout the slot."""
+        load = np.full(len(self.members), self.load)
         if not random or self.demand.model not in ("lognormal", "hotspots"):
-            return ones
-        return lognormal(stream(self.seed, "demand", slot, self.index), ones, self.demand.sigma)
+            return load
+        return lognormal(stream(self.seed, "demand", slot, self.index), load, self.demand.sigma)
 
     def _expected(self, slot: int, track: Track) -> Intervals:
         if self.demand.model == "trace":

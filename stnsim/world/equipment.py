@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from stnsim.arrays import Floats, freeze
+from stnsim.inputs.directory import Directory
+from stnsim.text.values import at
 
 if TYPE_CHECKING:
     from stnsim.world.setup import Setup
@@ -65,3 +67,14 @@ def by_satellite(setup: "Setup", key: str, default: float) -> Floats:
     """Each satellite's value of a key that its shell may set."""
     values = [getattr(shell, key) for shell in setup.scenario.shells]
     return np.array([default if value is None else value for value in values], float)[setup.shell]
+
+
+def cycles_per_s(setup: "Setup") -> Floats:
+    """The speed of each satellite's processor."""
+    scenario, compute = setup.scenario, setup.scenario.compute
+    found = by_satellite(setup, "cycles_per_s", compute.cycles_per_s)
+    directory = Directory(setup.satellites if compute.satellites else [])
+    for label, cycles in compute.satellites.items():
+        with at(f"{scenario.name}: compute.satellites"):
+            found[directory.find(label)] = cycles
+    return found

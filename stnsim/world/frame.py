@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from stnsim.arrays import Floats, Ints, Mask, freeze, read_only
 from stnsim.model.problem import Links
+from stnsim.model.tasks import NewTasks
 
 
 class PowerSteps(NamedTuple):
@@ -40,6 +41,8 @@ class Frame:
     """The charge a plan must leave: the reserve, plus the coming orbit's base load and captures."""
     power_steps: PowerSteps | None = None
     """None with energy off, and in stored runs that did not look inside their slots."""
+    tasks: NewTasks | None = None
+    """The tasks that `captured_gbit` is made of. None for divisible data, and in a forecast."""
 
     def __post_init__(self) -> None:
         freeze(self)

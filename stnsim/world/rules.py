@@ -3,11 +3,13 @@
 The frame is the same for every policy, while the data and charge are each policy's own.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from stnsim import limits
 from stnsim.arrays import Floats
 from stnsim.model.horizon import Horizon, Slot
 from stnsim.model.problem import (
@@ -15,12 +17,15 @@ from stnsim.model.problem import (
     Antennas,
     Energy,
     MaxHops,
+    Rates,
     SlotProblem,
     Weights,
     Workload,
     commodities,
 )
-from stnsim.network.ground import per_station
+from stnsim.model.resources import NONE, rewards
+from stnsim.network.ground import per_station, station_km
+from stnsim.scenario import schema
 from stnsim.solver.settings import Settings
 from stnsim.world.battery import Batteries
 from stnsim.world.frame import Frame
@@ -31,36 +36,70 @@ class Rules:
     """The scenario's part of every slot's problem."""
 
     def __init__(self, setup: Setup) -> None:
-        scenario, ground = setup.scenario, setup.scenario.ground
-        self.scenario, self.equipment = scenario, setup.equipment
-        self.satellites = len(setup.satellites)
-        self.workloads = tuple(
-            Workload(
-                workload.name,
-                workload.priority,
-                workload.done == "on-ground",
-                workload.cycles_per_gbit / scenario.compute.cycles_per_gbit,
-                workload.result_ratio,
-                scenario.wait_slots(workload),
-            )
-            for workload in scenario.all_workloads
-        )
-        self.commodities = commodities(self.workloads)
+        scenario, ground, energy = setup.scenario, setup.scenario.ground, setup.scenario.energy
+        self.setup, self.scenario, self.equipment = setup, scenario, setup.equipment
+        self.satellites, self.station_km = len(setup.satellites), station_km(setup.stations).T
+        self.has_tasks, self.relay = scenario.has_tasks, scenario.buffer.relay
         self.max_hops = MaxHops(**dict(scenario.offloading.max_hops))
-        self.weights = Weights(**dict(scenario.offloading.weights))
+        # A task earns the same wherever it is computed.
+        self.weights = (
+            Weights(1, 1, 1) if self.has_tasks else Weights(**dict(scenario.offloading.weights))
+        )
         self.solver = Settings(**dict(scenario.solver))
-        self._antennas = None
+
+        tables = scenario.all_workloads
+        self.max_age_s = [math.inf if one.max_age_s is None else one.max_age_s for one in tables]
+        self.decay_s = [one.decay_s or math.inf for one in tables]
+        self.workloads = tuple(map(self._workload, tables))
+        self.commodities = commodities(self.workloads)
+        with_results = {one.workload: k for k, one in enumerate(self.commodities) if one.result}
+        self.result_commodity = [with_results.get(index, NONE) for index in range(len(tables))]
+
+        joules = Rates(
+            self.equipment.joules_per_gbit,
+            energy.isl_joules_per_gbit,
+            energy.downlink_joules_per_gbit,
+        )
+        self.joules = joules.times(1.0 if energy.enabled else 0.0)
+        cost_per_joule = scenario.offloading.cost_per_joule
+        self.costs = self.joules.times(cost_per_joule) if cost_per_joule else None
+        self.antennas = None
         if ground.handover == "shared":
             on_board = np.inf if ground.satellite_antennas is None else ground.satellite_antennas
-            self._antennas = Antennas(
+            self.antennas = Antennas(
                 np.full(self.satellites, float(on_board)),
                 per_station(setup.stations, "antennas", ground.antennas),
             )
 
+    def _workload(self, table: schema.Workload) -> Workload:
+        scenario = self.scenario
+        workload = Workload(
+            table.name,
+            table.priority,
+            table.done == "on-ground",
+            table.cycles_per_gbit / scenario.compute.cycles_per_gbit,
+            table.result_ratio,
+            scenario.wait_slots(table),
+        )
+        if (
+            self.has_tasks and table.max_age_s is not None
+        ):  # It may be done in part of another slot.
+            workload = workload._replace(wait_slots=min(workload.wait_slots + 1, limits.SLOTS))
+        if table.decay_s is None:
+            return workload
+        # Where layers earn differently, an LP without ages can charge only the least of them.
+        decay_per_slot = scenario.time.slot_s / table.decay_s
+        least_reward = min((one for one in rewards(workload, self.weights) if one), default=0.0)
+        return workload._replace(
+            decay_per_slot=decay_per_slot, holding_costs=(min(decay_per_slot, 1.0) * least_reward,)
+        )
+
     @property
     def carries_over(self) -> bool:
         """Whether a slot's plan can bear on later slots."""
-        return self.scenario.energy.enabled or bool(self.equipment.buffer_gbit.any())
+        return (
+            self.has_tasks or self.scenario.energy.enabled or bool(self.equipment.buffer_gbit.any())
+        )
 
     def nothing_held(self) -> Floats:
         """Empty stores, by commodity and satellite."""
@@ -74,20 +113,21 @@ class Rules:
         waiting_gbit[: len(self.workloads)] += frame.captured_gbit
         compute_gbit, energy = frame.compute_gbit, None
         if battery_wh is not None and frame.floor_wh is not None:
-            energy = self.energy(self.batteries(frame).spare_wh(battery_wh, frame.floor_wh))
+            energy = self.energy(self.spare_wh(frame, battery_wh))
             compute_gbit = np.minimum(compute_gbit, energy.spare_wh / energy.compute_wh_per_gbit)
         return SlotProblem(
             waiting_gbit,
             compute_gbit,
             frame.isls,
             frame.sgls,
-            frame.station_gbit,
+            self.station_gbit(frame),
             self.max_hops,
             self.weights,
             self.workloads,
-            self.scenario.buffer.relay,
-            self._antennas,
+            self.relay,
+            self.antennas,
             energy if energy and (energy.isl_wh_per_gbit or energy.sgl_wh_per_gbit) else None,
+            self.costs,
         )
 
     def energy(self, spare_wh: Floats) -> Energy:
@@ -102,6 +142,15 @@ class Rules:
     def batteries(self, frame: Frame) -> Batteries:
         """What the slot does to each battery, whatever the plan. Energy must be on."""
         return Batteries.of(self.equipment, frame)
+
+    def spare_wh(self, frame: Frame, battery_wh: Floats) -> Floats:
+        """What satellites that enter a slot with this charge may spend in it."""
+        floor_wh = self.equipment.reserve_wh if frame.floor_wh is None else frame.floor_wh
+        return self.batteries(frame).spare_wh(battery_wh, floor_wh)
+
+    def station_gbit(self, frame: Frame) -> Floats:
+        """What each station can compute."""
+        return frame.station_gbit
 
     def store_gbit(self, frame: Frame) -> Floats:
         """The size of each store. A failed satellite keeps its data, but a decayed one does not."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 # A purpose's place in this list is part of every published result: only append.
-_PURPOSES = ["demand", "clouds", "satellites", "isls", "stations", "policy"]
+_PURPOSES = ["demand", "clouds", "satellites", "isls", "stations", "policy", "tasks"]
 
 
 def stream(seed: int, purpose: str, slot: int, workload: int = 0) -> np.random.Generator:

@@ -7,18 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stnsim.arrays import Floats
 from stnsim.errors import InputError
-from stnsim.inputs.directory import Directory
 from stnsim.network.ground import GroundNetwork, per_station
 from stnsim.network.isl import IslNetwork
 from stnsim.network.long_slots import long_slot_notes
 from stnsim.network.terminals import Acquisition
 from stnsim.orbits.propagation import Fleet
-from stnsim.text.values import at
+from stnsim.world.arrivals import Arrivals
 from stnsim.world.battery_notes import battery_notes
 from stnsim.world.demand import Captures, landless_notes
-from stnsim.world.equipment import by_satellite
+from stnsim.world.equipment import cycles_per_s
 from stnsim.world.frame import Frame
 from stnsim.world.outages import Outages, scheduled_failures
 from stnsim.world.power import power_and_floors
@@ -75,7 +73,10 @@ class World:
             per_station(setup.stations, "compute_gbps", scenario.ground.compute_gbps) * slot_s
         )
         satellites, stations = np.arange(len(self.fleet)), np.arange(len(setup.stations))
-        powers = power_and_floors(setup.equipment, self.fleet, captures)
+        arrivals = Arrivals(setup) if random and scenario.has_tasks else None
+        # The floors look orbits ahead, so they draw the same tasks for themselves.
+        foreseen = Arrivals(setup) if arrivals else captures
+        powers = power_and_floors(setup.equipment, self.fleet, foreseen)
 
         for slot, track in zip(range(scenario.time.slots), self.fleet.tracks(slot_s), strict=False):
             position_km = track.position_km[:, 0]
@@ -83,7 +84,12 @@ class World:
             closed = outages.down("stations", slot, stations) | outages.down(
                 "clouds", slot, stations
             )
-            captured_gbit = captures.gbit(slot, track) * working
+            tasks = None
+            if arrivals:
+                tasks = arrivals.tasks(slot, track, working)
+                captured_gbit = arrivals.volumes(tasks)
+            else:
+                captured_gbit = captures.gbit(slot, track) * working
             sunlit = floor_wh = power_steps = None
             if scenario.energy.enabled:
                 power, floor_wh = next(powers)
@@ -100,15 +106,5 @@ class World:
                 sunlit,
                 floor_wh,
                 power_steps,
+                tasks,
             )
-
-
-def cycles_per_s(setup: Setup) -> Floats:
-    """The speed of each satellite's processor."""
-    scenario, compute = setup.scenario, setup.scenario.compute
-    found = by_satellite(setup, "cycles_per_s", compute.cycles_per_s)
-    directory = Directory(setup.satellites if compute.satellites else [])
-    for label, cycles in compute.satellites.items():
-        with at(f"{scenario.name}: compute.satellites"):
-            found[directory.find(label)] = cycles
-    return found

@@ -81,8 +81,8 @@ def test_the_state_is_produced_only_for_a_checkpoint(monkeypatch):
 @pytest.mark.parametrize(
     ("method", "fault", "saved"),
     [
-        ("stage", KeyboardInterrupt, 2),
-        ("stage", MemoryError, 2),
+        ("begin", KeyboardInterrupt, 2),
+        ("begin", MemoryError, 2),
         ("settle", KeyboardInterrupt, 3),
         ("settle", MemoryError, 0),
     ],

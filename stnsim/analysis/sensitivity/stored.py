@@ -138,8 +138,7 @@ def _entered(
     for slots in chosen:
         before = range(done, slots.start)
         for frame, problem, plan, _ in run.steps(policy, before) if before else ():
-            for workload, gbit in enumerate(frame.captured_gbit):
-                ledger.stage(workload, gbit)
+            ledger.begin(frame)
             ledger.settle(frame, problem, plan, check_plan(problem, plan))
         found.append(horizon_of(run.rules, [stages[slot].frame for slot in slots], ledger))
         done = slots.start

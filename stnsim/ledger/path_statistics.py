@@ -7,8 +7,8 @@ import numpy as np
 from stnsim.arrays import Array, Floats, sums
 from stnsim.model.plan import Plan, finishes
 from stnsim.model.problem import SlotProblem
+from stnsim.model.tasks import LIGHT_KM_PER_S
 
-LIGHT_KM_PER_MS = 299.792458
 DELAY_STEP_MS = 0.1
 """The width of a bin of propagation delay."""
 
@@ -26,12 +26,12 @@ def path_statistics(
     length_km[down] += np.linalg.norm(downlink, axis=1)
     gbit = moves.gbit * finishes(problem, moves)
     return {
-        **_histogram("hops", moves.hops, gbit, 1.0),
-        **_histogram("delay_ms", length_km / LIGHT_KM_PER_MS, gbit, DELAY_STEP_MS),
+        **histogram("hops", moves.hops, gbit, 1.0),
+        **histogram("delay_ms", 1000 * length_km / LIGHT_KM_PER_S, gbit, DELAY_STEP_MS),
     }
 
 
-def _histogram(name: str, values: Array, gbit: Floats, step: float) -> dict[str, Array]:
+def histogram(name: str, values: Array, gbit: Floats, step: float) -> dict[str, Array]:
     """A histogram whose bins stand at their own weighted mean, which keeps the overall mean."""
     bins = np.unique(np.round(values / step), return_inverse=True)[1]
     volume, moment = np.bincount(bins, gbit), np.bincount(bins, gbit * values)

@@ -1,0 +1,196 @@
+"""Find the places where a task could go from where it is, and estimate when each would finish it.
+
+The search spreads breadth first over the ISLs, up to the hop limits. It reaches each satellite by
+the quickest of its shortest paths. A server is expected to be free once it has done its present
+service and all the work booked on it with the task's rank or a better one.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from stnsim.model.resources import NONE
+from stnsim.tasks.network import Network
+from stnsim.tasks.servers import Server
+from stnsim.tasks.task import Task
+
+PASS_S = 300.0
+"""What is assumed beyond the slot's end, where the links are not known yet: a ground link that is
+still up lasts this much longer, and a result without a way down waits this long. It is about half a
+pass of a low orbit."""
+
+
+class Reached(NamedTuple):
+    """How a task would get to a satellite."""
+
+    satellite: int
+    arrival_s: float
+    link: Server | None
+    previous: "Reached | None"
+
+    def links(self) -> list[Server]:
+        """The ISLs of the path, in order."""
+        return [*self.previous.links(), self.link] if self.previous and self.link else []
+
+
+class Candidate(NamedTuple):
+    """A legal placement."""
+
+    finish_s: float
+    """When the task is expected to be done, with the delivery of any result."""
+    reached: Reached
+    server: Server
+    """The processor that would compute it, or the ground link that would take it."""
+    result_link: Server | None = None
+    """The ground link by which its result is expected to go down."""
+    result_isls: int = 0
+
+
+class Search:
+    """It serves for one slot."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.servers, self.rules = network, network.servers, network.rules
+
+    def candidates(self, task: Task, only_quickest: bool = False) -> list[Candidate]:
+        """The legal placements, those with fewer hops first.
+
+        With `only_quickest`, placements that cannot be the quickest may be left out.
+        """
+        crossed, hops = task.isls_crossed_in(self.network.slot), self.rules.max_hops
+        isls_to_processor = NONE if task.is_result else max(hops.satellite - crossed, 0)
+        isls_to_ground = hops.ground - 1 - crossed
+        if hops.ground:
+            isls_to_ground = max(isls_to_ground, 0)
+        most_isls = max(isls_to_processor, isls_to_ground)
+        if not isls_to_processor > 0 and self._gateways[0][task.satellite] > isls_to_ground:
+            most_isls = 0  # No ground link is in reach, so there is nowhere to go.
+
+        found: list[Candidate] = []
+        layer = [Reached(task.satellite, self.network.now_s, None, None)]
+        seen, latest_s = {task.satellite}, math.inf
+        for isls in range(most_isls + 1):
+            first_new = len(found)
+            for reached in layer:
+                if isls <= isls_to_processor:
+                    self._add_processor(task, reached, found)
+                if isls <= isls_to_ground:
+                    self._add_downlinks(task, reached, found)
+            if only_quickest:
+                latest_s = min([latest_s, *(one.finish_s for one in found[first_new:])])
+            if isls == most_isls or not (layer := self._next_layer(task, layer, seen, latest_s)):
+                break
+        return found
+
+    def backlog_s(self, server: Server, rank: int) -> float:
+        """How long a task of this rank would wait at a server, if it came now."""
+        waiting_s = self._own_backlog_s(server, rank)
+        for group in server.antennas:
+            shared_s = sum([self._own_backlog_s(link, rank) for link in group.links])
+            waiting_s = max(waiting_s, shared_s / group.count)
+        return waiting_s
+
+    def _own_backlog_s(self, server: Server, rank: int) -> float:
+        booked_s = server.booked_gbit[rank] / (server.gbps * server.places)
+        return max(server.free_s - self.network.now_s, 0.0) + booked_s
+
+    def _start_s(self, server: Server, rank: int, arrival_s: float, work_gbit: float) -> float:
+        """When a service is expected to start. Without the charge for it, that is another slot."""
+        start_s = max(arrival_s, self.network.now_s + self.backlog_s(server, rank))
+        if server.joules_per_gbit:
+            needed_j = server.joules_per_gbit * (work_gbit + server.booked_gbit[rank])
+            if needed_j > self.network.spare_j[server.source]:
+                return max(start_s, self.servers.end_s + PASS_S)
+        return start_s
+
+    def _next_layer(
+        self, task: Task, layer: list[Reached], seen: set[int], latest_s: float
+    ) -> list[Reached]:
+        """The satellites one ISL further out, which the task could reach before `latest_s`."""
+        found: dict[int, Reached] = {}
+        for reached in layer:
+            for neighbour, link in self.servers.isls(reached.satellite).items():
+                if neighbour not in seen:
+                    start_s = self._start_s(link, task.rank, reached.arrival_s, task.gbit)
+                    arrival_s = start_s + task.gbit / link.gbps + link.delay_s
+                    best = found.get(neighbour)
+                    if arrival_s < (best.arrival_s if best else latest_s):
+                        found[neighbour] = Reached(neighbour, arrival_s, link, reached)
+        seen.update(found)
+        return list(found.values())
+
+    def _add_processor(self, task: Task, reached: Reached, found: list[Candidate]) -> None:
+        processor = self.servers.processor(reached.satellite)
+        if not processor.gbps:
+            return
+        work_gbit = self.servers.work_gbit(task, processor)
+        start_s = self._start_s(processor, task.rank, reached.arrival_s, work_gbit)
+        computed_s = start_s + work_gbit / processor.gbps
+        if self.rules.workloads[task.workload].on_ground:
+            found.append(self._with_result(task, Candidate(computed_s, reached, processor)))
+        else:
+            found.append(Candidate(computed_s, reached, processor))
+
+    def _with_result(self, task: Task, computed: Candidate) -> Candidate:
+        """Add the delivery of the result, by the nearest satellite that has a ground link."""
+        satellite, ready_s = computed.reached.satellite, computed.finish_s
+        gbit = task.size_gbit * self.rules.workloads[task.workload].result_ratio
+        distance, gateway = self._gateways
+        isls, quickest = distance[satellite], None
+        if isls < self.rules.max_hops.ground:
+            arrival_s = ready_s + isls * gbit / self._typical_isl_gbps
+            for link in self.servers.downlinks(gateway[satellite]).values():
+                start_s = self._start_s(link, task.rank, arrival_s, gbit)
+                finish_s = max(start_s, link.windows[0][0]) + gbit / link.gbps
+                if not quickest or finish_s < quickest.finish_s:
+                    quickest = Candidate(
+                        finish_s, computed.reached, computed.server, link, int(isls)
+                    )
+        return quickest or computed._replace(finish_s=ready_s + PASS_S)
+
+    def _add_downlinks(self, task: Task, reached: Reached, found: list[Candidate]) -> None:
+        for link in self.servers.downlinks(reached.satellite).values():
+            finish_s = self._landed_s(task, link, reached.arrival_s)
+            if not task.is_result:
+                computer = self.servers.station(link.target)
+                if not computer.gbps:
+                    continue
+                if computer.gbps < math.inf:
+                    start_s = self._start_s(computer, task.rank, finish_s, task.gbit)
+                    finish_s = start_s + task.gbit / computer.gbps
+            if finish_s < math.inf:
+                found.append(Candidate(finish_s, reached, link))
+
+    def _landed_s(self, task: Task, link: Server, arrival_s: float) -> float:
+        """When a task would be on the ground, or infinity if the link sets before its turn."""
+        gbit, end_s = task.gbit - task.landed_gbit, self.servers.end_s
+        start_s = self._start_s(link, task.rank, arrival_s, gbit)
+        for rise_s, set_s in link.windows:
+            if start_s < (set_s + PASS_S if set_s == end_s else set_s):
+                finish_s = max(start_s, rise_s) + gbit / link.gbps
+                is_cut = set_s < min(finish_s, end_s)  # The rest must then find another link.
+                return finish_s + link.delay_s + (PASS_S if is_cut else 0.0)
+        return math.inf
+
+    @cached_property
+    def _gateways(self) -> tuple[list[float], list[int]]:
+        """For each satellite, the ISLs to the nearest one with a ground link, and which that is."""
+        frame, count = self.servers.frame, self.rules.satellites
+        gateways = np.unique(frame.sgls.source[frame.sgls.gbit > 0])
+        if not len(gateways):
+            return [math.inf] * count, [NONE] * count
+        isls = frame.isls.where(frame.isls.gbit > 0)
+        backwards = csr_array((np.ones(len(isls)), (isls.target, isls.source)), (count, count))
+        distance, _, nearest = dijkstra(
+            backwards, indices=gateways, min_only=True, return_predecessors=True
+        )
+        return distance.tolist(), nearest.tolist()
+
+    @cached_property
+    def _typical_isl_gbps(self) -> float:
+        gbit = self.servers.frame.isls.gbit
+        return float(np.median(gbit[gbit > 0])) / self.servers.slot_s if gbit.any() else math.inf

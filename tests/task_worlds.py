@@ -1,0 +1,79 @@
+"""Small worlds of whole tasks, in which every journey can be worked out by hand."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from helpers import site, write
+from missions import random_mission
+
+import stnsim
+
+LIGHT_KM_PER_S = 299_792.458
+RING_KM, EARTH_KM = 42_164.2, 6378.137
+DOWN_S = (RING_KM - EARTH_KM) / LIGHT_KM_PER_S
+"""From a geostationary satellite to the station right below it."""
+ACROSS_S = 2 * RING_KM * math.sin(math.radians(50)) / LIGHT_KM_PER_S
+"""Between the two satellites of `pair`."""
+
+
+def pair(workloads, overrides=None, slots=4):
+    """Two linked geostationary satellites, of which only satellite 0 sees the station.
+
+    Each computes 1 Gbit/s. The ISL carries 2 Gbit/s and the ground link 0.5. Slots last 10 s.
+    """
+    settings = {
+        "time": {"slots": slots, "slot_s": 10},
+        "shells": [{"kind": "geostationary", "longitudes_deg": [0, 100]}],
+        "isl": {"rate_gbps": 2, "topology": "nearest", "max_range_km": 1e5},
+        "ground": {"stations": [site(0, 0)], "rate_gbps": 0.5},
+        "compute": {"cycles_per_s": 1e8},
+        "workloads": workloads,
+    }
+    return stnsim.load_scenario(settings, overrides)
+
+
+def traced(name, rows, **keys):
+    """A workload whose tasks are these (time_s, satellite, gbit)."""
+    lines = (",".join(map(str, row)) for row in rows)
+    trace = write(Path(f"{name}.csv").resolve(), "time_s,satellite_index,gbit", *lines)
+    return {"name": name, "demand": {"model": "trace", "file": str(trace)}, "tasks": {}, **keys}
+
+
+class Always:
+    """A task policy that takes the first option of one kind."""
+
+    def __init__(self, kind):
+        self.kind = kind
+
+    def place(self, task, view):
+        return next((one for one in view.options(task) if one.kind == self.kind), None)
+
+
+def random_task_mission(seed, **overrides):
+    """A `random_mission` in whole tasks, which take from a hundredth of a slot to a few slots."""
+    rng = np.random.default_rng([seed, 3])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    divisible = random_mission(seed)
+    keys = {
+        "buffer.size_gbit": pick(3, 8, math.inf),
+        "compute.cores": pick(1, 1, 3),
+        "ground.partial_slots": pick(False, True),
+        "offloading.cost_per_joule": pick(0, 1e-4) if divisible.energy.enabled else 0,
+    }
+    for index in range(len(divisible.workloads)):
+        sizes = pick(
+            {"size_gbit": pick(0.3, 2)},
+            {"size_gbit": [0.2, 2], "sizes": "uniform"},
+            {"size_gbit": 0.5, "sizes": "exponential"},
+        )
+        bursts = {"arrivals": "bursts", "on_s": 300, "off_s": 900}
+        keys[f"workloads.{index}.tasks"] = sizes | pick({"arrivals": "periodic"}, {}, bursts)
+        if max_age_s := pick(None, 400, 1500, 3000):
+            keys[f"workloads.{index}.max_age_s"] = max_age_s
+        if decay_s := pick(None, 700, 5000, 50_000):
+            keys[f"workloads.{index}.decay_s"] = decay_s
+    return stnsim.load_scenario(divisible, keys | overrides)
