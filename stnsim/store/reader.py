@@ -44,7 +44,13 @@ class StoredRun(CheckedFile):
                 "generated_gbit": self._whole(file, "world/total/generated_gbit"),
             }
             found |= {name: self._whole(file, f"{group}/{name}") for name in names}
-        return derived.whole_timeline(found)
+        series = derived.whole_timeline(found, self.rules)
+        is_unknown = "compute_j" not in found and np.isnan(series.get("compute_j", 0.0)).any()
+        if is_unknown and self.scenario.output.level == "full":  # The plans tell.
+            plans = map(codec.decode_plan, self.records(group, range(self.slots)))
+            with damage_reported(self.path):
+                series["compute_j"] = np.array([derived.compute_j(p, self.rules) for p in plans])
+        return series
 
     def by_workload(self, policy: str | None = None) -> dict[str, Floats]:
         """What was generated, and each of its fates, by slot and workload."""
@@ -134,8 +140,8 @@ class StoredRun(CheckedFile):
             problem = self.rules.problem(frame, self.held_gbit(before), before.get("battery_wh"))
             if "problem/limit" in record:  # Queued tasks had taken part of the slot.
                 problem = problem.with_limits_left(record["problem/limit"])
-            whole = derived.whole_record(record, self.setup.equipment)
-            yield Step(frame, problem, codec.decode_plan(record), whole)
+            plan = codec.decode_plan(record)
+            yield Step(frame, problem, plan, derived.whole_record(record, plan, self.rules))
             before = layout.within("by_satellite", record)
 
     def held_gbit(self, by_satellite: Record) -> Floats | None:

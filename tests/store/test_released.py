@@ -1,10 +1,14 @@
 """A run of each released format, and a policy written for 0.1.0. Never regenerate them."""
 
+import math
+
+import h5py
 import pytest
 from helpers import FIXTURES, scenario
 from pytest import approx
 
 import stnsim
+from stnsim.store import layout
 
 PLUGIN = f"{FIXTURES / 'plugin_0_1.py'}:Oldest"
 STORED = FIXTURES / "format-1-plugin.h5"
@@ -46,3 +50,29 @@ def test_a_run_of_format_2_opens_whole(cli):
     assert stnsim.replay(run, "greedy").totals() == approx(run.totals("greedy"))
     for line in ("replay --slot 3", "compare", "bottlenecks", "report -o a.html"):
         assert cli(line, run.path).code == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "policy"), [("format-1.h5", "optimal"), ("format-2.h5", "greedy")]
+)
+def test_an_older_format_gains_the_joules_of_a_new_run(name, policy):
+    old = stnsim.open_run(FIXTURES / name)
+    found, new = old.timeline(policy), stnsim.replay(old, policy).timeline()
+    assert list(found)[-4:] == ["plan_objective", "compute_j", "isl_j", "downlink_j"]
+    assert found["plan_objective"] == approx(found["objective"])
+    assert found["compute_j"].sum() > 0
+    for key in ("compute_j", "isl_j", "downlink_j"):
+        assert found[key] == approx(new[key])
+        assert [step.record[key] for step in old.stored.steps(policy)] == approx(new[key])
+
+
+@pytest.mark.parametrize("level", ["full", "summary"])
+def test_joules_that_differ_by_workload_come_from_the_plans(level):
+    keys = {"workloads.1.cycles_per_gbit": 3e8, "output.level": level}
+    settings = stnsim.load_scenario(FIXTURES / "format-2.toml", keys)
+    stored_j = stnsim.run(settings, policy="greedy", output="run.h5").timeline()["compute_j"]
+    with h5py.File("run.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+        file.attrs["checksum"] = layout.attributes_checksum(file.attrs)
+    expected_j = stored_j if level == "full" else stored_j * math.nan
+    assert stnsim.open_run("run.h5").timeline()["compute_j"] == approx(expected_j, nan_ok=True)
