@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/installed
-	$(BIN)/stnsim compare wildfire --policies fifo,greedy,optimal,clairvoyant -o results/demo.h5 --force
+	$(BIN)/stnsim compare fire-alerts --policies fifo,earliest,optimal,priced,clairvoyant -o results/demo.h5 --force
 	@$(BIN)/stnsim report results/demo.h5
 
 test: .venv/installed-dev

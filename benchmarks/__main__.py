@@ -17,6 +17,7 @@ from benchmarks import (
     release,
     scaling,
     solver,
+    tasks,
 )
 
 ALL = {
@@ -38,6 +39,10 @@ ALL = {
     "clairvoyant": best_run.clairvoyant,
     "design": design.stations,
     "lookahead": lookahead.gap_closed,
+    "task-bound": tasks.share_of_bound,
+    "priced": tasks.priced_over_loads,
+    "moving": tasks.moving,
+    "task-scaling": tasks.scaling,
 }
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ class BoundPolicy:
     solver: str | None = None
     """The built-in solver that it is, if it looks at nothing but the slot's problem."""
     choose: Choose | None = None
-    """For a task policy, how it places each task. Its `decide` then only supplies prices."""
+    """For a task policy, how it places each task."""
     by_priority: bool = True
     """Whether servers take the task of the highest priority first, rather than the oldest."""
     chooses_later: Callable[[], Choose | None] | None = None
@@ -66,5 +66,5 @@ class BoundPolicy:
 
 
 def no_plan(problem: SlotProblem, *_: object) -> Plan:
-    """What a task policy decides for a slot, if it needs no prices."""
+    """What a task policy decides for a slot as a whole."""
     return Plan(satellites=problem.satellites)

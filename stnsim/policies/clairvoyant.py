@@ -58,7 +58,7 @@ class Clairvoyant:
         rivals = {"optimal": Rival(slot_optimum), "greedy": Rival(heuristics.greedy)}
         if rules.has_tasks:
             rivals["earliest"] = Rival(no_plan, task_policies.earliest)
-            rivals["priced"] = Rival(slot_optimum, task_policies.Priced())
+            rivals["priced"] = Rival(no_plan, task_policies.Priced())
         return self.best.solve(self.frames, rivals)
 
     def choose(self) -> Choose | None:

@@ -87,16 +87,9 @@ def _clairvoyant(name: str, options: ClairvoyantOptions, run_context: RunContext
     return BoundPolicy(name, policy, prove=policy.prove, chooses_later=policy.choose)
 
 
-def _placing(choose: Callable[[], Choose], needs_prices: bool = False) -> BuiltIn:
-    """A task policy. With `needs_prices`, each slot's LP is solved for it."""
-
-    def make(name: str, options: None, run_context: RunContext) -> BoundPolicy:
-        settings = Rules(run_context.setup).solver
-        if needs_prices:
-            return BoundPolicy(name, lambda problem, _: optimum(problem, settings), choose=choose())
-        return BoundPolicy(name, no_plan, choose=choose())
-
-    return BuiltIn(make, reserved=False)
+def _placing(choose: Callable[[], Choose]) -> BuiltIn:
+    """A task policy. `choose` makes a new one for each run."""
+    return BuiltIn(lambda name, *_: BoundPolicy(name, no_plan, choose=choose()), reserved=False)
 
 
 BUILT_IN: dict[str, BuiltIn] = {
@@ -112,7 +105,7 @@ BUILT_IN: dict[str, BuiltIn] = {
     "clairvoyant": BuiltIn(_clairvoyant, options=ClairvoyantOptions),
     "random": _placing(lambda: task_policies.random),
     "earliest": _placing(lambda: task_policies.earliest),
-    "priced": _placing(task_policies.Priced, needs_prices=True),
+    "priced": _placing(task_policies.Priced),
 }
 ONE_SLOT = {name: row.solve for name, row in BUILT_IN.items() if row.solve}
 EXACT = tuple(name for name, row in BUILT_IN.items() if row.exact)

@@ -1,16 +1,18 @@
 """The built-in policies that place each task by itself: `random`, `earliest` and `priced`."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from stnsim.arrays import Floats
 from stnsim.model.resources import downlink_use, isl_use, processor_use
 from stnsim.model.tasks import DOWNLINK, ISL
+from stnsim.solver.optimum import optimum
 from stnsim.tasks.placement import PolicyPlacer, quickest
 from stnsim.tasks.search import Candidate
 from stnsim.tasks.servers import Server
 from stnsim.tasks.task import Task
+
+_LEAST_ROOM_SHARE = 0.05
 
 earliest = quickest
 
@@ -38,13 +40,16 @@ class Priced:
     def __call__(self, task: Task, placer: PolicyPlacer) -> Candidate | None:
         if not self._prices or self._prices.placer is not placer:
             self._prices = _Prices(placer)
-        best, best_rank = None, (0.0, -np.inf)
-        for candidate in placer.search.candidates(task):
-            gain = _worth(task, candidate, placer)
-            if gain >= best_rank[0]:
-                gain -= self._prices.charged(task, candidate)
-            if (gain, -candidate.finish_s) > best_rank:
-                best, best_rank = candidate, (gain, -candidate.finish_s)
+        # No price is negative, so a candidate that is worth less than the best gain cannot win.
+        ranked = [(_worth(task, one, placer), one) for one in placer.search.candidates(task)]
+        ranked.sort(key=lambda pair: (-pair[0], pair[1].finish_s))
+        best, best_gain = None, 0.0
+        for worth, candidate in ranked:
+            if worth < best_gain or (best and worth == best_gain):
+                break
+            gain = worth - self._prices.charged(task, candidate)
+            if gain > best_gain or (not best and gain == 0):
+                best, best_gain = candidate, gain
         return best
 
 
@@ -64,12 +69,22 @@ class _Prices:
     """What one captured Gbit pays for each server in one slot, by the duals of its LP."""
 
     def __init__(self, placer: PolicyPlacer) -> None:
-        self.placer, self.problem = placer, placer.problem
-        limits = self.problem.limits
-        duals = np.zeros(len(limits)) if placer.duals is None else placer.duals
-        # A row with nothing left may have any high dual. No resource earns more than this.
-        self._most = max(one.priority for one in self.problem.workloads)
-        self._duals: Floats = duals
+        rules, left = placer.network.rules, placer.problem
+        # A resource with nothing left may have any high dual, so each is given a little room.
+        whole, limits = rules.problem(placer.view.frame), left.limits.copy()
+        servers = slice(left.rows.compute.start, left.rows.energy.start)
+        limits[servers] = np.maximum(limits[servers], _LEAST_ROOM_SHARE * whole.limits[servers])
+        problem = replace(left, sgls=whole.sgls).with_limits_left(limits)
+        certificate = optimum(problem, rules.solver).certificate
+        duals = certificate.duals if certificate else np.zeros(len(limits))
+        self.placer = placer
+        self._isls = isl_use(problem).cost(duals).tolist()
+        self._downlinks = [
+            downlink_use(problem, one).cost(duals).tolist() for one in problem.commodities
+        ]
+        self._processors = [
+            processor_use(problem, one).cost(duals).tolist() for one in problem.workloads
+        ]
 
     def charged(self, task: Task, candidate: Candidate) -> float:
         uses = [(link, task.commodity) for link in candidate.reached.links()]
@@ -91,18 +106,4 @@ class _Prices:
             return 0.0
         search = self.placer.search
         busy_share = search.backlog_s(server, search.servers.ranks - 1) / search.servers.slot_s
-        return min(price, self._most) * min(1.0, busy_share)
-
-    @cached_property
-    def _isls(self) -> list[float]:
-        return list(isl_use(self.problem).cost(self._duals).tolist())
-
-    @cached_property
-    def _downlinks(self) -> list[list[float]]:
-        uses = (downlink_use(self.problem, one) for one in self.problem.commodities)
-        return [use.cost(self._duals).tolist() for use in uses]
-
-    @cached_property
-    def _processors(self) -> list[list[float]]:
-        uses = (processor_use(self.problem, one) for one in self.problem.workloads)
-        return [use.cost(self._duals).tolist() for use in uses]
+        return float(price) * min(1.0, busy_share)

@@ -101,8 +101,7 @@ class TaskExecutor:
     ) -> dict[str, Any]:
         rules, network, policy = self.rules, self.network, None
         if self.choose:
-            duals = plan.certificate.duals if plan.certificate else None
-            policy = PolicyPlacer(network, self.choose, problem, duals)
+            policy = PolicyPlacer(network, self.choose, problem)
         else:
             self.dealer.follow(problem, plan)
         spare_wh = np.full(rules.satellites, np.inf)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stnsim.arrays import Floats
 from stnsim.errors import RunError
 from stnsim.model.problem import SlotProblem
 from stnsim.model.resources import NONE
@@ -85,16 +84,8 @@ making of an `Option` for every candidate."""
 class PolicyPlacer:
     """Places the tasks of one slot by a task policy."""
 
-    def __init__(
-        self, network: Network, choose: Choose, problem: SlotProblem, duals: Floats | None
-    ) -> None:
-        """`duals` are those of the slot's problem, if the policy has had it solved."""
-        self.network, self.search, self.problem, self.duals = (
-            network,
-            Search(network),
-            problem,
-            duals,
-        )
+    def __init__(self, network: Network, choose: Choose, problem: SlotProblem) -> None:
+        self.network, self.search, self.problem = network, Search(network), problem
         self.view = View(self)
         self.decision_s = 0.0
         self._choose, self._younger_may_pass = choose, False

@@ -67,108 +67,128 @@ class Search:
         if hops.ground:
             isls_to_ground = max(isls_to_ground, 0)
         most_isls = max(isls_to_processor, isls_to_ground)
-        if not isls_to_processor > 0 and self._gateways[0][task.satellite] > isls_to_ground:
-            most_isls = 0  # No ground link is in reach, so there is nowhere to go.
+        if self._gateways[0][task.satellite] > isls_to_ground:  # No ground link is in reach.
+            most_isls = isls_to_processor
 
+        self._ready_s: dict[Server, float] = {}
+        self._result_links: dict[int, tuple[float, Server]] = {}
         found: list[Candidate] = []
         layer = [Reached(task.satellite, self.network.now_s, None, None)]
         seen, latest_s = {task.satellite}, math.inf
         for isls in range(most_isls + 1):
             first_new = len(found)
-            for reached in layer:
-                if isls <= isls_to_processor:
-                    self._add_processor(task, reached, found)
-                if isls <= isls_to_ground:
-                    self._add_downlinks(task, reached, found)
+            if isls <= isls_to_processor:
+                self._add_processors(task, layer, found, latest_s)
+            if isls <= isls_to_ground:
+                self._add_downlinks(task, layer, found)
             if only_quickest:
-                latest_s = min([latest_s, *(one.finish_s for one in found[first_new:])])
+                latest_s = min([latest_s, *[one.finish_s for one in found[first_new:]]])
             if isls == most_isls or not (layer := self._next_layer(task, layer, seen, latest_s)):
                 break
         return found
 
     def backlog_s(self, server: Server, rank: int) -> float:
         """How long a task of this rank would wait at a server, if it came now."""
-        waiting_s = self._own_backlog_s(server, rank)
+        now_s = self.network.now_s
+        waiting_s = server.backlog_s(now_s, rank)
         for group in server.antennas:
-            shared_s = sum([self._own_backlog_s(link, rank) for link in group.links])
+            shared_s = sum([link.backlog_s(now_s, rank) for link in group.links if link.has_work])
             waiting_s = max(waiting_s, shared_s / group.count)
         return waiting_s
 
-    def _own_backlog_s(self, server: Server, rank: int) -> float:
-        booked_s = server.booked_gbit[rank] / (server.gbps * server.places)
-        return max(server.free_s - self.network.now_s, 0.0) + booked_s
-
-    def _start_s(self, server: Server, rank: int, arrival_s: float, work_gbit: float) -> float:
-        """When a service is expected to start. Without the charge for it, that is another slot."""
-        start_s = max(arrival_s, self.network.now_s + self.backlog_s(server, rank))
+    def _free_s(self, server: Server, rank: int, work_gbit: float) -> float:
+        """When a server could start on this work. Without the charge for it, that is much later."""
+        free_s = self.network.now_s
+        if server.antennas:  # These take long to add up, and results ask for the same ones again.
+            if server not in self._ready_s:
+                self._ready_s[server] = free_s + self.backlog_s(server, rank)
+            free_s = self._ready_s[server]
+        elif server.bookings or server.serving:
+            free_s += server.backlog_s(free_s, rank)
         if server.joules_per_gbit:
             needed_j = server.joules_per_gbit * (work_gbit + server.booked_gbit[rank])
             if needed_j > self.network.spare_j[server.source]:
-                return max(start_s, self.servers.end_s + PASS_S)
-        return start_s
+                return max(free_s, self.servers.end_s + PASS_S)
+        return free_s
 
     def _next_layer(
         self, task: Task, layer: list[Reached], seen: set[int], latest_s: float
     ) -> list[Reached]:
         """The satellites one ISL further out, which the task could reach before `latest_s`."""
-        found: dict[int, Reached] = {}
+        quickest: dict[int, tuple[float, Server, Reached]] = {}
         for reached in layer:
             for neighbour, link in self.servers.isls(reached.satellite).items():
                 if neighbour not in seen:
-                    start_s = self._start_s(link, task.rank, reached.arrival_s, task.gbit)
+                    start_s = max(reached.arrival_s, self._free_s(link, task.rank, task.gbit))
                     arrival_s = start_s + task.gbit / link.gbps + link.delay_s
-                    best = found.get(neighbour)
-                    if arrival_s < (best.arrival_s if best else latest_s):
-                        found[neighbour] = Reached(neighbour, arrival_s, link, reached)
-        seen.update(found)
-        return list(found.values())
+                    if arrival_s < (quickest[neighbour][0] if neighbour in quickest else latest_s):
+                        quickest[neighbour] = arrival_s, link, reached
+        seen.update(quickest)
+        return [Reached(satellite, *way) for satellite, way in quickest.items()]
 
-    def _add_processor(self, task: Task, reached: Reached, found: list[Candidate]) -> None:
-        processor = self.servers.processor(reached.satellite)
-        if not processor.gbps:
-            return
-        work_gbit = self.servers.work_gbit(task, processor)
-        start_s = self._start_s(processor, task.rank, reached.arrival_s, work_gbit)
-        computed_s = start_s + work_gbit / processor.gbps
-        if self.rules.workloads[task.workload].on_ground:
-            found.append(self._with_result(task, Candidate(computed_s, reached, processor)))
-        else:
-            found.append(Candidate(computed_s, reached, processor))
+    def _add_processors(
+        self, task: Task, layer: list[Reached], found: list[Candidate], latest_s: float
+    ) -> None:
+        workload = self.rules.workloads[task.workload]
+        work_gbit = task.size_gbit * workload.compute_per_gbit
+        for reached in layer:
+            processor = self.servers.processor(reached.satellite)
+            if not processor.gbps:
+                continue
+            start_s = max(reached.arrival_s, self._free_s(processor, task.rank, work_gbit))
+            computed_s = start_s + work_gbit / processor.gbps
+            if computed_s >= latest_s:
+                continue
+            if workload.on_ground:
+                result_gbit = task.size_gbit * workload.result_ratio
+                delivery = self._delivery(reached.satellite, computed_s, result_gbit, task.rank)
+                found.append(Candidate(delivery[0], reached, processor, *delivery[1:]))
+            else:
+                found.append(Candidate(computed_s, reached, processor))
 
-    def _with_result(self, task: Task, computed: Candidate) -> Candidate:
-        """Add the delivery of the result, by the nearest satellite that has a ground link."""
-        satellite, ready_s = computed.reached.satellite, computed.finish_s
-        gbit = task.size_gbit * self.rules.workloads[task.workload].result_ratio
-        distance, gateway = self._gateways
-        isls, quickest = distance[satellite], None
-        if isls < self.rules.max_hops.ground:
-            arrival_s = ready_s + isls * gbit / self._typical_isl_gbps
-            for link in self.servers.downlinks(gateway[satellite]).values():
-                start_s = self._start_s(link, task.rank, arrival_s, gbit)
-                finish_s = max(start_s, link.windows[0][0]) + gbit / link.gbps
-                if not quickest or finish_s < quickest.finish_s:
-                    quickest = Candidate(
-                        finish_s, computed.reached, computed.server, link, int(isls)
-                    )
-        return quickest or computed._replace(finish_s=ready_s + PASS_S)
+    def _delivery(
+        self, satellite: int, ready_s: float, gbit: float, rank: int
+    ) -> tuple[float, Server | None, int]:
+        """When a result would land, by which ground link, and over how many ISLs.
 
-    def _add_downlinks(self, task: Task, reached: Reached, found: list[Candidate]) -> None:
-        for link in self.servers.downlinks(reached.satellite).values():
-            finish_s = self._landed_s(task, link, reached.arrival_s)
-            if not task.is_result:
-                computer = self.servers.station(link.target)
-                if not computer.gbps:
-                    continue
-                if computer.gbps < math.inf:
-                    start_s = self._start_s(computer, task.rank, finish_s, task.gbit)
-                    finish_s = start_s + task.gbit / computer.gbps
-            if finish_s < math.inf:
-                found.append(Candidate(finish_s, reached, link))
+        It is taken to go down from the nearest satellite that has a ground link.
+        """
+        distance, nearest = self._gateways
+        isls, gateway = distance[satellite], nearest[satellite]
+        if isls >= self.rules.max_hops.ground:
+            return ready_s + PASS_S, None, 0
+        if gateway not in self._result_links:
+            links = self.servers.downlinks(gateway).values()
+            starts = [(max(self._free_s(k, rank, gbit), k.windows[0][0]), k) for k in links]
+            self._result_links[gateway] = min(starts, key=lambda one: one[0] + gbit / one[1].gbps)
+        free_s, link = self._result_links[gateway]
+        start_s = max(free_s, ready_s + isls * gbit / self._typical_isl_gbps)
+        return start_s + gbit / link.gbps, link, int(isls)
+
+    def _add_downlinks(self, task: Task, layer: list[Reached], found: list[Candidate]) -> None:
+        distance = self._gateways[0]
+        for reached in layer:
+            if distance[reached.satellite]:
+                continue
+            for link in self.servers.downlinks(reached.satellite).values():
+                finish_s = self._landed_s(task, link, reached.arrival_s)
+                if not task.is_result:
+                    finish_s = self._computed_on_ground_s(task, link.target, finish_s)
+                if finish_s < math.inf:
+                    found.append(Candidate(finish_s, reached, link))
+
+    def _computed_on_ground_s(self, task: Task, station: int, landed_s: float) -> float:
+        computer = self.servers.station(station)
+        if not computer.gbps:
+            return math.inf
+        return (
+            max(landed_s, self._free_s(computer, task.rank, task.gbit)) + task.gbit / computer.gbps
+        )
 
     def _landed_s(self, task: Task, link: Server, arrival_s: float) -> float:
         """When a task would be on the ground, or infinity if the link sets before its turn."""
         gbit, end_s = task.gbit - task.landed_gbit, self.servers.end_s
-        start_s = self._start_s(link, task.rank, arrival_s, gbit)
+        start_s = max(arrival_s, self._free_s(link, task.rank, gbit))
         for rise_s, set_s in link.windows:
             if start_s < (set_s + PASS_S if set_s == end_s else set_s):
                 finish_s = max(start_s, rise_s) + gbit / link.gbps

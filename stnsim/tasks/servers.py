@@ -74,6 +74,11 @@ class Server:
     def has_work(self) -> bool:
         return bool(self.bookings or self.serving)
 
+    def backlog_s(self, now_s: float, rank: int) -> float:
+        """How long its present service, and the work booked with this rank or better, will take."""
+        booked_s = self.booked_gbit[rank] / (self.gbps * self.places)
+        return booked_s + self.free_s - now_s if self.free_s > now_s else booked_s
+
     @property
     def is_in_orbit(self) -> bool:
         """Whether its `source` is a satellite, whose store holds its queue and whose battery
