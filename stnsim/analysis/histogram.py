@@ -1,6 +1,6 @@
 """A run stores a histogram for each slot, and this module sums them over the whole run.
 
-Every value is weighted by the volume of data that had it.
+Every value is weighted by the volume of data that had it. Whole tasks are given equal weights.
 """
 
 import math
@@ -32,6 +32,12 @@ class Histogram(NamedTuple):
         below = np.cumsum(self.gbit)
         wanted_gbit = share * below[-1] * (1 - _QUANTILE_TOLERANCE)
         return float(self.values[np.searchsorted(below, wanted_gbit)])
+
+
+def equally_weighted(values: Floats, gbit_each: float = 1.0) -> Histogram:
+    levels, counts = np.unique(values, return_counts=True)
+    mean = float(values.mean()) if len(values) else math.nan
+    return Histogram(levels, counts.astype(np.float64) * gbit_each, mean)
 
 
 def histogram(run: StoredRun, group: str, workload: int | None = None) -> Histogram:

@@ -1,10 +1,12 @@
 """Metrics sum up one policy's run in a few numbers, which are read from the stored run."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from stnsim.analysis.histogram import Histogram, histogram
+from stnsim.analysis.histogram import Histogram, equally_weighted, histogram
+from stnsim.analysis.task_table import LATENCY_PARTS, MeasuredTasks, measured_tasks
 from stnsim.arrays import Floats
 from stnsim.model.plan import relative_gap
 from stnsim.store.layout import FATES, HISTOGRAMS
@@ -12,6 +14,10 @@ from stnsim.store.reader import StoredRun
 
 Metrics = dict[str, float]
 """NaN stands for what is unknown or undefined."""
+
+_CHOSEN_USES = ("compute", "isl", "downlink")
+ENERGY_USES = (*_CHOSEN_USES, "capture", "base")
+"""What a satellite spends energy on. A policy decides only the first three."""
 
 
 def ratio(part: float, whole: float) -> float:
@@ -22,11 +28,15 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
     found, series, group = run.totals(policy), run.timeline(policy), run.group(policy)
     found["delivered_gbit"] = float(series["done_gbit"].sum())
     found["delivered_share"] = ratio(found["delivered_gbit"], found["generated_gbit"])
-    found |= gaps(series["objective"], series["upper_bound"])
+    found |= gaps(series["plan_objective"], series["upper_bound"])
     if run.complete and not math.isnan(bound := run.run_bound(policy)):
         found |= {"run_bound": bound, "run_gap": relative_gap(found["objective"], bound)}
     for name in HISTOGRAMS:
-        distribution = histogram(run, f"{group}/{name}")
+        if name == "waiting_s" and run.scenario.has_tasks:
+            latencies_s = [tasks.latency_s for tasks in measured_tasks(run, policy)]
+            distribution = equally_weighted(np.concatenate(latencies_s))
+        else:
+            distribution = histogram(run, f"{group}/{name}")
         found[f"mean_{name}"] = distribution.mean
         found[f"p95_{name}"] = distribution.quantile(0.95)
     found["isl_use"] = ratio(series["isl_gbit"].sum(), run.read("world/total/isl_gbit").sum())
@@ -39,24 +49,64 @@ def metrics(run: StoredRun, policy: str) -> Metrics:
     found["fairness"] = ratio(share.sum() ** 2, len(share) * (share**2).sum())
     found["decision_s"] = float(series["decision_s"].mean())
     found["depth_of_discharge"] = run.deepest_discharge(policy)
-    return found
+    joules = {name: float(values.sum()) for name, values in energy_timeline(run, series).items()}
+    chosen_j = sum(joules[f"{use}_j"] for use in _CHOSEN_USES)
+    return {
+        **found,
+        **joules,
+        "chosen_j_per_gbit": ratio(chosen_j, found["delivered_gbit"]),
+        "total_j_per_gbit": ratio(sum(joules.values()), found["delivered_gbit"]),
+        "latency_resolution_s": _latency_resolution_s(run),
+    }
+
+
+def energy_timeline(run: StoredRun, series: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The fleet's joules for each use, in each slot of a timeline. With energy off they are NaN."""
+    if not run.scenario.energy.enabled:
+        return {f"{use}_j": np.full(run.slots, math.nan) for use in ENERGY_USES}
+    equipment = run.setup.equipment
+    return {f"{use}_j": series[f"{use}_j"] for use in _CHOSEN_USES} | {
+        "capture_j": series["generated_gbit"] * equipment.capture_joules_per_gbit,
+        "base_j": np.full(run.slots, equipment.base_load_w.sum() * equipment.slot_s),
+    }
+
+
+def energy_by_use(figures: Metrics) -> Metrics:
+    """Gather a policy's joules as `--json` prints them under `energy_j`."""
+    return {use: figures[f"{use}_j"] for use in ENERGY_USES}
 
 
 def workload_metrics(run: StoredRun, policy: str | None) -> dict[str, Metrics]:
     """Each workload's figures, by its name. Latency covers only the data that was done."""
     volumes, found = run.by_workload(policy), {}
-    for index, (name, latency) in enumerate(latencies(run, policy).items()):
+    tasks = measured_tasks(run, policy) if run.scenario.has_tasks else []
+    for index, workload in enumerate(run.rules.workloads):
+        latency = equally_weighted(tasks[index].latency_s) if tasks else _waits(run, policy, index)
         row = {
             f"{k}_gbit": float(volumes[f"{k}_gbit"][:, index].sum()) for k in ("generated", *FATES)
         }
         row["backlog_gbit"] = float(volumes["backlog_gbit"][-1, index])
-        found[name] = row | {
+        row |= {
             "done_share": ratio(row["done_gbit"], row["generated_gbit"]),
             "latency_mean_s": latency.mean,
-            "latency_p50_s": latency.quantile(0.5),
-            "latency_p90_s": latency.quantile(0.9),
+            **{f"latency_p{rank}_s": latency.quantile(rank / 100) for rank in (50, 90, 99)},
+            "latency_resolution_s": _latency_resolution_s(run),
         }
+        found[workload.name] = row | _task_metrics(tasks[index]) if tasks else row
     return found
+
+
+def _task_metrics(tasks: MeasuredTasks) -> Metrics:
+    done = len(tasks.latency_s)
+    found = {"done_share": ratio(done, tasks.created), "tasks": tasks.created}
+    for part, total_s in zip(LATENCY_PARTS, tasks.parts_s, strict=True):
+        found[f"{part}_mean_s"] = ratio(total_s, done)
+    return found
+
+
+def _latency_resolution_s(run: StoredRun) -> float:
+    """Divisible data has its latency in whole slots, whereas that of a task is exact."""
+    return 0.0 if run.scenario.has_tasks else run.scenario.time.slot_s
 
 
 def workload_column(name: str, figure: str) -> str:
@@ -65,11 +115,25 @@ def workload_column(name: str, figure: str) -> str:
 
 
 def latencies(run: StoredRun, policy: str | None) -> dict[str, Histogram]:
-    """By workload: the seconds from capture until done, weighted by captured volume."""
-    group, workloads = f"{run.group(policy)}/waiting_s", run.rules.workloads
-    if len(workloads) == 1:
-        return {workloads[0].name: histogram(run, group)}
-    return {one.name: histogram(run, group, index) for index, one in enumerate(workloads)}
+    """By workload: the seconds from capture until done, weighted by captured volume.
+
+    The measured tasks share their workload's volume equally. So in both kinds of run, the weights
+    add up to the share done of that volume.
+    """
+    names = [workload.name for workload in run.rules.workloads]
+    if not run.scenario.has_tasks:
+        return {name: _waits(run, policy, index) for index, name in enumerate(names)}
+    captured_gbit = run.by_workload(policy)["generated_gbit"].sum(axis=0)
+    return {
+        name: equally_weighted(tasks.latency_s, ratio(gbit, tasks.created))
+        for name, tasks, gbit in zip(names, measured_tasks(run, policy), captured_gbit, strict=True)
+    }
+
+
+def _waits(run: StoredRun, policy: str | None, workload: int) -> Histogram:
+    """The stored latencies of divisible data. A lone workload's may lack their index."""
+    index = workload if len(run.rules.workloads) > 1 else None
+    return histogram(run, f"{run.group(policy)}/waiting_s", index)
 
 
 def gaps(objective: Floats, upper_bound: Floats) -> Metrics:

@@ -40,6 +40,8 @@ _DIGEST_DIGITS = 16
 """A run's file name has this many hex digits, which is ample to keep a sweep's runs apart."""
 # Timings differ from run to run, and gaps are not measured in a sweep.
 _LEFT_OUT = ("decision_s", "slot_gap", "largest_gap")
+_LAST_COLUMNS = ("_j", "_j_per_gbit", "latency_p99_s", "latency_resolution_s")
+"""Columns with these endings come last, so that the others keep the places programs rely on."""
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ def _figures(run: StoredRun, policy: str) -> dict[str, float]:
     found["discarded_gbit"] = found.pop("discarded_gbit")
     for name, row in workload_metrics(run, policy).items():
         found |= {workload_column(name, key): value for key, value in row.items()}
-    return found
+    return {key: found[key] for key in sorted(found, key=lambda key: key.endswith(_LAST_COLUMNS))}
 
 
 def _plan(grid: Grid, folder: Path) -> tuple[list[tuple[dict[str, Any], Job]], list[str]]:

@@ -56,7 +56,11 @@ def export(
     policy: str | None = None,
     force: bool = False,
 ) -> None:
-    """Write a slot as "problem", "graphml" or "csv"; or the run as "csv", "workloads" or "czml"."""
+    """Write a slot or a whole run for other tools.
+
+    A slot's formats are "problem", "graphml" and "csv". A run's are "csv", "workloads", "tasks"
+    and "czml".
+    """
     export_run(stored_run(run), format, Path(output), slot, policy, force)
 
 

@@ -7,6 +7,10 @@ from typer import Argument, Option
 
 from stnsim.errors import InputError
 
+POLICIES = (
+    "optimal, enumerate, dfs, greedy, fifo, local, ground, backpressure, lookahead, "
+    "clairvoyant; for tasks also random, earliest or priced; or your own as my_file.py:MyPolicy."
+)
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")
 ]

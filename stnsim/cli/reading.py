@@ -175,7 +175,8 @@ def bottlenecks(
 def export(
     file: RunFile,
     kind: Annotated[
-        str, Option("--format", metavar="NAME", help="problem, graphml, csv, workloads or czml.")
+        str,
+        Option("--format", metavar="NAME", help="problem, graphml, csv, workloads, tasks or czml."),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
     slot: Annotated[

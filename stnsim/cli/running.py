@@ -17,20 +17,20 @@ from stnsim.cli.terminal import draw, note, print_json, progress, show, wrote
 if TYPE_CHECKING:
     from stnsim.analysis.run import Run
 
-_POLICIES = (
-    "optimal, enumerate, dfs, greedy, fifo, local, ground, backpressure, lookahead, "
-    "clairvoyant, or your own as my_file.py:MyPolicy."
-)
-
 
 def figures(result: "Run", policies: list[str]) -> dict[str, dict[str, Any]]:
     """Return each policy's figures, as `--json` prints them under `policies`."""
     from stnsim.analysis.metrics import metrics
 
     return {
-        name: {**metrics(result.stored, name), "workloads": result.workloads(name)}
-        for name in policies
+        name: _document(metrics(result.stored, name), result.workloads(name)) for name in policies
     }
+
+
+def _document(row: dict[str, Any], workloads: dict[str, dict[str, float]]) -> dict[str, Any]:
+    from stnsim.analysis.metrics import energy_by_use
+
+    return row | {"workloads": workloads, "energy_j": energy_by_use(row)}
 
 
 def summarise(result: "Run", as_json: bool, saved: bool) -> None:
@@ -54,7 +54,7 @@ def run(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="RUN.h5", help="By default SCENARIO.h5.")
     ] = None,
-    policy: Annotated[str, Option(metavar="NAME", help=_POLICIES)] = "optimal",
+    policy: Annotated[str, Option(metavar="NAME", help=options.POLICIES)] = "optimal",
     settings: Settings = None,
     resume: Resume = False,
     force: Force = False,
@@ -86,7 +86,7 @@ def compare(
     sources: Annotated[
         list[str], Argument(metavar="SCENARIO | RUN.h5...", help="One scenario, or stored runs.")
     ],
-    policies: Annotated[str | None, Option(metavar="A,B,C", help=_POLICIES)] = None,
+    policies: Annotated[str | None, Option(metavar="A,B,C", help=options.POLICIES)] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="RUN.h5", help="Keep the run.")
     ] = None,
@@ -128,7 +128,7 @@ def compare(
     for message in found.notes:
         note(message)
     if as_json:
-        rows = {k: row | {"workloads": found.workloads[k]} for k, row in found.rows.items()}
+        rows = {k: _document(row, found.workloads[k]) for k, row in found.rows.items()}
         document = {"policies": rows, "timelines": found.timelines}
         print_json(document | {"same_world": found.same_world, "notes": found.notes})
     else:
@@ -143,7 +143,12 @@ def solve(
         Path, Argument(metavar="SLOT.json", help="One slot's demand, compute and links.")
     ],
     policy: Annotated[
-        str, Option(metavar="NAME", help="optimal, enumerate, dfs, greedy, fifo, local or ground.")
+        str,
+        Option(
+            metavar="NAME",
+            help="optimal, enumerate, dfs, greedy, fifo, local or ground. "
+            "The others, such as random, earliest and priced, need a whole run.",
+        ),
     ] = "optimal",
     backend: Annotated[str, Option(metavar="NAME", help="linprog or highspy.")] = "linprog",
     start: Annotated[

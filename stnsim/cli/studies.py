@@ -21,7 +21,9 @@ def sweep(
     seeds: Annotated[
         int, Option(min=1, metavar="N", help="Seeds, counting up from the scenario's.")
     ] = 3,
-    policies: Annotated[str, Option(metavar="A,B,C", help="Compared in every run.")] = "optimal",
+    policies: Annotated[
+        str, Option(metavar="A,B,C", help=f"Compared in every run: {options.POLICIES}")
+    ] = "optimal",
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FOLDER", help="By default SCENARIO-sweep.")
     ] = None,

@@ -9,6 +9,8 @@ _LEAST_PRINTED_SHARE = 5e-5
 """A smaller share would be printed as 0.00%."""
 _LONGEST_IN_FULL = 1e15
 """From here on a float's last digits mean nothing, so it is written with an exponent."""
+_TIME_DECIMALS = 6
+"""Less than a microsecond is the solver's rounding, as no slot is under 1 ms."""
 
 
 class Table(NamedTuple):
@@ -59,10 +61,17 @@ def time_unit(seconds: float) -> tuple[str, int]:
 def duration(seconds: float, margin_s: float = math.nan) -> str:
     if math.isnan(seconds):
         return "–"
-    seconds = round(seconds, 6)  # Less is the solver's rounding, as no slot is under 1 ms.
+    seconds = round(seconds, _TIME_DECIMALS)
     unit, unit_s = time_unit(seconds)
     margin = "" if math.isnan(margin_s) else f" ± {rough(margin_s / unit_s, 2)}"
     return f"{rough(seconds / unit_s)}{margin} {unit}"
+
+
+def latency(seconds: float, resolution_s: float, margin_s: float = math.nan) -> str:
+    """Divisible data is timed in whole slots, so a shorter latency would claim too much."""
+    if round(seconds, _TIME_DECIMALS) < round(resolution_s, _TIME_DECIMALS):
+        return "within the slot"
+    return duration(seconds, margin_s)
 
 
 def shortened(name: str, length: int = 40) -> str:

@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from stnsim.analysis.metrics import workload_column, workload_metrics
+from stnsim.analysis.metrics import energy_timeline, workload_column, workload_metrics
 from stnsim.analysis.mission import is_mission
+from stnsim.analysis.task_table import task_table
 from stnsim.arrays import Floats, sums
 from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError, suggestion
@@ -33,12 +34,18 @@ FORMATS = {
     "graphml": "GraphML",
     "csv": "CSV",
     "workloads": "CSV",
+    "tasks": "CSV",
     "czml": "CZML",
 }
 """The file format in which each kind of export is written."""
 _ROUTE_COLUMNS = (
     *("policy", "slot", "time", "layer", "source_index", "source", "destination", "path", "hops"),
     *("gbit", "workload", "data", "action", "size_gbit"),
+)
+_TASK_COLUMNS = (
+    *("policy", "task", "workload", "source", "created_s", "size_gbit", "outcome", "latency_s"),
+    *("wait_s", "transmit_s", "propagate_s", "compute_s", "energy_j", "hops", "computed_at"),
+    *("computed_by", "source_name"),
 )
 
 
@@ -48,12 +55,14 @@ def export_run(
     if kind not in FORMATS:
         raise InputError(f"unknown format '{kind}'; {suggestion(kind, FORMATS)}")
     check_output(path, FORMATS[kind])
-    if kind in ("workloads", "czml") and slot is not None:
+    if kind in ("workloads", "tasks", "czml") and slot is not None:
         raise InputError(f"the format '{kind}' holds the whole run; leave out --slot")
-    if kind in ("csv", "workloads"):
+    if FORMATS[kind] == "CSV":
         policies = [run.policy(policy)] if policy else run.policies
         if slot is not None:
             write_csv(path, _route_rows(run, policies, slot), force, _ROUTE_COLUMNS)
+        elif kind == "tasks":
+            write_csv(path, _task_rows(run, policies), force, _TASK_COLUMNS)
         else:
             write_csv(
                 path, (_timeline_rows if kind == "csv" else _workload_rows)(run, policies), force
@@ -112,6 +121,9 @@ def _timeline_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, An
         series, volumes = run.timeline(policy), run.by_workload(policy)
         for index, workload in enumerate(run.scenario.workloads):
             series |= {workload_column(workload.name, k): v[:, index] for k, v in volumes.items()}
+        # These come last, so that the other columns keep the places that programs rely on.
+        last = {"plan_objective": series["plan_objective"]} | energy_timeline(run, series)
+        series = {name: values for name, values in series.items() if name not in last} | last
         for slot in range(run.slots):
             keys = {"policy": policy, "slot": slot, "time": _utc(run, slot)}
             yield keys | {name: values[slot].item() for name, values in series.items()}
@@ -121,6 +133,15 @@ def _workload_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, An
     for policy in policies:
         for name, figures in workload_metrics(run, policy).items():
             yield {"policy": policy, "workload": name, **figures}
+
+
+def _task_rows(run: StoredRun, policies: list[str]) -> Iterator[dict[str, Any]]:
+    """Yield a row of `_TASK_COLUMNS` for each task, holding one policy's table at a time."""
+    for policy in policies:
+        table = task_table(run, policy)
+        for index, source in enumerate(table["source"]):
+            row = {name: column.item(index) for name, column in table.items()}
+            yield {"policy": policy, **row, "source_name": run.satellites[source]}
 
 
 def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict[str, Any]]:

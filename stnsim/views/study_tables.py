@@ -6,7 +6,8 @@ from typing import Any
 
 from stnsim.analysis.metrics import workload_column
 from stnsim.analysis.sweep import telling_workloads
-from stnsim.views.cells import Table, amount, duration, percent, without_noise
+from stnsim.views.cells import Table, amount, duration, latency, percent, without_noise
+from stnsim.views.tables import ENERGY_LABELS, PART_LABELS
 
 Column = tuple[str, str, Callable[[float, float], str]]
 """The metric, the policy whose figure is subtracted, and how a mean and its margin are written."""
@@ -25,6 +26,15 @@ _LATENCY = {
     "Mean": ("latency_mean_s", duration),
     "Median": ("latency_p50_s", duration),
     "90th pct.": ("latency_p90_s", duration),
+    "99th pct.": ("latency_p99_s", duration),
+}
+_TASKS: dict[str, tuple[str, Callable[[float, float], str]]] = {
+    "Tasks": ("tasks", _amount),
+    **{part.capitalize(): (key, duration) for key, part in PART_LABELS.items()},
+}
+_ENERGY: dict[str, Column] = {
+    **{f"For {use}": (key, "", _amount) for key, use in ENERGY_LABELS.items()},
+    "All, a Gbit done": ("total_j_per_gbit", "", _amount),
 }
 _NOT_DONE = {
     name.capitalize(): (f"{name}_gbit", _amount)
@@ -46,6 +56,9 @@ def sweep_tables(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) ->
         if column[0].endswith("_gbit"):
             whole_gbit = found[(*setting, "generated_gbit", "")]["mean"]
             return column[2](*(without_noise(value, whole_gbit) for value in values))
+        if ".latency_" in column[0] and column[2] is duration:
+            resolution_s = found[(*setting, "latency_resolution_s", "")]["mean"]
+            return latency(row["mean"], resolution_s, row["ci95"])
         return column[2](*values)
 
     def table(title: str, columns: Mapping[str, Column], lead_columns: int) -> Table:
@@ -59,8 +72,8 @@ def sweep_tables(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) ->
         "Objective": ("objective", "", _amount),
         "Dropped, Gbit": ("dropped_gbit", "", _amount),
     }
-    depths = [row["mean"] for row in summary if row["metric"] == "depth_of_discharge"]
-    if not all(map(math.isnan, depths)):
+    known = {row["metric"] for row in summary if not math.isnan(row["mean"])}
+    if "depth_of_discharge" in known:
         columns["Deepest discharge"] = ("depth_of_discharge", "", _percent)
     if any(row["minus"] for row in summary):
         columns[f"Objective less {first}'s"] = ("objective", first, _amount)
@@ -70,11 +83,16 @@ def sweep_tables(summary: Sequence[Mapping[str, Any]], varied: Sequence[str]) ->
     for row, count in zip([totals.header, *totals.rows], ["Seeds", *seeds], strict=True):
         row.insert(names, count)
     tables = [totals]
+    if "base_j" in known:
+        tables.append(table("Energy, J", _ENERGY, names))
     for name in telling_workloads(summary):
         for title, parts, lead_columns in (
             ("latency of the done data", _LATENCY, names + 1),
+            ("tasks, and the parts of their mean latency", _TASKS, names),
             ("Gbit not done", _NOT_DONE, names),
         ):
+            if parts is _TASKS and workload_column(name, "tasks") not in known:
+                continue
             columns = {
                 k: (workload_column(name, key), "", show) for k, (key, show) in parts.items()
             }

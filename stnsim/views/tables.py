@@ -19,6 +19,7 @@ from stnsim.views.cells import (
     counted,
     duration,
     fine_percent,
+    latency,
     percent,
     rough,
     without_noise,
@@ -28,6 +29,20 @@ _PERIODS = 12
 
 Line = tuple[str, str, Callable[[float], str] | None]
 """A row's label, its figure, and how that is written; None for a mean and a 95th percentile."""
+
+ENERGY_LABELS = {
+    "compute_j": "computing",
+    "isl_j": "ISLs",
+    "downlink_j": "downlinks",
+    "capture_j": "capturing",
+    "base_j": "base load",
+}
+PART_LABELS = {
+    "wait_mean_s": "waiting",
+    "transmit_mean_s": "sending",
+    "propagate_mean_s": "propagation",
+    "compute_mean_s": "computing",
+}
 
 _SCORE: list[Line] = [
     ("Objective", "objective", amount),
@@ -48,6 +63,9 @@ _COSTS: list[Line] = [
     ("Propagation, ms (mean / p95)", "delay_ms", None),
     ("ISL use", "isl_use", percent),
     ("Ground link use", "sgl_use", percent),
+    *((f"Energy for {use}, J", key, amount) for key, use in ENERGY_LABELS.items()),
+    ("Energy in all, J a Gbit done", "total_j_per_gbit", amount),
+    ("  for computing and sending", "chosen_j_per_gbit", amount),
     ("Deepest discharge", "depth_of_discharge", percent),
     ("Fairness (Jain)", "fairness", amount),
     ("Decision time, ms a slot", "decision_s", lambda seconds: rough(1000 * seconds)),
@@ -60,7 +78,7 @@ _PLAIN: list[Line] = [
     ("  on the ground", "ground_gbit", amount),
     *_NOT_DONE,
     ("Share delivered", "delivered_share", percent),
-    ("Waiting, s (mean / p95)", "waiting_s", None),
+    ("Waiting (mean / p95)", "waiting_s", None),
     *_COSTS,
 ]
 # What is computed need not be done, so on a mission the layers are no part of the balance.
@@ -76,14 +94,22 @@ _MISSION: list[Line] = [
     *_COSTS,
 ]
 _WORKLOAD: list[Line] = [
+    ("Tasks", "tasks", amount),
     ("Share done", "done_share", percent),
     ("Latency, mean", "latency_mean_s", duration),
     ("  median", "latency_p50_s", duration),
     ("  90th percentile", "latency_p90_s", duration),
+    ("  99th percentile", "latency_p99_s", duration),
+    *((f"{part.capitalize()}, mean", key, duration) for key, part in PART_LABELS.items()),
     _GENERATED,
     ("  done", "done_gbit", amount),
     *_NOT_DONE,
 ]
+_DIVISIBLE_CAPTION = "Latency is in whole slots from capture, and covers done data only."
+_TASKS_CAPTION = (
+    "Shares and times count tasks, those of time.measure_s if it is set; Gbit cover the whole run. "
+    "A task's latency runs from its creation, and times cover done tasks only."
+)
 
 
 def heading(run: StoredRun) -> str:
@@ -100,9 +126,15 @@ def _rows(lines: Sequence[Line], policies: Mapping[str, Metrics]) -> list[list[s
     def cell(row: Metrics, key: str, show: Callable[[float], str] | None) -> str:
         if show and key.endswith("_gbit"):
             return show(without_noise(row[key], row["generated_gbit"]))
+        if key.startswith("latency_"):
+            return latency(row[key], row["latency_resolution_s"])
         if show:
             return show(row.get(key, math.nan))
-        return " / ".join(rough(row[f"{kind}_{key}"]) for kind in ("mean", "p95"))
+        values = row[f"mean_{key}"], row[f"p95_{key}"]
+        if key == "waiting_s":
+            mean, p95 = (latency(value, row["latency_resolution_s"]) for value in values)
+            return mean if max(values) < row["latency_resolution_s"] else f"{mean} / {p95}"
+        return " / ".join(map(rough, values))
 
     return [
         [label, *(cell(row, key, show) for row in policies.values())] for label, key, show in lines
@@ -119,6 +151,8 @@ def totals_table(title: str, policies: Mapping[str, Metrics], mission: bool) -> 
         discards = any(row["discarded_gbit"] for row in policies.values())
         lines = [line for line in _PLAIN if discards or line[1] != "discarded_gbit"]
         caption = "Waiting, hops and propagation cover delivered data only."
+    if not all(row["latency_resolution_s"] for row in policies.values()):
+        caption += " This table covers the whole run, and weighs tasks by their size."
     if any(row["backlog_gbit"] and row.get("slot_gap", 0) > 0 for row in policies.values()):
         caption += " In the gap to each slot's optimum, data that waits counts in every slot."
     known = [row for row in _rows(lines, policies) if set(row[1:]) != {"–"}]
@@ -127,11 +161,14 @@ def totals_table(title: str, policies: Mapping[str, Metrics], mission: bool) -> 
 
 def workload_tables(workloads: Mapping[str, Mapping[str, Metrics]]) -> list[Table]:
     """From figures by policy, then workload. No width parts a latency from its share done."""
+    rows = [row for found in workloads.values() for row in found.values()]
+    lines = [line for line in _WORKLOAD if any(line[1] in row for row in rows)]
     tables = []
     for name in dict.fromkeys(name for found in workloads.values() for name in found):
         policies = {policy: found[name] for policy, found in workloads.items() if name in found}
-        tables.append(Table(f"Workload {name}", ["", *policies], _rows(_WORKLOAD, policies)))
-    caption = "Latency is in whole slots from capture, and covers done data only."
+        tables.append(Table(f"Workload {name}", ["", *policies], _rows(lines, policies)))
+    captions = (_TASKS_CAPTION if "tasks" in row else _DIVISIBLE_CAPTION for row in rows)
+    caption = " ".join(dict.fromkeys(captions))
     return [*tables[:-1], tables[-1]._replace(caption=caption)]
 
 

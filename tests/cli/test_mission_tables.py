@@ -32,7 +32,8 @@ def test_the_totals_add_up_and_each_workload_has_its_table(cli, scripted):
     assert (totals["Generated, Gbit"], totals["backlog at the end"]) == ("4,752", "4,746")
     assert (totals["Computed locally, Gbit"], totals["on the ground"]) == ("4", "3")
     shown = [alerts[key] for key in ("Share done", "Latency, mean", "median", "90th percentile")]
-    assert shown == ["0.51%", "50 s", "60 s", "60 s"]
+    assert shown == ["0.51%", "within the slot", "60 s", "60 s"]
+    assert scripted.workloads()[ALERTS]["latency_mean_s"] == approx(50)
 
 
 @pytest.mark.parametrize(
