@@ -64,6 +64,12 @@ class Slot:
             limits["dish at", time, s] = antennas.station[s] if antennas else inf
         for kind, links in (("isl", problem.isls), ("sgl", problem.sgls)):
             limits |= {(kind, time, a, b): gbit for a, b, gbit in links.rows()}
+        self.costs = problem.costs or (np.zeros(problem.satellites), 0, 0)
+
+    def compute(self, workload, a, takes, gives=None, worth=0, local=False):
+        worth -= self.costs[0][a] * workload.compute_per_gbit
+        uses = self.processing(workload, a)
+        self.program.variable(takes, gives, uses, worth=worth, served=1, local=local)
 
     def processing(self, workload, a):
         energy, load = self.problem.energy, workload.compute_per_gbit
@@ -77,12 +83,13 @@ class Slot:
         for hop, (a, b, _) in product(range(hops), self.problem.isls.rows()):
             if b != but:
                 uses = {("isl", time, a, b): size, ("energy", time, a): wh}
-                self.program.variable((flow, hop, a), (flow, hop + 1, b), uses)
+                worth = -self.costs[1] * size
+                self.program.variable((flow, hop, a), (flow, hop + 1, b), uses, worth=worth)
 
     def land(self, flow, size, raw, worth):
         time, energy = self.time, self.problem.energy
         wh = energy.sgl_wh_per_gbit * size if energy else 0
-        sgls = self.problem.sgls
+        sgls, worth = self.problem.sgls, worth - self.costs[2] * size
         visible = [1] * len(sgls) if sgls.visible is None else sgls.visible
         usable = [(a, s, c / f) for (a, s, c), f in zip(sgls.rows(), visible, strict=True) if c]
         for hop, (a, s, gbit) in product(range(self.problem.max_hops.ground), usable):
@@ -101,13 +108,12 @@ class Slot:
         local, satellite, ground = np.multiply(workload.priority, problem.weights)
         for a in range(problem.satellites):
             flow = ("from", held(False, a))
-            add(held(False, a), None, self.processing(workload, a), worth=local, served=1, local=1)
+            self.compute(workload, a, held(False, a), worth=local, local=True)
             add(held(False, a), (flow, 0, a))
             self.spread(flow, 1, max(problem.max_hops), but=a)
             self.land(flow, 1, True, ground)
             for hop, b in product(range(problem.max_hops.satellite), range(problem.satellites)):
-                uses = self.processing(workload, b)
-                add((flow, hop + 1, b), None, uses, worth=satellite, served=1)
+                self.compute(workload, b, (flow, hop + 1, b), worth=satellite)
 
     def on_ground(self, workload, held, kept=None):
         """`kept` names the rows that take relayed data, if there are any."""
@@ -120,8 +126,7 @@ class Slot:
                 add(held(result, a), (flow, 0, a))
                 for hop in range(problem.max_hops.satellite + 1):
                     if not result:
-                        uses = self.processing(workload, a)
-                        add((flow, hop, a), held(True, a), uses, served=1, local=hop == 0)
+                        self.compute(workload, a, (flow, hop, a), held(True, a), local=hop == 0)
                     if kept and hop:
                         add((flow, hop, a), kept(result, a))
 
@@ -145,6 +150,7 @@ def best_slot(problem, aims=3):
 def best_run(problems, store_gbit, battery_room_wh=None):
     """The best objective of slots that each hold only their own captures and energy income.
 
+    Each slot's captures are a flow of their own, which earns what its true age leaves.
     `battery_room_wh` is, by slot and satellite, the energy that can be carried to the next slot.
     """
     program, last = Program(), len(problems) - 1
@@ -165,10 +171,12 @@ def best_run(problems, store_gbit, battery_room_wh=None):
                 rows_of(kind, index, captured, when)
                 for kind, when in (("held", time), ("kept", time), ("held", time + 1))
             )
+            share = max(0, 1 - (time - captured) * workload.decay_per_slot)
+            aged = workload._replace(priority=workload.priority * share)
             if workload.on_ground:
-                slots[time].on_ground(workload, held, kept if problems[time].relay else None)
+                slots[time].on_ground(aged, held, kept if problems[time].relay else None)
             else:
-                slots[time].computed(workload, held)
+                slots[time].computed(aged, held)
             for result, a in product(range(1 + workload.on_ground), satellites):
                 if time < deadline:
                     size = workload.result_ratio if result else 1

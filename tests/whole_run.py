@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from arc_flow import best_run
-from missions import antennas, energy, mission
+from missions import antennas, energy, mission, random_mission
 from oracle import slot
 
+import stnsim
 from stnsim.checkers.battery import BatterySlot
 from stnsim.model.problem import Workload
 from stnsim.world.setup import prepare
@@ -26,7 +27,8 @@ def workloads(settings):
         work = table.cycles_per_gbit / settings.compute.cycles_per_gbit
         wait_slots = int((table.max_age_s or 1e9) / settings.time.slot_s)
         on_ground = table.done == "on-ground"
-        yield Workload(table.name, table.priority, on_ground, work, table.result_ratio, wait_slots)
+        kind = Workload(table.name, table.priority, on_ground, work, table.result_ratio, wait_slots)
+        yield kind._replace(decay_per_slot=settings.time.slot_s / (table.decay_s or np.inf))
 
 
 def problem(settings, frame):
@@ -75,6 +77,7 @@ def best_objective(settings):
         for key in ("solar_w", "base_load_w", "battery_wh", "joules_per_gbit")
     )
     joules = joules_per_gbit, power.isl_joules_per_gbit, power.downlink_joules_per_gbit
+    costs = [settings.offloading.cost_per_joule * rate for rate in joules]
     least_wh, room_wh = power.initial_charge * battery_wh, []
     for time, frame in enumerate(frames):
         income_j = (solar_w * frame.sunlit - base_load_w) * settings.time.slot_s
@@ -84,5 +87,17 @@ def best_objective(settings):
         if min(spare_wh.min(), room_wh[-1].min()) < -1e-12:
             return None
         spending = energy(spare_wh.clip(0), *(rate / 3600 for rate in joules))
-        problems[time] = replace(problems[time], energy=spending)
+        problems[time] = replace(problems[time], energy=spending, costs=costs)
     return best_run(problems, store_gbit, [room.clip(0) for room in room_wh])
+
+
+def priced_mission(seed, done=None, **overrides):
+    """A `random_mission` whose data decays, and whose energy has a cost."""
+    plain, rng = random_mission(seed), np.random.default_rng([seed, 4])
+    keys = {"offloading.cost_per_joule": rng.choice([0, 2e-5, 2e-4]).item() * plain.energy.enabled}
+    for index in range(len(plain.workloads)):
+        if decay_s := rng.choice([0, 700, 2000, 3500, 20_000]).item():
+            keys[f"workloads.{index}.decay_s"] = decay_s
+        if done:
+            keys[f"workloads.{index}.done"] = done
+    return stnsim.load_scenario(plain, keys | overrides)

@@ -27,6 +27,11 @@ _FEWEST_SPARE = 8
 _ALL_PERCENT = 100
 _READING_PERCENT = 20
 """Progress gives this much to reading the stored duals, and the rest to solving again."""
+_RELAXED = (
+    "The prices are those of the bound on the whole run, which treats tasks as divisible data. "
+    "They miss what a faster processor or link saves a task within a slot, even where that would "
+    "let it meet its deadline."
+)
 
 
 def priced_policies(run: StoredRun) -> list[str]:
@@ -57,7 +62,9 @@ def caveat(run: StoredRun, policy: str | None, found: Sequence[Mapping[str, Any]
         "marginal: it holds for a small increase of one resource alone."
     ]
     if has_run_prices(run, _chosen(run, policy)):
-        said.append("The prices are those of the best whole run.")
+        said.append(
+            _RELAXED if run.rules.has_tasks else "The prices are those of the best whole run."
+        )
     else:
         said.append("The figures are for single slots, each with the backlog and charge it had.")
         if run.rules.carries_over:
@@ -65,6 +72,10 @@ def caveat(run: StoredRun, policy: str | None, found: Sequence[Mapping[str, Any]
                 "They miss what waiting and saving charge are worth: for the whole run's prices, "
                 "use a run of the policy 'clairvoyant'."
             )
+        if run.rules.has_tasks:
+            said.append("They treat tasks as divisible data, on the capacity that queues left.")
+        if any(workload.decay_per_slot for workload in run.rules.workloads):
+            said.append("They count worth before any decay.")
     kinds = {one["kind"] for one in found}
     if "processor" in kinds:
         cycles = run.scenario.compute.cycles_per_gbit

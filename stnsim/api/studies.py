@@ -32,7 +32,7 @@ from stnsim.scenario.writing import to_toml
 from stnsim.store.disk import atomic_file
 from stnsim.store.outputs import check_output
 from stnsim.upgrades.candidates import Candidates, processors_from, stations_from
-from stnsim.upgrades.result import Design, choose
+from stnsim.upgrades.result import TASKS_NOTE, Design, choose
 from stnsim.views.exports import write_csv
 
 
@@ -174,6 +174,8 @@ def design(
             "give either --stations FILE with --add K or --budget B, "
             "or --processors K with --cycles-per-s C"
         )
+    if candidates.setup.scenario.has_tasks:
+        notes.append(TASKS_NOTE)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     found = choose(candidates, allowance, runs, progress, WorkerPool(jobs, scheduler))

@@ -12,9 +12,18 @@ from pydantic import Field, Strict
 from stnsim import limits
 from stnsim.arrays import Floats
 from stnsim.errors import InputError
-from stnsim.model.problem import Antennas, Energy, Links, MaxHops, SlotProblem, Weights, Workload
+from stnsim.model.problem import (
+    Antennas,
+    Energy,
+    Links,
+    MaxHops,
+    Rates,
+    SlotProblem,
+    Weights,
+    Workload,
+)
 from stnsim.scenario.fields import Amount, Name, Positive, Section, Whole
-from stnsim.scenario.schema import Offloading
+from stnsim.scenario.schema import HopLimits, LayerWeights
 from stnsim.scenario.validation import validate
 from stnsim.scenario.workloads import Done, ResultRatio
 from stnsim.text.files import parse_json, read_text, without_leading_comments
@@ -51,7 +60,15 @@ class _Energy(Section):
     sgl_wh_per_gbit: Amount = 0.0
 
 
-class _Slot(Offloading):
+class _Costs(Section):
+    compute: list[Amount]
+    isl: Amount = 0.0
+    downlink: Amount = 0.0
+
+
+class _Slot(Section):
+    max_hops: HopLimits = HopLimits()
+    weights: LayerWeights = LayerWeights()
     demand_gbit: Annotated[list[Amount], Field(min_length=1, max_length=limits.SATELLITES)]
     compute_gbit: list[Amount]
     isls: list[_Link] = Field(default=[])
@@ -62,6 +79,7 @@ class _Slot(Offloading):
     relay: bool = False
     antennas: _Antennas | None = None
     energy: _Energy | None = None
+    costs: _Costs | None = None
 
 
 def read_problem(path: Path) -> SlotProblem:
@@ -80,7 +98,7 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
     if stations is None:
         count = 1 + max((row[1] for row in slot.sgls), default=-1)
         stations = [None] * (len(slot.antennas.station) if slot.antennas else count)
-    antennas = energy = None
+    antennas = energy = costs = None
     if slot.antennas:
         if len(slot.antennas.station) != len(stations):
             raise InputError(f"{source}: antennas.station must list all {len(stations)} stations")
@@ -92,6 +110,10 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
             each("energy.compute_wh_per_gbit", slot.energy.compute_wh_per_gbit),
             slot.energy.isl_wh_per_gbit,
             slot.energy.sgl_wh_per_gbit,
+        )
+    if slot.costs:
+        costs = Rates(
+            each("costs.compute", slot.costs.compute), slot.costs.isl, slot.costs.downlink
         )
     sgls = _links(slot.sgls, f"{source}: sgls", size, len(stations))
     if slot.sgl_visible is not None:
@@ -109,6 +131,7 @@ def parse_problem(document: Any, source: str) -> SlotProblem:
         relay=slot.relay,
         antennas=antennas,
         energy=energy,
+        costs=costs,
     )
     return _with_workloads(problem, slot, source) if slot.workloads else problem
 
@@ -197,6 +220,8 @@ def problem_document(problem: SlotProblem) -> dict[str, Any]:
         document["antennas"] = {end: _none_if_unlimited(counts) for end, counts in ends}
     if problem.energy:
         document["energy"] = {k: np.asarray(v).tolist() for k, v in vars(problem.energy).items()}
+    if problem.costs:
+        document["costs"] = {k: np.asarray(v).tolist() for k, v in problem.costs._asdict().items()}
     return document
 
 

@@ -102,6 +102,7 @@ def _at_cost(
         for index, commodity in enumerate(problem.commodities):
             if owners[index].on_ground:
                 kept = subproblem.stored(index) + commodity.size * prices.store
+                kept += owners[index].holding_cost(0)  # Divisible data decays alike at every age.
                 if len(kept) > 1:  # A slot's wait takes one off its life.
                     kept = np.vstack([kept[1:], np.full(problem.satellites, np.inf)])
                 costs[index] = np.minimum(kept, owners[index].priority)

@@ -1,7 +1,7 @@
 """`choose` runs the search and reports it as a `Design`: the picks in order, and their gains."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,9 +12,16 @@ from stnsim.analysis.shown import Shown
 from stnsim.engine.runner import Progress
 from stnsim.errors import InputError
 from stnsim.parallel.pool import WorkerPool
-from stnsim.scenario.schema import Scenario
+from stnsim.scenario.schema import LayerWeights, Scenario
 from stnsim.upgrades.candidates import Allowance, Candidates, Stations
 from stnsim.upgrades.search import FEWEST_RUNS, Search, default_runs
+from stnsim.world.setup import Setup
+
+TASKS_NOTE = (
+    "design treats the tasks as divisible data. Its objectives, latencies and bound are those of "
+    "that data, so they leave out the time spent computing and sending, and any wait shorter than "
+    "a slot. Run the chosen scenario to see how its tasks fare"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,8 @@ def choose(
     if runs is not None and runs < FEWEST_RUNS:
         raise InputError(f"--runs must be {FEWEST_RUNS} or more, not {runs}")
     runs = runs or default_runs(candidates.setup, allowance)
-    search = Search(candidates, allowance, runs, progress, pool)
+    searched = replace(candidates, setup=_divisible(candidates.setup))
+    search = Search(searched, allowance, runs, progress, pool)
     interrupted = False
     try:
         with pool:
@@ -99,6 +107,24 @@ def choose(
         candidates,
         order,
     )
+
+
+def _divisible(setup: Setup) -> Setup:
+    """The same mission without whole tasks. As a task does, its data earns alike in every layer.
+
+    The relaxation that bounds tasks would not serve, since its rewards depend on what is built. A
+    cut from one choice would then not bound another.
+    """
+    scenario = setup.scenario
+    if not scenario.has_tasks:
+        return setup
+    alike = LayerWeights(local=1, satellite=1, ground=1)
+    changes = {
+        "workloads": tuple(one.model_copy(update={"tasks": None}) for one in scenario.workloads),
+        "offloading": scenario.offloading.model_copy(update={"weights": alike}),
+        "time": scenario.time.model_copy(update={"measure_s": None}),
+    }
+    return replace(setup, scenario=scenario.model_copy(update=changes))
 
 
 def _objectives(search: Search, order: list[int]) -> list[float]:

@@ -178,7 +178,7 @@ class Search:
             (
                 choice
                 for choice, one in allowed.items()
-                if one.objective >= top * (1 - _TIE_TOLERANCE)
+                if one.objective >= top - abs(top) * _TIE_TOLERANCE
             ),
             key=lambda k: (
                 round(allowed[k].latency_s, _LATENCY_DECIMALS),

@@ -1,8 +1,8 @@
 """A facility's subproblem finds the most that a station or a processor could gain in one slot.
 
-The facility buys data at a run's prices, pays the duals of the ISLs and energy that it uses, and
-keeps to its own capacities. That is a fractional knapsack, so the best margins are taken first. The
-profits are the coefficients of a Benders cut.
+The facility buys data at a run's prices, pays the duals and costs of the ISLs and energy that it
+uses, and keeps to its own capacities. That is a fractional knapsack, so the best margins are taken
+first. The profits are the coefficients of a Benders cut.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,14 @@ import numpy as np
 from stnsim.arrays import Floats, sums
 from stnsim.checkers.certificate import cost
 from stnsim.model.problem import SlotProblem
-from stnsim.model.resources import isl_use, processor_use, rewards
+from stnsim.model.resources import (
+    downlink_cost,
+    isl_cost,
+    isl_use,
+    processor_cost,
+    processor_use,
+    rewards,
+)
 from stnsim.upgrades.full_instance import FullInstance
 
 
@@ -30,7 +37,7 @@ class Subproblem:
         self.problem, self.per_gbit = problem, per_gbit
         self.full_instance, self.slot = full_instance, slot
         self.duals = np.append(np.zeros(problem.rows.demand.stop), prices)
-        self.isl = isl_use(problem).cost(self.duals)
+        self.isl = isl_use(problem).cost(self.duals) + isl_cost(problem)
         # A processor keeps to its own capacity, so of the rows it uses it pays only for energy.
         self.energy_duals = np.zeros_like(self.duals)
         self.energy_duals[problem.rows.energy] = self.duals[problem.rows.energy]
@@ -58,6 +65,7 @@ class Subproblem:
             if is_result:
                 made = self._fetched(owner, problem.max_hops.satellite)
                 made += processor_use(problem, problem.workloads[owner]).cost(self.duals)
+                made += processor_cost(problem, problem.workloads[owner])
                 np.minimum(self.per_gbit[index], made, out=self.per_gbit[index])
 
     def stored(self, commodity: int) -> Floats:
@@ -73,6 +81,7 @@ class Subproblem:
             local: Floats | float = reward.local
             remote: Floats | float = reward.satellite
             energy_cost = processor_use(problem, workload).cost(self.energy_duals)
+            energy_cost += processor_cost(problem, workload)
             if workload.on_ground:
                 local = remote = self.per_gbit[problem.commodity_index[index, 1]]
             own_gbit = full_instance.own_gbit[self.slot, index]
@@ -103,6 +112,7 @@ class Subproblem:
         for index, (owner, is_result, size) in enumerate(problem.commodities):
             reward = rewards(problem.workloads[owner], problem.weights)
             earned = reward.result if is_result else reward.ground
+            earned -= downlink_cost(problem, problem.commodities[index])
             fetched = self._fetched(index, problem.max_hops.ground - 1).min(axis=0)
             margins.append((earned - fetched[links.source]) / size - toll)
             supplies.append(full_instance.supply_gbit[self.slot, owner, links.source] * size)

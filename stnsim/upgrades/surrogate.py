@@ -39,9 +39,10 @@ class GreedySurrogate:
         self.picks, self._claims, self._count = list(built), solved.claims, len(candidates.names)
         slots, satellites = full_instance.captured_worth.shape
         most = float(full_instance.captured_worth.sum())
-        # Without ISLs, only a satellite's own undone data is there to be gained.
+        # Without ISLs or decay, only a satellite's own undone data is there to be gained.
         apart = not full_instance.has_isls and bool(solved.undone_gbit.any())
-        apart &= all(w.done == "on-ground" for w in candidates.setup.scenario.all_workloads)
+        workloads = candidates.setup.scenario.all_workloads
+        apart &= all(one.done == "on-ground" and not one.decay_s for one in workloads)
         shares = solved.undone_gbit / solved.undone_gbit.sum() if apart else np.ones(1)
         self._room = np.maximum(shares * (most - solved.objective), _LEAST_ROOM * (most or 1.0))
         self._pool = self._claims.satellite * apart

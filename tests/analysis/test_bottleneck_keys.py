@@ -1,11 +1,17 @@
 """The worth of one more unit of a scenario key, against a finite difference of two real runs."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import pytest
 from helpers import scenario, site, walker
 from pytest import approx
+from task_worlds import pair as task_pair
+from task_worlds import traced
 
 import stnsim
 from stnsim.analysis.bottlenecks import find_bottlenecks
+from stnsim.horizon.window_layout import WindowLayout
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no store to wait in")
 
@@ -156,3 +162,55 @@ def test_a_processor_is_priced_by_the_cycle(policy):
 
     entry = assert_worth_is_the_gain(settings, 1e9, 1e7, "processor", policy)
     assert (entry["key"], entry["worth"]) == ("cycles_per_s", approx(120 * 0.6 / 3))
+
+
+def costly(gbps, **workload):
+    """As `above_one_station`, where sending costs 0.2 of what a Gbit earns on the ground."""
+    keys = {
+        "workloads": [{"name": "w", "done": "on-ground", **workload}],
+        "time.slots": 10,
+        "buffer.size_gbit": 1e5,
+        "energy": {"battery_wh": 1e4, "downlink_joules_per_gbit": 20},
+        "offloading.cost_per_joule": 0.01,
+    }
+    return stnsim.load_scenario(above_one_station(rate_gbps=gbps), keys)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_downlink_is_worth_what_is_left_after_its_energy(policy):
+    assert_worth_is_the_gain(costly, 2, 0.01, "downlink", policy)
+
+
+def test_a_downlink_that_sends_stored_data_is_worth_what_decay_leaves():
+    lasting = assert_worth_is_the_gain(costly, 6, 0.01, "downlink", "clairvoyant")
+    decaying = partial(costly, decay_s=3000)
+    entry = assert_worth_is_the_gain(decaying, 6, 0.01, "downlink", "clairvoyant")
+    assert entry["worth"] < 0.9 * lasting["worth"]
+
+
+def test_with_tasks_a_whole_runs_worth_is_the_gain_of_its_bound(monkeypatch):
+    tasks = {"tasks": {"size_gbit": 500}, "max_age_s": 900}
+    run, again = (stnsim.run(costly(gbps, **tasks), policy="clairvoyant") for gbps in (2, 2.01))
+    gain = (again.stored.run_bound(None) - run.stored.run_bound(None)) / 0.01
+    found = stnsim.bottlenecks(run)
+    (entry,) = (one for one in found if one["kind"] == "downlink")
+    assert (entry["worth"], entry["accuracy"]) == (approx(gain, rel=1e-4), "exact")
+    assert "treats tasks as divisible" in found.caveat
+
+    monkeypatch.setattr(WindowLayout, "of", lambda *_: SimpleNamespace(exact=False))
+    (entry,) = (one for one in stnsim.bottlenecks(run) if one["kind"] == "downlink")
+    assert (entry["worth"], entry["accuracy"]) == (approx(gain, rel=1e-3), "upper bound")
+
+
+@pytest.mark.parametrize("downlink_joules", [0, 1])
+def test_a_processor_that_queued_tasks_keep_busy_is_not_taken_for_a_flat_battery(downlink_joules):
+    """A task of 15 Gbit arrives in each slot, in which the processor does 10."""
+    workload = traced("w", [(time_s, 0, 15) for time_s in (1, 11, 21, 31)])
+    power = {"battery_wh": 1e4, "downlink_joules_per_gbit": downlink_joules}
+    settings = task_pair([workload], {"energy": power, "isl.rate_gbps": 0, "ground.rate_gbps": 0})
+    run = stnsim.run(settings)
+    worths = {one["kind"]: one["worth"] for one in stnsim.bottlenecks(run)}
+    assert worths["processor"] == approx(4 * 10)
+    assert "battery" not in {one["kind"] for one in find_bottlenecks(run.stored, confirm=False)}
+    with pytest.raises(stnsim.InputError, match="no duals for 'earliest'"):
+        stnsim.bottlenecks(stnsim.run(settings, policy="earliest"))

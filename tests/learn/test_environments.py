@@ -12,6 +12,8 @@ from helpers import ROOT, lone_satellite, scenario, walker, write
 from missions import random_mission
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx
+from task_worlds import random_task_mission
+from whole_run import priced_mission
 
 import stnsim
 
@@ -219,3 +221,22 @@ def test_the_example_trains_and_reports(short_runs, monkeypatch, capsys):
         "1002",
         "1003",
     ]
+
+
+@pytest.mark.parametrize("draw", [priced_mission, random_task_mission])
+@pytest.mark.parametrize("seed", [1, 2, 6])
+def test_rewards_sum_to_the_objective_with_decay_costs_and_tasks_also_in_copies(draw, seed):
+    settings = draw(seed)
+    env, copies, total = stnsim.env(settings), [], 0.0
+    action = np.full(env.action_space.shape, 0.7)
+    env.reset()
+    for _ in range(settings.time.slots):
+        copies.append(pickle.loads(pickle.dumps(env)))
+        outcome = env.step(action)
+        assert outcome[0] in env.observation_space
+        total += outcome[1]
+        for other in copies:
+            np.testing.assert_equal(other.step(action), outcome)
+    run = stnsim.run(settings, policy=env.unwrapped.policy(lambda _: action))
+    assert total == approx(run.totals()["objective"])
+    assert 0 != total <= env.unwrapped.upper_bound() * (1 + 1e-8)

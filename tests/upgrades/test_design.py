@@ -55,6 +55,16 @@ WORLDS = {
         "ground__satellite_antennas": 1,
         "ground__compute_gbps": 0.5,
     },
+    "decay and the cost of energy": {
+        "workloads": [MISSION[0] | {"decay_s": 400}, MISSION[1] | {"decay_s": 1000}],
+        "buffer__relay": True,
+        "offloading": {"cost_per_joule": 0.004, "max_hops": {"satellite": 1, "ground": 2}},
+        "energy": {
+            "joules_per_gbit": 30,
+            "isl_joules_per_gbit": 20,
+            "downlink_joules_per_gbit": 50,
+        },
+    },
     "outages": {
         "ground__clouds": {"probability": 0.4, "mean_duration_s": 300},
         "failures__stations": {"probability": 0.3, "mean_duration_s": 300},
@@ -133,7 +143,7 @@ def test_a_station_claims_nothing_of_data_that_is_down_before_it_could_help():
     assert found.cut.profits == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("world", list(WORLDS)[:3])
+@pytest.mark.parametrize("world", list(WORLDS)[:4])
 def test_processors_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_cuts):
     keys = WORLDS[world] | {"shells": [walker(5, 1, altitude_km=2500)]}
     keys["compute__cycles_per_s"] = 0 if world == "paper" else 2e7
@@ -153,6 +163,55 @@ def test_processors_are_the_best_pair_and_every_cut_bounds_every_pair(world, by_
         cut = pickle.loads(pickle.dumps(evaluate(*pickle.loads(arguments)))).cut
         for pair, objective in truth.items():
             assert objective <= (cut.constant + cut.profits[list(pair)].sum()) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("kind", ["stations", "processors"])
+def test_a_cut_with_decay_and_costs_is_tight_at_its_own_choice(kind):
+    keys = WORLDS["decay and the cost of energy"] | {"demand__mean_gbps": 5}
+    setup = prepare(small(**keys))
+    offer, _ = processors_from(setup, 2, 1e8)
+    if kind == "stations":
+        offer, _ = stations_from(setup, candidates(), 2, None, [])
+    found = evaluate(offer.built((1, 3)), offer, FullInstance.of(offer))
+    bound = found.cut.constant + found.cut.profits[[1, 3]].sum()
+    assert bound == pytest.approx(found.objective, rel=1e-6)
+
+
+def passing_over(**keys):
+    """A satellite flies east along the equator with 10 Gbit, and never sees its one station."""
+    trace = write(Path("once.csv").resolve(), "time_s,satellite_index,gbit", "0,0,10")
+    workload = {"name": "w", "done": "on-ground", "demand": {"model": "trace", "file": str(trace)}}
+    return scenario(
+        slots=12,
+        time__slot_s=300,
+        shells=[walker(1, 1, altitude_km=2000, inclination_deg=0)],
+        workloads=[workload | keys],
+        buffer__size_gbit=100,
+        compute__cycles_per_s=0,
+        ground__stations=[site(80, 0, "home")],
+    )
+
+
+@pytest.mark.parametrize("tasks", [None, {}], ids=["divisible", "tasks"])
+def test_with_decay_the_station_that_delivers_sooner_wins_and_claims_just_that(tasks, recwarn):
+    sites = [site(0, 30, "late"), site(0, -40, "soon")]
+    waits_s = []
+    for one in sites:
+        flown = World(prepare(stnsim.load_scenario(passing_over(), {"ground.stations": [one]})))
+        waits_s.append(300 * next(frame.slot for frame in flown.frames() if len(frame.sgls)))
+    assert 0 < waits_s[1] < waits_s[0]
+    earned = [10 * (1 - wait_s / 6000) for wait_s in waits_s]
+
+    settings = passing_over(decay_s=6000, tasks=tasks)
+    found = stnsim.design(settings, stations=candidates(sites, [1, 1]), add=1)
+    assert any("as divisible data" in str(one.message) for one in recwarn) == (tasks is not None)
+    assert (found.stations, found.scenario.has_tasks) == (["soon"], tasks is not None)
+    assert [found.objective, found.upper_bound] == pytest.approx([earned[1]] * 2)
+    offer, _ = stations_from(
+        prepare(passing_over(decay_s=6000)), candidates(sites, [1, 1]), 1, None, []
+    )
+    claims = evaluate(offer.built(()), offer, FullInstance.of(offer)).claims
+    assert [claims.profit[claims.candidate == k].max() for k in (0, 1)] == pytest.approx(earned)
 
 
 def test_a_cut_is_tight_at_its_own_choice():

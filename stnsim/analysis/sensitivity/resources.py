@@ -219,7 +219,6 @@ def single_slot(
     """A slot with no future, in which processor and charge are separate limits."""
     problem = replace(
         problem,
-        compute_gbit=frame.compute_gbit,
         energy=None if spare_wh is None else rules.energy(spare_wh),
         relay=False,
     )

@@ -36,13 +36,18 @@ Visit = Callable[[Stage, Floats], None]
 
 
 def sample(run: StoredRun, whole_run: bool) -> list[range]:
-    """Choose the slots to solve again: all of a short run, or evenly spaced slots or windows."""
+    """Choose the slots to solve again: all of a short run, or evenly spaced slots or windows.
+
+    A long run of tasks has no such windows: its file holds no plan of the relaxation to start from.
+    """
     satellites, length = run.rules.satellites, 1
     if whole_run:
         has_isls = any(len(frame.isls) for frame in run.frames(range(1)))
-        windows = WindowLayout.of(run.rules, has_isls, None, True)
+        windows = WindowLayout.of(run.bound_rules, has_isls, None, True)
         if windows.exact:
             return [range(run.slots)]
+        if run.rules.has_tasks:
+            return []
         fitting = max(_SHORTEST_WINDOW, SAMPLE_NODES // _SAMPLE_WINDOWS // satellites)
         length = min(windows.length, fitting)
     count = min(max(1, SAMPLE_NODES // (satellites * length)), run.slots // length)
@@ -62,16 +67,25 @@ def single_slots(run: StoredRun, policy: str, chosen: list[range], visit: Visit)
     for frame, problem, plan, record in run.steps(policy):
         assert plan.certificate
         rows, duals, spare_wh = problem.rows, plan.certificate.duals.copy(), None
-        per_wh = duals[rows.energy]
+        per_wh, compute_gbit = duals[rows.energy], problem.compute_gbit
         if before_wh is not None and frame.floor_wh is not None:
-            spare_wh = rules.batteries(frame).spare_wh(before_wh, frame.floor_wh)
+            energy = problem.energy or rules.energy(rules.spare_wh(frame, before_wh))
             before_wh = record["by_satellite/battery_wh"]
-            # The stored problem has one row for the lesser of processor and charge.
-            charge = duals[rows.compute] * (problem.compute_gbit < frame.compute_gbit)
+            # The stored problem has one row for the lesser of processor and charge, less the work
+            # of any tasks that were queued.
+            charge_gbit = energy.spare_wh / energy.compute_wh_per_gbit
+            by_charge = charge_gbit < frame.compute_gbit
+            spare_wh = energy.spare_wh
+            if problem.energy:  # Queued work is out of this charge already.
+                by_charge &= compute_gbit >= charge_gbit
+            else:
+                spare_wh = np.where(by_charge, compute_gbit * energy.compute_wh_per_gbit, spare_wh)
+            compute_gbit = np.where(by_charge, frame.compute_gbit, compute_gbit)
+            charge = duals[rows.compute] * by_charge
             duals[rows.compute] -= charge
             own = per_wh if problem.energy else 0.0
-            per_wh = own + charge / rules.energy(spare_wh).compute_wh_per_gbit
-        timeless = replace(problem, workloads=workloads)
+            per_wh = own + charge / energy.compute_wh_per_gbit
+        timeless = replace(problem, workloads=workloads, compute_gbit=compute_gbit)
         stage = resources.single_slot(rules, frame, timeless, spare_wh, rates.gains(frame))
         prices = np.append(duals[rows.demand.stop : rows.energy.start], per_wh)
         nothing = np.zeros(rules.satellites)
@@ -87,7 +101,7 @@ def whole_run(run: StoredRun, policy: str, chosen: list[range], visit: Visit) ->
     A span starts with the data and charge that the plan left. What it keeps at its end is valued
     at the run's prices.
     """
-    rules, slopes, rates = run.rules, per_battery_wh(run), LinkRates(run)
+    rules, slopes, rates = run.bound_rules, per_battery_wh(run), LinkRates(run)
 
     def stage_of(slot: int, part: Slot) -> Stage:
         slope = None if slopes is None else slopes[slot].astype(float)
@@ -134,12 +148,12 @@ def _entered(
 
     The earlier plans are carried out again, as the file does not hold the ages of what waits.
     """
-    ledger, done, found = Ledger(run.rules), 0, []
+    ledger, done, found = Ledger(run.bound_rules), 0, []
     for slots in chosen:
         before = range(done, slots.start)
         for frame, problem, plan, _ in run.steps(policy, before) if before else ():
             ledger.begin(frame)
             ledger.settle(frame, problem, plan, check_plan(problem, plan))
-        found.append(horizon_of(run.rules, [stages[slot].frame for slot in slots], ledger))
+        found.append(horizon_of(run.bound_rules, [stages[slot].frame for slot in slots], ledger))
         done = slots.start
     return found
