@@ -22,7 +22,7 @@ from stnsim.store.reader import StoredRun
 
 NOTABLE_SLACK = 1e-3
 _MUCH_LONGER = 10
-"""The bound can be wrong about a time by a slot, which matters unless it is this many slots long.
+"""The bound can be wrong about a time by a slot, which matters for one of up to this many slots.
 Likewise, a task's service matters unless this many fit into a slot."""
 _NOT_THE_WORLD = ("name", "description", "solver.", "output.", "policies")
 _RULES = re.compile(
@@ -106,7 +106,7 @@ def _why_loose(scenario: Scenario, workloads: dict[str, Metrics]) -> str:
     slot_s, causes = scenario.time.slot_s, []
     for workload in scenario.all_workloads:
         for key, span_s in (("max_age_s", workload.max_age_s), ("decay_s", workload.decay_s)):
-            if span_s is not None and span_s < _MUCH_LONGER * slot_s:
+            if span_s is not None and span_s <= _MUCH_LONGER * slot_s:
                 causes.append(f"{key} of '{workload.name}' is only {span_s:g} s")
         figures = workloads[workload.name]
         service_s = figures["transmit_mean_s"] + figures["compute_mean_s"]
@@ -115,7 +115,7 @@ def _why_loose(scenario: Scenario, workloads: dict[str, Metrics]) -> str:
     blind = "the bound takes tasks to be divisible, and sees no queueing within a slot"
     if not causes:
         return blind
-    return f"{blind} of {slot_s:g} s. That makes it loose here, as {listing(causes)}"
+    return f"{blind} of {slot_s:g} s. That makes it loose here: {listing(causes)}"
 
 
 def _percent(share: float) -> str:

@@ -89,12 +89,7 @@ def replay(
         print_json(document | _slot_document(run, slot, shown))
     elif slot is not None:
         for name in shown:
-            problem, plan = run.problem(slot, name), run.plan(slot, name)
-            show(
-                *moves.plan_tables(
-                    f"Slot {slot}, {name}", problem, plan, run.satellites, run.stations
-                )
-            )
+            show(*moves.slot_tables(run.stored, slot, name))
     elif as_json:
         print_json(document | {"timelines": {name: run.timeline(name) for name in shown}})
     elif not verified:

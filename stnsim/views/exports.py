@@ -6,6 +6,7 @@ import math
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -20,11 +21,12 @@ from stnsim.arrays import Floats, sums
 from stnsim.checkers.plan import check_plan
 from stnsim.errors import InputError, suggestion
 from stnsim.inputs.slot_json import problem_document
-from stnsim.model.plan import LOCAL, Move, Routes, sizes
+from stnsim.model.plan import LOCAL, Move, Plan, Routes, sizes
 from stnsim.model.problem import SlotProblem
+from stnsim.model.tasks import DOWNLINK, ISL, PROCESSOR
 from stnsim.network.ground import station_km
 from stnsim.store.disk import atomic_file
-from stnsim.store.layout import LAYERS
+from stnsim.store.layout import LAYERS, Record, within
 from stnsim.store.outputs import check_output
 from stnsim.store.reader import StoredRun
 from stnsim.views.czml import write_czml
@@ -179,7 +181,11 @@ def _route_rows(run: StoredRun, policies: list[str], slot: int) -> Iterator[dict
 def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) -> None:
     import networkx
 
-    frame, problem, plan, _ = run.step(slot, policy)
+    frame, problem, plan, record = run.step(slot, policy)
+    if run.scenario.has_tasks:  # What was served is shown against the whole slot's capacities.
+        whole = ("isls", "sgls", "compute_gbit", "station_gbit")
+        problem = replace(problem, **{name: getattr(frame, name) for name in whole})
+        plan = Plan.of(problem, Routes.of([]))
     graph, used = problem.graph(), check_plan(problem, plan)
     graph.graph.update(policy=run.policy(policy), slot=slot, time=_utc(run, slot))
     nodes = [*range(problem.satellites), *(("station", k) for k in range(len(run.stations)))]
@@ -201,11 +207,28 @@ def _write_graphml(run: StoredRun, slot: int, policy: str | None, path: Path) ->
         graph.edges[a, ("station", b)]["used_gbit"] = gbit
     if is_mission(run.scenario):
         _add_mission(graph, problem, moves, used[problem.rows.compute])
+    if run.scenario.has_tasks:
+        _add_services(graph, within("services", record))
     ids = {
         node: f"station-{node[1]}" if isinstance(node, tuple) else f"satellite-{node}"
         for node in nodes
     }
     networkx.write_graphml(networkx.relabel_nodes(graph, ids), path)
+
+
+def _add_services(graph: Any, services: Record) -> None:
+    """Tasks may take many slots over their routes, so their load is what the slot served."""
+    columns = (services[name].tolist() for name in ("server", "source", "target", "result", "gbit"))
+    for server, source, target, result, gbit in zip(*columns, strict=True):
+        if server == PROCESSOR:
+            graph.nodes[source]["computed_gbit"] += gbit
+            graph.nodes[source]["compute_used_gbit"] += gbit
+        elif server in (ISL, DOWNLINK):
+            end = target if server == ISL else ("station", target)
+            graph.edges[source, end]["used_gbit"] += gbit
+            graph.edges[source, end]["used_by_results_gbit"] += gbit * result
+            if server == DOWNLINK and not result:
+                graph.nodes[end]["computed_gbit"] += gbit
 
 
 def _add_mission(graph: Any, problem: SlotProblem, moves: Routes, compute_gbit: Floats) -> None:

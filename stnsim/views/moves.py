@@ -1,10 +1,12 @@
 """This module lists the plan of one slot, move by move."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from stnsim.model.plan import DISCARD, Move, Plan, Routes, finishes, objective, sizes
 from stnsim.model.problem import SlotProblem, Workload
+from stnsim.store.reader import StoredRun
 from stnsim.views.cells import Table, amount
 
 
@@ -14,6 +16,22 @@ def move_documents(problem: SlotProblem, moves: Routes) -> list[dict[str, Any]]:
         move._asdict() | {"workload": problem.workloads[move.workload].name, "size_gbit": size}
         for move, size in zip(moves.moves(), sizes(problem, moves).tolist(), strict=True)
     ]
+
+
+def slot_tables(run: StoredRun, slot: int, policy: str) -> list[Table]:
+    """A stored slot's plan. With tasks, that is not what got done in the slot, and it says so."""
+    _, problem, plan, record = run.step(slot, policy)
+    title = f"Slot {slot}, {policy}"
+    *routes, figures = plan_tables(title, problem, plan, run.satellites, run.stations)
+    if not run.scenario.has_tasks:
+        return [*routes, figures]
+    if math.isnan(record["plan_objective"]):
+        caption = "These are the routes that tasks were given in the slot."
+        figures = figures._replace(rows=[])
+    else:
+        caption = "This is the plan to whose routes tasks were dealt."
+    caption += f" They may finish in a later slot. {figures.caption}"
+    return [*routes, figures._replace(caption=caption.strip())]
 
 
 def plan_tables(

@@ -35,6 +35,7 @@ _TASKS: dict[str, tuple[str, Callable[[float, float], str]]] = {
 _ENERGY: dict[str, Column] = {
     **{f"For {use}": (key, "", _amount) for key, use in ENERGY_LABELS.items()},
     "All, a Gbit done": ("total_j_per_gbit", "", _amount),
+    "Computing and sending, a Gbit done": ("chosen_j_per_gbit", "", _amount),
 }
 _NOT_DONE = {
     name.capitalize(): (f"{name}_gbit", _amount)

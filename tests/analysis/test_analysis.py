@@ -21,6 +21,7 @@ def test_stored_runs_are_compared_as_if_run_together(cli):
         del found["policies"]["dfs"]["decision_s"]
     workloads = [found["policies"]["dfs"].pop("workloads") for found in (apart, together)]
     assert workloads[0]["default"] == approx(workloads[1]["default"])
+    assert apart["policies"]["dfs"].pop("energy_j") == together["policies"]["dfs"].pop("energy_j")
     assert apart["policies"]["dfs"] == approx(together["policies"]["dfs"])
     best, dfs = (row["objective"] for row in apart["policies"].values())
     assert apart["policies"]["dfs"]["slot_gap"] == approx(1 - dfs / best)

@@ -4,6 +4,7 @@ import csv
 import math
 from pathlib import Path
 
+import networkx
 import pytest
 from pytest import approx
 from task_worlds import ACROSS_S, DOWN_S, Always, pair, traced
@@ -99,6 +100,9 @@ def test_an_image_has_its_joules_and_its_parts_in_every_view(cli):
     for line in ("ISLs, J 12", "a Gbit done 60.5", "Tasks 1", "99th percentile 7.13 s"):
         assert line in out
     assert "Sending, mean 2.8 s" in out and "whole slots" not in out
+    stnsim.export(run, "graphml", "g.graphml", slot=1)
+    down = networkx.read_graphml("g.graphml").edges["satellite-0", "station-0"]
+    assert (down["used_gbit"], down["used_by_results_gbit"]) == approx((0.4, 0.4))
     stnsim.export(run, "csv", "t.csv")
     sums = {use: sum(float(row[f"{use}_j"]) for row in rows_of("t.csv")) for use in joules}
     assert sums == approx(joules)
@@ -163,6 +167,8 @@ def test_tasks_are_exported_and_overfull_slots_too(cli):
     for kind in ("graphml", "problem", "csv"):
         stnsim.export(run, kind, f"{kind}.out", slot=0)
     assert [float(row["gbit"]) for row in rows_of("csv.out")] == [30]
+    satellite = networkx.read_graphml("graphml.out").nodes["satellite-0"]
+    assert (satellite["compute_used_gbit"], satellite["compute_gbit"]) == approx((9, 10))
     assert "routes that tasks were given" in words(cli("replay r.h5 --slot 0").out)
     with pytest.raises(stnsim.InputError, match="divisible"):
         stnsim.export(stnsim.run(pair([steady()])), "tasks", "none.csv")
