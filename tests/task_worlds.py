@@ -77,3 +77,17 @@ def random_task_mission(seed, **overrides):
         if decay_s := pick(None, 700, 5000, 50_000):
             keys[f"workloads.{index}.decay_s"] = decay_s
     return stnsim.load_scenario(divisible, keys | overrides)
+
+
+def three_in_a_queue(name="alerts", **overrides):
+    """A run of three 2 Gbit tasks from satellite 1 of `pair`, sent raw or computed on board.
+
+    Sent raw, they cross the ISL from 7 s to 10 s, and the downlink takes 4 s for each. The third
+    expires at 19 s, in mid-downlink. Computed on board they take 2 s each, and shrink to half.
+    """
+    rows = [(7, 1, 2), (7.5, 1, 2), (8, 1, 2)]
+    alerts = traced("alerts", rows, done="on-ground", result_ratio=0.5, max_age_s=11)
+    energy = {"base_load_w": 1, "joules_per_gbit": 20, "downlink_joules_per_gbit": 5}
+    keys = {"energy": energy, "shells.0.name": name, "ground.stations": [site(0, 0, "Null Island")]}
+    settings = pair([alerts | {"name": name}], keys | overrides)
+    return stnsim.compare(settings, {"raw": Always("ground"), "computed": Always("local")}).runs[0]

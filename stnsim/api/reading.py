@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-FIGURES = ("layers", "policies", "latency", "map", "contacts", "sweep")
+FIGURES = ("layers", "policies", "latency", "latency-parts", "energy", "map", "contacts", "sweep")
 
 
 def verify(run: Run | File) -> str:
@@ -96,14 +96,14 @@ def plot(
         kind = kind or _comparing_figure(source.runs[0].stored)
         if kind == "policies":
             return figures.policies(source.runs[0].stored, source.timelines)
-        if kind == "latency":
+        if kind in figures.BY_POLICY:
             entries = [(one.stored, name) for one in source.runs for name in one.policies]
             labelled = dict(zip(source.rows, entries, strict=True))
             if policy and policy not in labelled:
                 raise InputError(
                     f"no policy '{policy}' was compared; {suggestion(policy, labelled)}"
                 )
-            return figures.latency({policy: labelled[policy]} if policy else labelled)
+            return figures.BY_POLICY[kind]({policy: labelled[policy]} if policy else labelled)
         source = source.runs[0]
     if not isinstance(source, Run) and Path(source).is_dir() and kind in (None, "sweep"):
         return study_figures.sweep_curves(Path(source))
@@ -113,9 +113,9 @@ def plot(
             return figures.layers(run, policy)
         case "policies":
             return figures.policies(run, {name: run.timeline(name) for name in run.policies})
-        case "latency":
+        case chosen if chosen in figures.BY_POLICY:
             names = [run.policy(policy)] if policy else run.policies
-            return figures.latency({name: (run, name) for name in names})
+            return figures.BY_POLICY[chosen]({name: (run, name) for name in names})
         case "map":
             return slot_map.slot_map(run, slot, policy)
         case "contacts":

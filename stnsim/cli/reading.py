@@ -126,7 +126,10 @@ def plot(
     ],
     kind: Annotated[
         str | None,
-        Option(metavar="NAME", help="layers, policies, latency, map, contacts or sweep."),
+        Option(
+            metavar="NAME",
+            help="layers, policies, latency, latency-parts, energy, map, contacts or sweep.",
+        ),
     ] = None,
     slot: Annotated[
         int | None, Option(metavar="K", help="The slot of the map; implies --kind map.")

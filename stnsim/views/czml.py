@@ -14,6 +14,7 @@ import numpy as np
 from stnsim.arrays import Floats
 from stnsim.store.reader import StoredRun
 from stnsim.views.palette import LAYER_COLOURS
+from stnsim.views.traffic import carried
 from stnsim.world.world import World
 
 _SAMPLE_S = 60.0
@@ -115,7 +116,7 @@ def _links(run: StoredRun, policy: str) -> Iterator[dict[str, Any]]:
     busy = np.zeros(0, np.int64)
     changes = []  # By slot, the links that start or stop carrying data.
     for step in run.steps(policy):
-        routes = step.plan.routes
+        routes = carried(step)
         low, high = np.sort(routes.legs()[1:], axis=0)
         down = (routes.last * nodes + satellites + routes.station)[routes.station >= 0]
         before, busy = busy, np.union1d(low * nodes + high, down)

@@ -1,4 +1,4 @@
-"""These figures show a run over time, and the latencies of its data."""
+"""These figures show a run over time, the latencies of its data, and its energy."""
 
 import math
 from collections.abc import Mapping
@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from stnsim.analysis.metrics import lead_percent
+from stnsim.analysis.metrics import lead_percent, metrics, workload_metrics
 from stnsim.arrays import Floats
+from stnsim.errors import InputError
 from stnsim.store.layout import LAYERS
 from stnsim.store.reader import StoredRun
-from stnsim.views.cells import percent, shortened, time_unit
+from stnsim.views.breakdowns import Breakdown, energy_breakdowns, latency_breakdowns
+from stnsim.views.cells import amount, duration, percent, shortened, time_unit
 from stnsim.views.latency import latency_curves
 from stnsim.views.palette import (
     BLACK,
@@ -23,8 +26,9 @@ from stnsim.views.palette import (
     MAP_COLOURS,
     WORKLOAD_COLOURS,
 )
-from stnsim.views.style import line_style, styled
+from stnsim.views.style import label_whole_slots, line_style, styled
 from stnsim.views.tables import clean_timeline
+from stnsim.views.traffic import carried
 
 _MOST_POINTS = 300
 _MOST_STATIONS = 60
@@ -120,7 +124,7 @@ def latency(policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
     columns = min(2, len(curves))
     rows = math.ceil(len(curves) / columns)
     figure = Figure(figsize=(2.2 + 2.6 * columns, 0.3 + rows * (2.7 + 0.18 * len(order))))
-    for place, (name, (latency_s, shares)) in enumerate(curves.items(), 1):
+    for place, (name, (latency_s, shares, resolution_s)) in enumerate(curves.items(), 1):
         panel = figure.add_subplot(rows, columns, place)
         unit, unit_s = time_unit(latency_s[-1])
         labels = []
@@ -133,10 +137,58 @@ def latency(policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
         end = latency_s[-1] / unit_s
         panel.set(xlim=(-0.02 * end, end), ylim=(-1, 102), title=shortened(name))
         panel.set(xlabel=f"Latency ({unit})", ylabel="Done within it (% of captured)")
-        panel.legend(panel.lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.22))
+        label_whole_slots(panel.xaxis, resolution_s / unit_s)
+        panel.legend(panel.lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.28))
+    return _titled(figure, policies)
+
+
+def latency_parts(policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
+    found = latency_breakdowns({label: workload_metrics(*one) for label, one in policies.items()})
+    if not found:
+        raise InputError(
+            "the figure 'latency-parts' needs a run of tasks; for divisible data, use 'latency'"
+        )
+    return _bars(found, policies)
+
+
+def energy(policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
+    found = energy_breakdowns({label: metrics(*one) for label, one in policies.items()})
+    if not found:
+        raise InputError("the figure 'energy' needs a run whose scenario has an [energy] table")
+    return _bars(found, policies)
+
+
+@styled
+def _bars(breakdowns: list[Breakdown], policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
+    """A panel for each breakdown, with a bar for each policy and its total at the bar's end."""
+    figure = Figure(figsize=(7, 0.7 + len(breakdowns) * (0.85 + 0.25 * len(policies))))
+    for place, (title, unit, parts, values) in enumerate(breakdowns, 1):
+        panel: Any = figure.add_subplot(len(breakdowns), 1, place)
+        widths = np.array([row or [0.0] * len(parts) for row in values.values()])
+        rows, ends = range(len(values)), widths.cumsum(axis=1)
+        for colour, width, end in zip(parts.values(), widths.T, ends.T, strict=True):
+            bars = panel.barh(rows, width, 0.65, end - width, color=colour)
+        show = duration if unit == "s" else lambda joules: f"{amount(joules)} J"
+        panel.bar_label(
+            bars, [show(sum(row)) if row else "–" for row in values.values()], padding=4
+        )
+        panel.set_yticks(rows, [shortened(label, 30) for label in values])
+        panel.set(title=shortened(title, 60), xlabel="Seconds" if unit == "s" else "Joules")
+        panel.set(xlim=(0, 1.2 * ends.max() or 1), ylim=(len(rows) - 0.4, -0.6))
+        panel.grid(axis="y", visible=False)
+    key = [Patch(color=colour, label=label) for label, colour in breakdowns[0].parts.items()]
+    figure.legend(handles=key, loc="outside lower center", ncols=len(key))
+    return _titled(figure, policies)
+
+
+def _titled(figure: Figure, policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
     names = dict.fromkeys(run.scenario.name for run, _ in policies.values())
     figure.suptitle(shortened(", ".join(names), 60))
     return figure
+
+
+BY_POLICY = {"latency": latency, "latency-parts": latency_parts, "energy": energy}
+"""The figures that set policies side by side, even those of different runs."""
 
 
 @styled
@@ -166,7 +218,7 @@ def policies(run: StoredRun, timelines: Mapping[str, Mapping[str, Floats]]) -> F
 def contacts(run: StoredRun, policy: str | None) -> Figure:
     linked, busy = np.zeros((2, len(run.stations), run.slots), bool)
     for step in run.steps(policy):
-        station = step.plan.routes.station
+        station = carried(step).station
         linked[step.frame.sgls.target, step.frame.slot] = True
         busy[station[station >= 0], step.frame.slot] = True
     shown = np.sort(np.argsort(-linked.sum(axis=1), kind="stable")[:_MOST_STATIONS])

@@ -11,6 +11,14 @@ LAYER_COLOURS = {
     "backlog": PURPLE,
 }
 LAYER_LABELS = {"local": "Local", "satellite": "Other satellites", "ground": "Ground"}
+LATENCY_COLOURS = {"Waiting": GREY, "Sending": ORANGE, "Propagation": VERMILION, "Computing": BLUE}
+ENERGY_COLOURS = {
+    "Computing": BLUE,
+    "ISLs": ORANGE,
+    "Downlinks": GREEN,
+    "Capture": PURPLE,
+    "Base": GREY,
+}
 POLICY_COLOURS = [BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY, YELLOW]
 WORKLOAD_COLOURS = [BLACK, SKY, YELLOW, GREY, PURPLE, BLUE, ORANGE, GREEN, VERMILION]
 MAP_COLOURS = {

@@ -24,8 +24,11 @@ from stnsim.store.disk import atomic_file
 from stnsim.store.layout import LAYERS, within
 from stnsim.store.reader import Step, StoredRun
 from stnsim.views import geography, palette, tables
+from stnsim.views.breakdowns import energy_breakdowns, latency_breakdowns
 from stnsim.views.cells import Table, time_unit, without_noise
+from stnsim.views.journeys import journeys
 from stnsim.views.latency import latency_curves
+from stnsim.views.traffic import carried, shares_used
 
 MAP_BYTES = 6_000_000
 """Compressed; base64 adds a third."""
@@ -82,6 +85,8 @@ def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
         series[policy] = {name: clean[name][::chart_stride].tolist() for name in _SERIES}
         lead = lead_percent(timeline["objective"], reference)
         series[policy]["lead_percent"] = lead[::chart_stride].round(4).tolist()
+    breakdowns = latency_breakdowns(comparison.workloads) + energy_breakdowns(comparison.rows)
+    has_journeys = scenario.has_tasks and scenario.output.level == "full"
     region_label, regions = geography.regions(scenario)
     return {
         "heading": tables.heading(run).removeprefix(f"{scenario.name}: "),
@@ -105,6 +110,10 @@ def _document(run: StoredRun, chart_stride: int) -> dict[str, Any]:
         "workloads": [workload._asdict() for workload in run.rules.workloads],
         "commodities": [commodity._asdict() for commodity in run.rules.commodities],
         "outcomes": _outcomes(run, comparison) if mission or waits else [],
+        "hasTasks": scenario.has_tasks,
+        "journeys": [journeys(run, policy) if has_journeys else [] for policy in run.policies],
+        "latencyParts": palette.LATENCY_COLOURS,
+        "breakdowns": [one._asdict() | {"values": list(one.values.values())} for one in breakdowns],
         "storeGbit": [
             size if math.isfinite(size) else None
             for size in run.setup.equipment.buffer_gbit.tolist()
@@ -121,15 +130,15 @@ def _outcomes(run: StoredRun, comparison: Comparison) -> list[dict[str, Any]]:
     """Each workload's table and latency curves."""
     curves = latency_curves({name: (run, name) for name in run.policies}).values()
     shown, found = tables.workload_tables(comparison.workloads), []
-    for table, (latency_s, shares) in zip(shown, curves, strict=True):
-        kept = np.linspace(0, len(latency_s) - 1, min(len(latency_s), CHART_POINTS)).astype(int)
+    for table, (latency_s, shares, resolution_s) in zip(shown, curves, strict=True):
         unit, unit_s = time_unit(latency_s[-1])
-        percents = [np.nan_to_num(100 * share[kept]).round(4).tolist() for share in shares.values()]
+        percents = [np.nan_to_num(100 * share).round(4).tolist() for share in shares.values()]
         found.append(
             {
                 "table": table._replace(caption=shown[-1].caption)._asdict(),
                 "unit": unit,
-                "latency": (latency_s[kept] / unit_s).tolist(),
+                "latency": (latency_s / unit_s).tolist(),
+                "resolution": resolution_s / unit_s,
                 "percents": percents,
             }
         )
@@ -157,7 +166,8 @@ def _arrays(run: StoredRun, steps: Sequence[Step]) -> Iterator[Array]:
     yield frame.working
     isls = frame.isls.where(frame.isls.source < frame.isls.target)
     yield from (isls.source, isls.target - isls.source, isls.gbit)
-    for _, problem, plan, record in steps:
+    for step in steps:
+        _, problem, plan, record = step
         lost_gbit = record["by_satellite/overflow_gbit"] + record["by_satellite/expired_gbit"]
         lost_gbit = without_noise(lost_gbit, problem.waiting_gbit.max())
         held_gbit = run.held_gbit(within("by_satellite", record))
@@ -169,6 +179,9 @@ def _arrays(run: StoredRun, steps: Sequence[Step]) -> Iterator[Array]:
             moves = moves.where(moves.layer != LOCAL)
         yield from (moves.length, moves.station, moves.gbit, moves.satellites)
         yield from (moves.workload, moves.result, moves.action)
+        if run.scenario.has_tasks:
+            links, (load, _) = carried(step), shares_used(step)
+            yield from (load, links.first, links.last, links.station, links.result, links.gbit)
 
 
 def _pack(arrays: Iterator[Array]) -> bytes:

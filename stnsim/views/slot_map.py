@@ -1,4 +1,4 @@
-"""This figure draws the plan of one slot on a world map."""
+"""This figure draws what moved in one slot on a world map."""
 
 from typing import Any
 
@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stnsim.arrays import Floats, Ints
-from stnsim.checkers.plan import check_plan
 from stnsim.model.plan import RELAY, Routes
 from stnsim.network.ground import site_km, station_km
 from stnsim.scenario.schema import Scenario
@@ -18,6 +17,7 @@ from stnsim.store.reader import StoredRun
 from stnsim.views import geography
 from stnsim.views.palette import GREEN, LOAD_RAMP, MAP_COLOURS, ORANGE, PURPLE, VERMILION
 from stnsim.views.style import styled
+from stnsim.views.traffic import carried, shares_used
 from stnsim.world.regions import MEAN_EARTH_RADIUS_KM
 
 
@@ -27,20 +27,17 @@ def _around(paths_deg: Any) -> list[Floats]:
     return [path for path in copies if path[:, 0].min() < 180 and path[:, 0].max() > -180]
 
 
-def _share(used: Floats, limit: Floats) -> Floats:
-    return np.asarray(np.divide(used, limit, out=np.zeros(len(used)), where=limit > 0))
-
-
 def _links(routes: Routes, satellites: int) -> Ints:
     """The two ends of each link that they use; stations are numbered after the satellites."""
     down = np.array([routes.last, satellites + routes.station])[:, routes.station >= 0]
-    return np.unique(np.hstack([routes.legs()[1:], down]), axis=1)
+    # Sorted, as dashes drawn in both directions would fill each other's gaps.
+    return np.unique(np.hstack([np.sort(routes.legs()[1:], axis=0), down]), axis=1)
 
 
 @styled
 def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
-    frame, problem, plan, _ = run.step(slot, policy)
-    use = _share(check_plan(problem, plan), problem.limits)
+    frame, problem, plan, _ = step = run.step(slot, policy)
+    load, isl_use = shares_used(step)
     position, sites = frame.position_km, station_km(run.setup.stations).T
     scale = float(np.clip((66 / problem.satellites) ** 0.3, 0.2, 1))
     opacity = min(1.0, 2.2 * scale)  # The land must show through the links of a large fleet.
@@ -56,8 +53,7 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
             LineCollection(arcs, colors=colour, lw=width, zorder=order, ls=dashes, alpha=opacity)
         )
 
-    isls, isl_use = problem.isls, use[problem.rows.isl]
-    full = isl_use > 0.999
+    isls, full = frame.isls, isl_use > 0.999
     for which, colour, width, label in [
         (isl_use == 0, MAP_COLOURS["idle"], 0.5, "ISL, idle"),
         ((isl_use > 0) & ~full, ORANGE, 0.8, "in use"),
@@ -66,25 +62,25 @@ def slot_map(run: StoredRun, slot: int, policy: str | None) -> Figure:
         draw(position[isls.source[which]], position[isls.target[which]], colour, width * scale, 2)
         if len(isls):
             key.append(Line2D([], [], color=colour, linewidth=width * 1.3, label=label))
-    routes, nodes = plan.routes, np.vstack([position, sites])
+    routes, nodes = carried(step), np.vstack([position, sites])
     raw_down = ~routes.result & (routes.station >= 0)
     ends = np.unique([routes.last[raw_down], routes.station[raw_down]], axis=1)
     draw(position[ends[0]], sites[ends[1]], GREEN, 1.3 * scale**0.5 * opacity, 3)
     has_results = any(workload.on_ground for workload in problem.workloads)
     key.append(Line2D([], [], color=GREEN, label="Raw downlink" if has_results else "Downlink"))
-    for which, kind, dashes in (
-        (routes.action == RELAY, "relay", ":"),
-        (routes.result, "result", "--"),
+    for moves, kind, dashes in (
+        (plan.routes.where(plan.routes.action == RELAY), "relay", ":"),
+        (routes.where(routes.result), "result", "--"),
     ):
-        if which.any():
-            start, end = _links(routes.where(which), problem.satellites)
+        if len(moves):
+            start, end = _links(moves, problem.satellites)
             draw(nodes[start], nodes[end], MAP_COLOURS[kind], 1.3 * scale**0.5, 3, dashes)
             key.append(Line2D([], [], color=MAP_COLOURS[kind], ls=dashes, label=kind.capitalize()))
 
     ink, points = MAP_COLOURS["ink"], geography.lon_lat_deg(position)
     dots = panel.scatter(
         *points[frame.working].T,
-        c=100 * use[problem.rows.compute][frame.working],
+        c=100 * load[frame.working],
         cmap=LinearSegmentedColormap.from_list("load", LOAD_RAMP),
         vmin=0,
         vmax=100,

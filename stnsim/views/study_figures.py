@@ -16,8 +16,8 @@ from stnsim.errors import InputError
 from stnsim.store.layout import LAYERS
 from stnsim.text.files import read_text
 from stnsim.views.cells import shortened, time_unit
-from stnsim.views.palette import BLACK, BLUE, LAYER_COLOURS, LAYER_LABELS, ORANGE
-from stnsim.views.style import line_style, styled
+from stnsim.views.palette import BLACK, BLUE, GREY, LAYER_COLOURS, LAYER_LABELS, ORANGE
+from stnsim.views.style import label_whole_slots, line_style, styled
 
 _MARKERS = "os^Dv<>PX"
 
@@ -28,6 +28,8 @@ class _Panel(NamedTuple):
     label: str
     factor: float = 1.0
     title: str = ""
+    slot: float = 0.0
+    """For a latency in whole slots, the slot's length on the axis."""
 
 
 @styled
@@ -64,7 +66,7 @@ def sweep_curves(folder: Path) -> Figure:
     figure = Figure(figsize=(3 * columns, 0.8 + 2.6 * len(layout)))
     grid = figure.add_gridspec(len(layout), columns)
     cells = [(grid[i, j], one) for i, line in enumerate(layout) for j, one in enumerate(line)]
-    for cell, (quantity, label, factor, title) in cells:
+    for cell, (quantity, label, factor, title, slot) in cells:
         panel: Any = figure.add_subplot(cell, sharex=next(iter(figure.axes), None))
         for index, found in enumerate(curves.values()):
             style = line_style(index) | {
@@ -74,6 +76,9 @@ def sweep_curves(folder: Path) -> Figure:
             x, mean, margin = np.reshape(sorted(found[quantity]), (-1, 3)).T
             panel.errorbar(x, factor * mean, factor * margin, capsize=2, **style)
         panel.set(xlabel=key, ylabel=label, title=title)
+        if slot:
+            panel.axhspan(0, slot, color=GREY, alpha=0.15, linewidth=0)
+            label_whole_slots(panel.yaxis, slot)
         if not numeric or len(places) <= 6:
             panel.set_xticks(list(places.values()), _tick_labels(list(places)))
     figure.legend(
@@ -103,12 +108,17 @@ def _sweep_panels(summary: list[dict[str, Any]]) -> list[list[_Panel]]:
     for name in telling_workloads(summary):
         done = workload_column(name, "done_share"), ""
         layout.append([_Panel(done, "Share done (%)", 100, shortened(name, 30))])
+        slot_s = min(_means(summary, workload_column(name, "latency_resolution_s")), default=0)
         for key, label in (("mean", "Mean"), ("p50", "Median"), ("p90", "90th-percentile")):
             metric = workload_column(name, f"latency_{key}_s")
-            means_s = [row["mean"] for row in summary if row["metric"] == metric]
-            unit, unit_s = time_unit(np.nanmax([0, *means_s]))
-            layout[-1].append(_Panel((metric, ""), f"{label} latency ({unit})", 1 / unit_s))
+            unit, unit_s = time_unit(np.nanmax([0, *_means(summary, metric)]))
+            axis_label = f"{label} latency ({unit})"
+            layout[-1].append(_Panel((metric, ""), axis_label, 1 / unit_s, slot=slot_s / unit_s))
     return layout
+
+
+def _means(summary: list[dict[str, Any]], metric: str) -> list[float]:
+    return [row["mean"] for row in summary if row["metric"] == metric and not row["minus"]]
 
 
 def _single_panel() -> tuple[Figure, Any]:

@@ -47,6 +47,16 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": POLICY_COLOURS[index % len(POLICY_COLOURS)], "linestyle": dashes[index % 4]}
 
 
+def label_whole_slots(axis: Any, slot: float) -> None:
+    """Divisible data is timed in whole slots, so its axis must not name any shorter latency."""
+
+    def label(value: float, _: int) -> str:
+        return "within\nthe slot" if value == 0 else f"{value:g}" if value >= slot else ""
+
+    if slot:
+        axis.set_major_formatter(label)
+
+
 def check_suffix(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: a figure's name must end in {', '.join(SUFFIXES)}")

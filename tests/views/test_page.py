@@ -11,6 +11,7 @@ from helpers import FIXTURES, scenario, site
 from playwright.sync_api import expect, sync_playwright
 from pytest import approx
 from scripted import ALERTS, NAMES, actors
+from task_worlds import three_in_a_queue
 
 import stnsim
 from stnsim.views import report
@@ -201,7 +202,7 @@ def test_each_workload_has_its_table_and_curves_also_on_a_phone(visit, scripted)
     page = visit(scripted)
     assert page.locator("#workloads h2").all_inner_texts() == [f"Workload {n}" for n in NAMES]
     first = page.locator("#workloads table").first.inner_text()
-    assert "Share done\t0.51%" in first and "Latency, mean\t50 s" in first
+    assert "Share done\t0.51%" in first and "Latency, mean\twithin the slot" in first
     assert page.evaluate("run.outcomes[0].percents[0].at(-1)") == approx(600 / 1188, abs=1e-4)
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_timeout(200)
@@ -212,3 +213,65 @@ def test_each_workload_has_its_table_and_curves_also_on_a_phone(visit, scripted)
 def test_a_released_file_makes_a_page(visit):
     run = stnsim.open_run(FIXTURES / "format-1.h5")
     assert numbers(visit(run), "#readout") == stored_readout(run, None, 0)
+
+
+def cells(page, table):
+    return [row.locator("td").all_inner_texts() for row in page.locator(f"{table} tr").all()[1:]]
+
+
+def test_a_task_shows_its_steps_and_moves_the_map_to_them(visit):
+    run = three_in_a_queue()
+    page, (below, away) = visit(run), run.satellites
+    before = picture(page)
+    page.select_option("#task", label="alerts · 99th percentile · 8.83 s")
+    assert cells(page, "#steps") == [
+        [f"{away} → {below}", "", "500 ms", "1 s", "215 ms", "–"],
+        [f"{below} ↓ Null Island", "", "3 s", "4 s", "119 ms", "–"],
+        ["In all", "Created\n8.83 s later", "3.5 s", "5 s", "335 ms", "–"],
+    ]
+    track, sending = page.locator(".bar").nth(1), page.get_by_title("Sending: 4 s")
+    track, sending = track.bounding_box(), sending.bounding_box()
+    assert (sending["x"] - track["x"]) / track["width"] == approx(4.715 / 8.835, abs=0.01)
+    assert page.input_value("#slider") == "0" and picture(page) != before
+    page.get_by_role("button", name="Null Island").click()
+    assert page.input_value("#slider") == "1" and "Null Island" in page.inner_text(".shown")
+    page.select_option("#policy", label="computed")
+    assert not page.inner_text("#steps")
+    page.select_option("#task", index=1)
+    assert cells(page, "#steps")[0] == [f"Computed on {away}", "", "–", "–", "–", "2 s"]
+
+
+def test_the_map_of_tasks_shows_what_was_served(visit):
+    page = visit(three_in_a_queue())
+    first, second, local = (
+        page.evaluate(f"async () => describeSlot((await loadFrames())[{slot}], {policy})")
+        for slot, policy in ((0, 0), (1, 0), (0, 1))
+    )
+    assert first["isls"][0]["use"] == approx(0.3)
+    assert not second["moves"] and [link["real"] for link in second["carried"]] == approx([4.5])
+    assert local["plan"]["served"]["load"][1] == approx(0.3)
+
+
+def test_latency_and_energy_are_split_and_tasks_fit_a_phone_as_text(visit):
+    name = "</script><img src=x onerror=console.log(1)>"
+    page = visit(three_in_a_queue(name))
+    page.select_option("#task", index=6)
+    assert f"Expired: {name}" in page.inner_text("#steps") and page.locator("img").count() == 0
+    latency, joules, per_gbit, _ = (
+        cells(page, f"#breakdowns table:nth-of-type({k})")[0][2:] for k in range(1, 5)
+    )
+    assert latency == ["1.75 s", "5 s", "335 ms", "–", "7.08 s"]
+    assert joules == ["0", "0", "30", "0", "80", "110"] and per_gbit[-1] == "27.5"
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_timeout(200)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_summary_of_tasks_has_breakdowns_but_no_journeys(visit):
+    page = visit(three_in_a_queue(**{"output.level": "summary"}))
+    assert page.locator("#breakdowns").is_visible() and page.locator("#one-task").is_hidden()
+
+
+def test_the_latency_axis_of_divisible_data_names_nothing_under_a_slot(visit, scripted):
+    ticks = "drawOutcome(run.outcomes[0]).axes[0].values(null, [0, 0.5, 1])"
+    assert visit(scripted).evaluate(ticks) == ["within the slot", "", "1"]

@@ -7,7 +7,7 @@ const [TIME_UNIT, UNIT_S] =
 const timeOf = (slot) => (slot * run.slotS) / UNIT_S;
 
 /** `curves` are { label, colour, values, filled, dash }; later ones are drawn on top. */
-function plotCurves(parent, title, curves, { x, xLabel, unit, stepped, top }) {
+function plotCurves(parent, title, curves, { x, xLabel, xTicks, unit, stepped, top }) {
   const key = curves.map(({ label, colour, filled }) => keyItem(label, colour, filled ? "" : "line"));
   const figure = element("figure", "", element("h2", "", title), element("div", "key", ...key));
   parent.append(figure);
@@ -21,7 +21,7 @@ function plotCurves(parent, title, curves, { x, xLabel, unit, stepped, top }) {
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { x: false, click() {} } },
     scales: { x: { time: false }, y: fromZero ? { range: (_, __, most) => [0, 1.05 * (top ?? most) || 1] } : {} },
-    axes: [{ ...axis, size: 30, label: xLabel }, { ...axis, size: 52, label: unit, values: ticks }],
+    axes: [{ ...axis, size: 30, label: xLabel, ...xTicks }, { ...axis, size: 52, label: unit, values: ticks }],
     series: [{}, ...drawn.map(({ colour, filled, dash }) => ({
       stroke: colour,
       fill: filled ? colour : null,
@@ -38,11 +38,14 @@ const policyCurve = (label, values, k) =>
   ({ label, values, colour: run.policyColours[k % run.policyColours.length], dash: DASHES[k % DASHES.length] });
 
 /** A workload's latency distribution, and its table. */
-function drawOutcome({ table, unit, latency, percents }) {
+function drawOutcome({ table, unit, latency, resolution, percents }) {
   // A lone workload has its table beside its chart, not below.
   const card = byId("workloads").appendChild(element("div", run.outcomes.length > 1 ? "" : "lone"));
   const curves = run.policies.map((name, k) => policyCurve(name, percents[k], k));
-  const axes = { x: latency, xLabel: `Latency (${unit})`, unit: "Done, % of captured", stepped: true, top: 100 };
+  // Divisible data is timed in whole slots, so its axis must not name any shorter latency.
+  const tick = (value) => (value >= resolution ? amount(value) : value ? "" : "within the slot");
+  const xTicks = { space: resolution ? 80 : 50, values: (_, values) => values.map(tick) };
+  const axes = { x: latency, xTicks, xLabel: `Latency (${unit})`, unit: "Done, % of captured", stepped: true, top: 100 };
   const plot = plotCurves(card, table.title, curves, axes);
   showTable(card.appendChild(element("div")), table);
   return plot;

@@ -19,8 +19,10 @@ async function loadFrames() {
   const frames = [];
   while (at < numbers.length) {
     const frame = read("lonLat", "working", "islSource", "islStep", "islGbit");
-    frame.plans = run.policies.map(() =>
-      read("compute", "local", "lost", "held", "length", "station", "gbit", "satellites", "workload", "result", "action"));
+    frame.plans = run.policies.map(() => ({
+      ...read("compute", "local", "lost", "held", "length", "station", "gbit", "satellites", "workload", "result", "action"),
+      served: run.hasTasks && read("load", "first", "last", "station", "result", "gbit"),
+    }));
     frames.push(frame);
   }
   return frames;
@@ -30,6 +32,12 @@ async function loadFrames() {
 function storeOf(plan, satellite) {
   const held = run.commodities.map((_, k) => plan.held[k * run.satellites.length + satellite]);
   return { held, backlog: d3.sum(held), stored: d3.sum(held, (gbit, k) => gbit * run.commodities[k].size) };
+}
+
+/** Tasks may take many slots over their routes, so the map shows what each link really carried. */
+function linksServed({ first, last, station, result, gbit }) {
+  return Array.from(gbit, (real, k) =>
+    ({ path: station[k] < 0 ? [first[k], last[k]] : [first[k]], station: station[k], result: Boolean(result[k]), real }));
 }
 
 /** What one policy did in one frame: its moves, and how full they make everything. */
@@ -46,13 +54,16 @@ function describeSlot(frame, policy) {
     const real = gbit * (result ? workload.result_ratio : 1), computes = action === "serve" && station < 0;
     moves.push({ path, station, gbit, real, workload, result, action, computes });
     if (computes) load[path.at(-1)] += gbit * workload.compute_per_gbit;
-    for (const [a, b] of d3.pairs(path)) flow.set(a * size + b, (flow.get(a * size + b) ?? 0) + real);
   });
+  const carried = plan.served ? linksServed(plan.served) : moves;
+  for (const { path, real } of carried) {
+    for (const [a, b] of d3.pairs(path)) flow.set(a * size + b, (flow.get(a * size + b) ?? 0) + real);
+  }
   const isls = Array.from(frame.islSource, (a, k) => {
     const b = a + frame.islStep[k];
     const gbit = Math.max(flow.get(a * size + b) ?? 0, flow.get(b * size + a) ?? 0);
     return { ends: [a, b], use: gbit && gbit / frame.islGbit[k] };
   });
   const place = (satellite) => [frame.lonLat[2 * satellite], frame.lonLat[2 * satellite + 1]];
-  return { plan, moves, isls, load, place, working: frame.working };
+  return { plan, moves, carried, isls, load, place, working: frame.working };
 }

@@ -12,6 +12,9 @@ function showFixedText() {
   run.policies.forEach((name, k) => byId("policy").add(new Option(name, k)));
   run.satellites.forEach((name, k) => byId("satellite").add(new Option(name, k)));
   byId("world").hidden = byId("inspector").hidden = !run.hasMap;
+  byId("one-task").hidden = !(run.hasMap && run.hasTasks);
+  byId("breakdowns").hidden = !run.breakdowns.length;
+  run.breakdowns.forEach(showBreakdown);
 
   const thinned = [];
   if (!run.hasMap) thinned.push("This run was stored as a summary, so it has no map.");
@@ -31,7 +34,7 @@ async function main() {
   });
   byId("colour").disabled = !map.fullestGbit;
   byId("colour").querySelector("[value=store]").disabled = !run.storeGbit.some(Boolean);
-  let charts = [], outcomes = [], timer = null;
+  let charts = [], outcomes = [], timer = null, task = null;
 
   function update() {
     const slot = slider.value * run.stride, policy = +byId("policy").value;
@@ -43,7 +46,8 @@ async function main() {
     const shown = describeSlot(frames[slider.value], policy), satellite = +byId("satellite").value;
     const globe = byId("view").value === "globe";
     byId("hint").textContent = `${globe ? "Drag to turn. " : ""}Click a satellite to follow its data.`;
-    map.draw(shown, { satellite, globe, colour: byId("colour").value });
+    map.draw(shown, { satellite, globe, task, slot, colour: byId("colour").value });
+    for (const row of byId("steps").querySelectorAll("[data-slot]")) row.classList.toggle("shown", +row.dataset.slot === slot);
     showJourney(shown, satellite);
   }
 
@@ -52,11 +56,28 @@ async function main() {
     update();
   }
 
+  const seekSlot = (slot) => seek(Math.round(slot / run.stride));
+
+  function pickTask() {
+    task = run.journeys[byId("policy").value][byId("task").value];
+    showTask(task, seekSlot);
+    if (!task) return update();
+    const [first] = task.steps;
+    if (first.places.length) map.rotation = first.places[0].map((angle) => -angle);
+    seekSlot(first.slot);
+  }
+
+  function pickPolicy() {
+    offerTasks(run.journeys[byId("policy").value]);
+    pickTask();
+    redraw();
+  }
+
   function redraw() {
     for (const plot of [...charts.map((chart) => chart.plot), ...outcomes]) plot.destroy();
     for (const id of ["charts", "workloads"]) byId(id).replaceChildren();
     outcomes = run.outcomes.map(drawOutcome);
-    charts = drawCharts(+byId("policy").value, (slot) => seek(Math.round(slot / run.stride)));
+    charts = drawCharts(+byId("policy").value, seekSlot);
     update();
   }
 
@@ -67,7 +88,8 @@ async function main() {
   }
 
   for (const id of ["slider", "view", "colour", "satellite"]) byId(id).oninput = update;
-  byId("policy").oninput = redraw;
+  byId("policy").oninput = pickPolicy;
+  byId("task").oninput = pickTask;
   byId("play").onclick = togglePlay;
   document.onkeydown = (event) => {
     if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches("select, summary")) return;
@@ -79,7 +101,7 @@ async function main() {
   };
   let width = innerWidth;
   addEventListener("resize", () => width !== (width = innerWidth) && redraw());
-  redraw();
+  pickPolicy();
   document.body.dataset.ready = "true";
 }
 

@@ -4,6 +4,7 @@
 const KM_PER_DEGREE = 111.195;
 const FULL = 0.999;
 const REGION = `${run.colours.backlog}4D`;
+const NODE_NAMES = [...run.satellites, ...run.stations.map((station) => station[2])];
 const HAS_RESULTS = run.commodities.some(({ result }) => result);
 
 /** A share from 0 to 1 as a colour of the ramp. */
@@ -66,8 +67,7 @@ class WorldMap {
   }
 
   nameAt(event) {
-    const names = [...run.satellites, ...run.stations.map((station) => station[2])];
-    return names[this.nearest(event, [...this.satellites, ...this.stations])] ?? "";
+    return NODE_NAMES[this.nearest(event, [...this.satellites, ...this.stations])] ?? "";
   }
 
   /** Where a place is on the canvas; null if it is behind the globe or has decayed. */
@@ -122,7 +122,7 @@ class WorldMap {
       this.paint(d3.geoCircle().center([longitude, latitude]).radius(radius)(), REGION);
     }
     // The land must show through the links of a large fleet.
-    pen.globalAlpha = state.satellite < 0 ? Math.min(1, (1.5 * scale) / zoom) : 0.3;
+    pen.globalAlpha = state.satellite < 0 && !state.task ? Math.min(1, (1.5 * scale) / zoom) : 0.3;
     this.drawLinks(slot, scale);
     pen.globalAlpha = 1;
     const own = slot.moves.filter(({ path }) => path[0] === state.satellite);
@@ -133,7 +133,32 @@ class WorldMap {
     }
     this.drawSatellites(slot, state, 4.6 * scale);
     this.drawStations(5.5 * zoom);
+    if (state.task) this.drawTask(state, zoom);
     this.drawKey(state);
+  }
+
+  /** Each step is drawn where its satellites were in its own slot, which the map may not be showing. */
+  drawTask({ task, slot }, zoom) {
+    const { pen } = this, { ink } = run.colours, named = new Map();
+    for (const step of d3.sort(task.steps, (one) => one.slot === slot)) {
+      const [width, colour] = step.slot === slot ? [4 * zoom, ink] : [2 * zoom, run.latencyParts.Waiting];
+      this.lines([step.places], "white", width + 3);
+      this.lines([step.places], colour, width);
+      step.places.forEach((place, k) => named.set(step.nodes[k], this.pixel(place)));
+    }
+    const taken = [];
+    pen.font = `${Math.max(12 * zoom, 10)}px system-ui`;
+    for (const [node, point] of named) {
+      if (!point) continue;
+      this.paint(() => pen.arc(...point, 3.5 * zoom, 0, 2 * Math.PI), "white", ink, 2);
+      const { width } = pen.measureText(NODE_NAMES[node]);
+      const [x, y] = [Math.min(point[0] + 7, this.canvas.clientWidth - width - 4), Math.max(point[1] - 7, 14)];
+      if (taken.some((box) => x < box.x + box.width && box.x < x + width && Math.abs(y - box.y) < 13)) continue;
+      taken.push({ x, y, width });
+      Object.assign(pen, { strokeStyle: "white", lineWidth: 4, fillStyle: ink });
+      pen.strokeText(NODE_NAMES[node], x, y);
+      pen.fillText(NODE_NAMES[node], x, y);
+    }
   }
 
   drawLinks(slot, scale) {
@@ -142,18 +167,19 @@ class WorldMap {
     this.lines(isls((use) => use === 0), colours.idle, scale);
     this.lines(isls((use) => use > 0 && use <= FULL), colours.satellite, 1.5 * scale);
     this.lines(isls((use) => use > FULL), colours.dropped, 2.2 * scale);
-    const down = slot.moves.filter(({ station, result }) => station >= 0 && !result);
+    const down = slot.carried.filter(({ station, result }) => station >= 0 && !result);
     const ends = down.map(({ path, station }) => [slot.place(path.at(-1)), run.stations[station]]);
     this.lines(ends, colours.ground, 2.2 * Math.sqrt(scale));
     this.lines(this.linksOf(slot.moves.filter(({ action }) => action === "relay")), colours.relay, 4 * Math.sqrt(scale));
-    this.lines(this.linksOf(slot.moves.filter(({ result }) => result)), colours.result, 2.4 * Math.sqrt(scale), true);
+    this.lines(this.linksOf(slot.carried.filter(({ result }) => result)), colours.result, 2.4 * Math.sqrt(scale), true);
   }
 
   /** The share from 0 to 1 that a satellite's colour shows. */
   shade(satellite) {
     const { plan, load } = this.slot, { backlog, stored } = storeOf(plan, satellite);
     if (this.state.colour === "store") return stored / (run.storeGbit[satellite] ?? Infinity);
-    return this.state.colour === "backlog" ? backlog / this.fullestGbit : load[satellite] / plan.compute[satellite];
+    if (this.state.colour === "backlog") return backlog / this.fullestGbit;
+    return plan.served ? plan.served.load[satellite] : load[satellite] / plan.compute[satellite];
   }
 
   drawSatellites(slot, state, radius) {
@@ -202,6 +228,8 @@ class WorldMap {
       HAS_RESULTS ? keyItem("Result", colours.result, "line dashed") : "",
       HAS_RESULTS && run.relay ? keyItem("Relay to a store", colours.relay, "line") : "",
       this.discards ? keyItem("Discard", colours.dropped, "round ring") : "",
+      state.task ? keyItem("The task in this slot", colours.ink, "line") : "",
+      state.task ? keyItem("in other slots", run.latencyParts.Waiting, "line") : "",
       keyItem("Station", colours.ground, "triangle"),
       run.regions.length ? keyItem(run.regionLabel, REGION, "round") : "",
       this.slot.working.includes(0) ? "✕ Failed" : "",

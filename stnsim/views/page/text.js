@@ -86,5 +86,6 @@ function showJourney(slot, satellite) {
   const room = run.storeGbit[satellite];
   const share = room ? `, ${amount((100 * store.stored) / room)}% of ${amount(room)}` : ", with no limit";
   const full = room === 0 ? "" : element("p", "store", `Store: ${amount(store.stored)} Gbit${share}`);
-  byId("journey").replaceChildren(failed, full, element("table", "", ...lines));
+  const planned = run.hasTasks ? element("p", "quiet", "These are the slot's routes. Tasks may finish them later.") : "";
+  byId("journey").replaceChildren(failed, full, planned, element("table", "", ...lines));
 }
