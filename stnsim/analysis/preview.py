@@ -3,6 +3,7 @@
 The world's first slots are flown without any policy, and their means stand for the whole run.
 """
 
+import math
 from itertools import islice
 from typing import Any
 
@@ -16,15 +17,21 @@ from stnsim.network.sky import mask_span_deg
 from stnsim.orbits.catalogue import FoundShell
 from stnsim.orbits.propagation import EARTH_RADIUS_KM
 from stnsim.policies.registry import option_notes
-from stnsim.scenario.schema import PatternShell, Scenario, Workload
+from stnsim.scenario.schema import PatternShell, Scenario
+from stnsim.world.least_latency import least_latencies_s, task_sizes_gbit
 from stnsim.world.setup import Setup
 from stnsim.world.shells import POOLS, Layout
+from stnsim.world.task_counts import expected_tasks
 from stnsim.world.world import World
 
 _SAMPLE_SATELLITE_SLOTS = 100_000
 """A sample has about this many satellites times slots, so that it takes only seconds."""
 _LEAST_SAMPLE_SLOTS, _MOST_SAMPLE_SLOTS = 2, 200
 """The longest sample covers two low orbits in slots of a minute."""
+_SAMPLE_TASKS = 2_000_000
+"""A sample has no more tasks than about this many, which are drawn in a second."""
+_TASK_BYTES = {"full": 115, "summary": 30}
+"""What a task adds to a file, fitted to tasks of a few hops. Only `full` keeps their services."""
 
 
 class _Means:
@@ -39,6 +46,7 @@ class _Means:
         self.isls_by_satellite = np.zeros(satellites)
         self.links_by_station = np.zeros(stations)
         self.gbit_by_workload = np.zeros(len(setup.scenario.all_workloads))
+        self.tasks_by_workload = np.zeros_like(self.gbit_by_workload)
         for frame in islice(world.frames(), slots):
             sgls = frame.sgls
             self.isls += len(frame.isls) / slots
@@ -48,6 +56,8 @@ class _Means:
             self.isls_by_satellite += np.bincount(frame.isls.source, minlength=satellites) / slots
             self.links_by_station += np.bincount(sgls.target, sgls.share, stations) / slots
             self.gbit_by_workload += frame.captured_gbit.sum(axis=1) / slots
+            if frame.tasks:
+                np.add.at(self.tasks_by_workload, frame.tasks.workload, 1 / slots)
         self.ground_links = float(self.links_by_station.sum())
 
 
@@ -55,10 +65,12 @@ def preview(world: World) -> dict[str, Any]:
     """Everything that `check` reports, as plain data."""
     setup, scenario = world.setup, world.setup.scenario
     satellites, time = len(setup.satellites), scenario.time
-    affordable = max(_LEAST_SAMPLE_SLOTS, _SAMPLE_SATELLITE_SLOTS // satellites)
-    sample = min(time.slots, _MOST_SAMPLE_SLOTS, affordable)
+    tasks = expected_tasks(setup)
+    affordable = min(
+        _SAMPLE_SATELLITE_SLOTS / satellites, _SAMPLE_TASKS * time.slots / (tasks or 1)
+    )
+    sample = min(time.slots, _MOST_SAMPLE_SLOTS, max(_LEAST_SAMPLE_SLOTS, int(affordable)))
     means = _Means(world, sample)
-    by_workload = zip(scenario.all_workloads, means.gbit_by_workload.tolist(), strict=True)
     # A shorter sample proves nothing: a region may come into daylight later.
     idle_notes = _idle_notes(scenario, means) if sample == time.slots else []
     return {
@@ -73,14 +85,15 @@ def preview(world: World) -> dict[str, Any]:
             for index, layout in enumerate(world.layouts)
         ],
         "sites": _sites(setup, means.links_by_station),
-        "workloads": [_workload(scenario, workload, gbit) for workload, gbit in by_workload],
+        "workloads": [_workload(setup, k, means) for k in range(len(scenario.all_workloads))],
         "sampled_slots": sample,
         "mean_isls": means.isls,
         "mean_ground_links": means.ground_links,
         "lost_contact_share": lost_contact_share(setup, sample),
         "mean_generated_gbps": means.generated_gbit / time.slot_s,
         "mean_compute_gbps": means.compute_gbit / time.slot_s,
-        "expected_file_mb": _file_bytes(world, means) / 1e6,
+        "expected_tasks": tasks if scenario.has_tasks else None,
+        "expected_file_mb": _file_bytes(world, means, tasks) / 1e6,
         "notes": world.notes + idle_notes + option_notes(scenario.policies),
     }
 
@@ -161,17 +174,33 @@ def _found(world: World, layout: Layout, found: FoundShell, links: Floats) -> di
     }
 
 
-def _workload(scenario: Scenario, workload: Workload, mean_gbit: float) -> dict[str, Any]:
+def _workload(setup: Setup, index: int, means: _Means) -> dict[str, Any]:
+    scenario, workload = setup.scenario, setup.scenario.all_workloads[index]
+    in_slots = workload.max_age_s is not None and not workload.tasks
     return {
         "name": workload.name,
         "shells": list(workload.shells),
         "priority": workload.priority,
         "done": workload.done,
-        "mean_generated_gbps": mean_gbit / scenario.time.slot_s,
+        "mean_generated_gbps": float(means.gbit_by_workload[index]) / scenario.time.slot_s,
         "cycles_per_gbit": workload.cycles_per_gbit,
         "result_ratio": workload.result_ratio,
         "max_age_s": workload.max_age_s,
-        "wait_slots": None if workload.max_age_s is None else scenario.wait_slots(workload),
+        "wait_slots": scenario.wait_slots(workload) if in_slots else None,
+        "decay_s": workload.decay_s,
+        "tasks": _tasks(setup, index, means) if workload.tasks else None,
+    }
+
+
+def _tasks(setup: Setup, index: int, means: _Means) -> dict[str, float | None]:
+    """A workload's tasks. Their latencies are None if there is no way to finish one."""
+    least_gbit, mean_gbit = task_sizes_gbit(setup, index)
+    least_s, mean_s = (min(least_latencies_s(setup, index, one)) for one in (least_gbit, mean_gbit))
+    return {
+        "per_s": float(means.tasks_by_workload[index]) / setup.scenario.time.slot_s,
+        "mean_size_gbit": mean_gbit,
+        "least_latency_s": least_s if math.isfinite(least_s) else None,
+        "mean_size_least_latency_s": mean_s if math.isfinite(mean_s) else None,
     }
 
 
@@ -179,7 +208,7 @@ def _span(values: Any) -> list[float]:
     return [float(np.min(values)), float(np.max(values))]
 
 
-def _file_bytes(world: World, means: _Means) -> float:
+def _file_bytes(world: World, means: _Means, tasks: float) -> float:
     """The expected size of a run's file with one policy.
 
     Each number is bytes, fitted to the compressed runs of the bundled scenarios. The histograms
@@ -197,4 +226,5 @@ def _file_bytes(world: World, means: _Means) -> float:
         details = (70 if scenario.energy.enabled else 50) * satellites + 5 * links
     inputs = 150 * satellites
     per_slot = summary + details if full else summary
-    return structure + inputs + per_slot * scenario.time.slots
+    task_bytes = _TASK_BYTES[scenario.output.level] * tasks
+    return structure + inputs + per_slot * scenario.time.slots + task_bytes

@@ -46,7 +46,7 @@ from stnsim.scenario.shells import (
     SunSynchronousShell,
     WalkerShell,
 )
-from stnsim.scenario.tasks import Tasks
+from stnsim.scenario.tasks import Tasks, store_fault
 from stnsim.scenario.workloads import Demand, Region, Workload, WorkloadTable
 
 __all__ = [
@@ -324,6 +324,13 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
+    def _tasks_fit_in_a_store(self) -> Self:
+        for index, workload in enumerate(self.all_workloads):
+            if fault := store_fault(workload.least_store_gbit, self.stores_gbit):
+                raise KeyFault(("workloads", index, "tasks", "size_gbit"), fault)
+        return self
+
+    @model_validator(mode="after")
     def _links_join_known_shells(self) -> Self:
         known = dict.fromkeys(self.shell_names)
         for index, pair in enumerate(self.isl.between):
@@ -361,6 +368,12 @@ class Scenario(Section):
     @property
     def shell_names(self) -> tuple[str, ...]:
         return tuple(shell.name or f"shell{index}" for index, shell in enumerate(self.shells))
+
+    @property
+    def stores_gbit(self) -> list[float]:
+        """The size of a satellite's store in each shell."""
+        sizes = (shell.buffer_gbit for shell in self.shells)
+        return [self.buffer.size_gbit if size is None else size for size in sizes]
 
     @property
     def all_workloads(self) -> tuple[Workload, ...]:

@@ -22,6 +22,17 @@ def _positive_sizes(value: Any) -> object:
     return tuple(map(float, sizes))
 
 
+def store_fault(task_gbit: float, stores_gbit: list[float]) -> str | None:
+    """The message for a task that is larger than all these stores, or None if one can hold it."""
+    if task_gbit <= max(stores_gbit):
+        return None
+    return (
+        f"a task of {task_gbit:g} Gbit is larger than any store, as the largest holds "
+        f"{max(stores_gbit):g} Gbit; raise buffer.size_gbit or a shell's buffer_gbit, "
+        "or leave them out for unlimited stores"
+    )
+
+
 _Period = Annotated[float, within(limits.LEAST_BURST_S, limits.QUANTITY)]
 
 

@@ -54,6 +54,12 @@ class Demand(Section):
                 )
         return self
 
+    @property
+    def peak_gbps(self) -> float:
+        """The highest mean rate of a satellite anywhere, before `load`."""
+        regions = self.regions if self.model in ("imaging", "hotspots") else ()
+        return max([self.mean_gbps, *(one.mean_gbps or 0.0 for one in regions)])
+
 
 def _not_blank(name: str) -> str:
     if not name.strip():
@@ -107,3 +113,14 @@ class Workload:
     """The latency at which its worth has fallen to nothing; None if it keeps its worth."""
     tasks: Tasks | None = None
     """None if its data is divisible."""
+
+    @property
+    def least_store_gbit(self) -> float:
+        """The store that a task needs: the largest size, or the mean if sizes have no limit.
+
+        It is 0 for divisible data, and for a trace, whose sizes are known only once it is read.
+        """
+        if self.tasks is None or self.demand.model == "trace":
+            return 0.0
+        size_gbit = self.tasks.size_gbit
+        return size_gbit[1] if isinstance(size_gbit, tuple) else self.tasks.mean_gbit

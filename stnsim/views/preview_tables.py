@@ -14,6 +14,10 @@ _LEAST_NAME_WIDTH = 12
 """A name is never cut shorter, as it could not be recognised."""
 _LEAST_LOST_SHARE = 0.005
 """A smaller loss of contact time would be shown as 0%."""
+_TASK_CAPTION = (
+    "Deadlines are exact. The least latency is that of the smallest task on the\n"
+    "fastest equipment, without waiting or propagation."
+)
 
 
 def preview_tables(found: Mapping[str, Any], mission: bool) -> list[Table]:
@@ -30,6 +34,8 @@ def preview_tables(found: Mapping[str, Any], mission: bool) -> list[Table]:
         ["On-board compute, Gbit/s", amount(found["mean_compute_gbps"])],
         ["Expected file size, one policy", f"about {rough(found['expected_file_mb'], 2)} MB"],
     ]
+    if found["expected_tasks"] is not None:
+        overall.insert(-1, ["Tasks in the run", f"about {rough(found['expected_tasks'], 2)}"])
     caption = f"Means are over the first {found['sampled_slots']} slots."
     first = found["workloads"][0]
     if not mission and first["max_age_s"] is not None:
@@ -117,7 +123,7 @@ def _named_to_fit(table: Table) -> Table:
 def _workload_table(found: Mapping[str, Any]) -> Table:
     def column(one: Mapping[str, Any]) -> dict[str, str]:
         on_all = len(one["shells"]) == len(found["shells"])
-        return {
+        cells = {
             "Shells": "all" if on_all else ", ".join(one["shells"]),
             "Demand, Gbit/s": amount(one["mean_generated_gbps"]),
             "Done when": one["done"],
@@ -126,18 +132,36 @@ def _workload_table(found: Mapping[str, Any]) -> Table:
             "Cycles a Gbit": f"{one['cycles_per_gbit']:.3g}",
             "Result ratio": f"{one['result_ratio']:g}" if one["done"] == "on-ground" else "–",
         }
+        if any(other["decay_s"] for other in found["workloads"]):
+            cells["Worthless after"] = duration(one["decay_s"] or math.nan)
+        return cells | _task_cells(one["tasks"])
 
     columns = {one["name"]: column(one) for one in found["workloads"]}
     labels = next(iter(columns.values()))
     rows = [[label, *(cells[label] for cells in columns.values())] for label in labels]
-    return Table("", ["Workload", *columns], rows, _deadline_caption(found))
+    caption = _deadline_caption(found) if found["expected_tasks"] is None else _TASK_CAPTION
+    return Table("", ["Workload", *columns], rows, caption)
+
+
+def _task_cells(tasks: Mapping[str, Any] | None) -> dict[str, str]:
+    def latency(seconds: float | None) -> str:
+        return "never done" if seconds is None else duration(seconds)
+
+    if tasks is None:
+        return {}
+    return {
+        "Tasks a second": amount(tasks["per_s"]),
+        "Mean size, Gbit": amount(tasks["mean_size_gbit"]),
+        "Least latency": latency(tasks["least_latency_s"]),
+        "  at the mean size": latency(tasks["mean_size_least_latency_s"]),
+    }
 
 
 def _deadline(workload: Mapping[str, Any], slot_s: float) -> str:
-    """The deadline that applies, which is `max_age_s` rounded down to whole slots."""
+    """The deadline that applies, which for divisible data is rounded down to whole slots."""
     slots = workload["wait_slots"]
     if slots is None:
-        return "none"
+        return "none" if workload["max_age_s"] is None else f"{workload['max_age_s']:,.10g} s"
     return f"{slots:,} {'slot' if slots == 1 else 'slots'} ({duration(slots * slot_s)})"
 
 

@@ -7,7 +7,6 @@ shape shows at once. Otherwise the first part of the run is flown, to measure th
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -19,8 +18,6 @@ from stnsim.world.demand import Captures
 from stnsim.world.power import outlook_s, unplanned
 from stnsim.world.setup import Setup
 
-_TRIAL_SLOT_S = 900.0
-"""The deficit does not depend on the slot's length, and long slots are flown more quickly."""
 _TRIAL_POSITIONS = 100_000
 _TRIAL_ORBITS = 2
 """The trial flies this many positions, which takes under a second, or else this many orbits."""
@@ -79,7 +76,7 @@ def _deficit_bound_wh(setup: Setup, fleet: Fleet) -> Floats:
         demand = workload.demand
         if demand.model == "trace":
             return np.full(len(fleet), np.inf)
-        most_gbps = max([demand.mean_gbps, *(one.mean_gbps or 0.0 for one in demand.regions)])
+        most_gbps = demand.peak_gbps * setup.scenario.load
         capture_w = most_gbps * equipment.capture_joules_per_gbit * setup.captures(workload)
         if demand.model == "imaging" and demand.min_sun_deg >= 0:
             by_day_w = by_day_w + capture_w
@@ -101,9 +98,8 @@ def _deficit_bound_wh(setup: Setup, fleet: Fleet) -> Floats:
 
 def _trial(setup: Setup, fleet: Fleet, duration_s: float) -> tuple[Floats, Floats]:
     """Each satellite's largest deficit in W h over the run's first part, and its mean net power."""
-    slots = math.ceil(duration_s / _TRIAL_SLOT_S)
-    time = setup.scenario.time.model_copy(update={"slots": slots, "slot_s": duration_s / slots})
-    trial = replace(setup, scenario=setup.scenario.model_copy(update={"time": time}))
+    trial = setup.first_part(duration_s)
+    slots = trial.scenario.time.slots
     deficit_wh = largest_wh = net_wh = np.zeros(len(fleet))
     for power in islice(unplanned(trial.equipment, fleet, Captures(trial, random=False)), slots):
         deficits_wh = Batteries(trial.equipment, power.net_wh, power.steps).deficits_wh(deficit_wh)

@@ -1,23 +1,63 @@
 """The least time that a task needs, on an idle network with the scenario's fastest equipment."""
 
 import math
+from collections.abc import Iterator
 
 from stnsim.network.ground import per_station
 from stnsim.scenario.tasks import Tasks
 from stnsim.world.equipment import cycles_per_s
 from stnsim.world.setup import Setup
 
+_ROUNDING = 1e-9
+"""A task that is late by this share of its deadline is in time."""
 
-def least_latencies_s(setup: Setup, workload_index: int) -> tuple[float, float, float, float]:
-    """For a workload's smallest task, by how it is finished, in the order of `Rewards`.
 
-    Those are: computed locally, computed on another satellite, sent down raw, and computed with its
-    result sent down. A way that the scenario does not offer takes for ever. Propagation is left
-    out.
+def task_sizes_gbit(setup: Setup, workload_index: int) -> tuple[float, float]:
+    """The smallest and the mean size of a workload's tasks."""
+    workload = setup.scenario.all_workloads[workload_index]
+    if workload.demand.model == "trace":
+        gbit = setup.traced_gbit(workload_index)
+        return (float(gbit.min()), float(gbit.mean())) if len(gbit) else (0.0, 0.0)
+    tasks = workload.tasks or Tasks()
+    return tasks.least_gbit, tasks.mean_gbit
+
+
+def late_task_notes(setup: Setup) -> Iterator[str]:
+    """Notes on the workloads whose tasks are too late even when they never wait."""
+    for index, workload in enumerate(setup.scenario.all_workloads):
+        if workload.tasks is None:
+            continue
+        ends = (
+            ("max_age_s", workload.max_age_s, "be done in time"),
+            ("decay_s", workload.decay_s, "earn anything"),
+        )
+        sizes_gbit = task_sizes_gbit(setup, index)
+        for key, end_s, fate in ends:
+            for which, gbit in zip(
+                ("no task", "no task of the mean size"), sizes_gbit, strict=True
+            ):
+                needed_s = min(least_latencies_s(setup, index, gbit))
+                if end_s is not None and end_s * (1 + _ROUNDING) < needed_s < math.inf:
+                    yield (
+                        f"workload '{workload.name}': {which} can {fate}, as {gbit:.4g} Gbit need "
+                        f"at least {needed_s:.4g} s on an idle network and {key} is {end_s:g}"
+                    )
+                    break
+
+
+def least_latencies_s(
+    setup: Setup, workload_index: int, gbit: float | None = None
+) -> tuple[float, float, float, float]:
+    """The least time for each way to finish a task of `gbit`, or else the workload's smallest.
+
+    The ways are those of `Rewards`: computed locally, computed on another satellite, sent down raw,
+    and computed with its result sent down. A way that the scenario does not offer takes for ever.
+    Propagation is left out.
     """
     scenario = setup.scenario
     workload = scenario.all_workloads[workload_index]
-    gbit = (workload.tasks or Tasks()).least_gbit
+    if gbit is None:
+        gbit, _ = task_sizes_gbit(setup, workload_index)
     core_cycles_per_s = float(cycles_per_s(setup).max()) / scenario.compute.cores
     shells_gbps = [shell.isl_rate_gbps for shell in scenario.shells]
     isl_gbps = max(scenario.isl.rate_gbps if gbps is None else gbps for gbps in shells_gbps)

@@ -1,8 +1,9 @@
 """Read all files that a scenario names into a `Setup`, which holds everything a run depends on."""
 
 import hashlib
+import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -10,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from stnsim import limits
-from stnsim.arrays import Ints, Mask
+from stnsim.arrays import Floats, Ints, Mask
 from stnsim.errors import InputError, listing
 from stnsim.inputs.elements import read_elements
 from stnsim.inputs.histories import histories
@@ -20,12 +21,14 @@ from stnsim.orbits.propagation import EARTH_RADIUS_KM, semi_major_axis_km
 from stnsim.orbits.walker import geostationary_elements, walker_elements
 from stnsim.scenario.schema import ElementsShell, GeostationaryShell, Scenario, Station, Workload
 from stnsim.world.equipment import Equipment
-from stnsim.world.traces import read_traces
+from stnsim.world.traces import in_run, read_traces
 
 WALKER_START = datetime(2026, 1, 1, tzinfo=UTC)
 """The start of a scenario that sets none, and has no element file to take one from."""
 SLOT_ROUNDING = 1e-9
 """A time within this share of a slot from a slot's boundary lies on it, as 0.3 / 0.1 should."""
+_TRIAL_SLOT_S = 900.0
+"""Captures and sunlight do not depend on the slot's length, and long slots are flown quickly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,18 @@ class Setup:
     def captures(self, workload: Workload) -> Mask:
         """Which satellites belong to the workload's shells."""
         return np.array(self.scenario.shells_of(workload))[self.shell]
+
+    def traced_gbit(self, index: int) -> Floats:
+        """The volumes of the rows that a workload takes from its trace in this run."""
+        scenario, trace = self.scenario, self.trace.of_workload(index)
+        members = self.captures(scenario.all_workloads[index])
+        return trace.gbit[in_run(scenario, trace) & members[trace.satellite]] * scenario.load
+
+    def first_part(self, duration_s: float) -> "Setup":
+        """The start of the run in long slots, for a quick trial of its captures and sunlight."""
+        slots = math.ceil(duration_s / _TRIAL_SLOT_S)
+        time = self.scenario.time.model_copy(update={"slots": slots, "slot_s": duration_s / slots})
+        return replace(self, scenario=self.scenario.model_copy(update={"time": time}))
 
     def inputs_digest(self) -> str:
         """A hash that changes whenever the content of an input file does."""

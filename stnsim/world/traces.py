@@ -11,6 +11,7 @@ from stnsim.inputs.directory import Directory
 from stnsim.inputs.records import Elements, Trace
 from stnsim.inputs.trace import read_trace
 from stnsim.scenario.schema import Demand, Scenario
+from stnsim.scenario.tasks import store_fault
 
 
 def read_traces(
@@ -35,6 +36,8 @@ def read_traces(
                 f"{path.name}: {_rows(trace, foreign)} are for satellites outside the shells of "
                 f"workload '{workload.name}' and are not used: {listing(names)}"
             )
+        if workload.tasks:
+            _check_task_sizes(scenario, path, trace, in_run(scenario, trace) & ~foreign, satellites)
         parts.append(trace._replace(workload=np.full(len(trace.gbit), index)))
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     order = np.argsort(columns[0], kind="stable")
@@ -47,7 +50,7 @@ def _read(
     start = scenario.time.start
     assert start
     trace = read_trace(path, directory, start, notes, encoding)
-    outside = (trace.time_s < 0) | (trace.time_s >= scenario.time.slots * scenario.time.slot_s)
+    outside = ~in_run(scenario, trace)
     if outside.all():
         raise InputError(
             f"{path}: no row falls within the run, which starts at {start:%Y-%m-%d %H:%M:%S} UTC; "
@@ -56,6 +59,26 @@ def _read(
     if outside.any():
         notes.append(f"{path.name}: {_rows(trace, outside)} fall outside the run and are not used")
     return trace
+
+
+def in_run(scenario: Scenario, trace: Trace) -> Mask:
+    """Which rows fall within the run."""
+    return (trace.time_s >= 0) & (trace.time_s < scenario.time.slots * scenario.time.slot_s)
+
+
+def _check_task_sizes(
+    scenario: Scenario, path: Path, trace: Trace, used: Mask, satellites: Sequence[Elements]
+) -> None:
+    """Refuse the first of the `used` rows that has no size, or that no store could hold."""
+    task_gbit = trace.gbit * scenario.load
+    faulty = used & ((trace.gbit == 0) | (task_gbit > max(scenario.stores_gbit)))
+    if faulty.any():
+        row = faulty.argmax()
+        cause = store_fault(task_gbit[row], scenario.stores_gbit)
+        raise InputError(
+            f"{path}: the row of {satellites[trace.satellite[row]].name} at "
+            f"{trace.time_s[row]:,.10g} s: {cause or 'a task needs a size above 0; remove the row'}"
+        )
 
 
 def _rows(trace: Trace, which: Mask) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
-from stnsim.scenario.schema import Demand, Scenario
+from stnsim.scenario.schema import Demand, LayerWeights, Scenario, Tasks
 from stnsim.world.equipment import POWER_KEYS
 from stnsim.world.shells import Layout
 
@@ -16,7 +16,7 @@ _MODELS_OF_KEY = {
 
 
 def unused_key_notes(scenario: Scenario, layouts: Sequence[Layout]) -> list[str]:
-    notes = [*_workloads(scenario), *_power(scenario), *_waiting(scenario)]
+    notes = [*_workloads(scenario), *_tasks(scenario), *_power(scenario), *_waiting(scenario)]
     if scenario.buffer.relay and (cause := _why_nothing_is_relayed(scenario, layouts)):
         notes.append(f"buffer.relay is not used, as {cause}")
     return notes
@@ -38,6 +38,20 @@ def _workloads(scenario: Scenario) -> Iterator[str]:
             )
 
 
+def _tasks(scenario: Scenario) -> Iterator[str]:
+    if scenario.compute.cores > 1 and not scenario.has_tasks:
+        yield "compute.cores is not used, as no workload has tasks"
+    if scenario.has_tasks and scenario.offloading.weights != LayerWeights():
+        yield "offloading.weights is not used, as a task earns the same wherever it is computed"
+    for index, workload in enumerate(scenario.all_workloads):
+        keys = (workload.tasks or Tasks()).model_dump(exclude_defaults=True)
+        if keys and workload.demand.model == "trace":
+            yield (
+                f"workloads[{index}].tasks: nothing uses {', '.join(keys)}, as each row of a trace "
+                "is one task, with its own time and size"
+            )
+
+
 def _demand(place: str, demand: Demand) -> Iterator[str]:
     for key, models in _MODELS_OF_KEY.items():
         if demand.model not in models and getattr(demand, key) != Demand.model_fields[key].default:
@@ -54,13 +68,17 @@ def _power(scenario: Scenario) -> Iterator[str]:
 
 
 def _waiting(scenario: Scenario) -> Iterator[str]:
-    """Notes on data that cannot wait, though a deadline or `done = "on-ground"` expects it to."""
-    stores = [
-        (scenario.buffer.size_gbit if shell.buffer_gbit is None else shell.buffer_gbit) > 0
-        for shell in scenario.shells
-    ]
+    """Notes on data that cannot wait, though tasks, a deadline or a ground link may need it to."""
     for workload in scenario.all_workloads:
+        stores = [gbit > 0 and gbit >= workload.least_store_gbit for gbit in scenario.stores_gbit]
         own = list(compress(stores, scenario.shells_of(workload)))
+        if workload.tasks:
+            if not any(own):
+                yield (
+                    f"workload '{workload.name}' has no store that holds a task where it is "
+                    "created, so a task that has to wait there is dropped; raise its shell's store"
+                )
+            continue
         on_ground, wait_slots = workload.done == "on-ground", scenario.wait_slots(workload)
         if any(own) and not wait_slots:
             yield (

@@ -18,12 +18,14 @@ from stnsim.world.battery_notes import battery_notes
 from stnsim.world.demand import Captures, landless_notes
 from stnsim.world.equipment import cycles_per_s
 from stnsim.world.frame import Frame
+from stnsim.world.least_latency import late_task_notes
 from stnsim.world.outages import Outages, scheduled_failures
 from stnsim.world.power import power_and_floors
 from stnsim.world.reach import reach_notes
 from stnsim.world.setup import Setup
 from stnsim.world.shells import element_notes, lay_out, layout_notes
 from stnsim.world.size import require_fit
+from stnsim.world.task_counts import require_few_enough_tasks
 from stnsim.world.unused import unused_key_notes
 from stnsim.world.wiring import cut_off_notes, wire
 
@@ -37,6 +39,7 @@ class World:
             raise InputError(f"{scenario.name}: the energy model needs time.slot_s of 1 or more")
         self.setup, self.fleet = setup, Fleet(setup.satellites, setup.start, setup.later_sets)
         require_fit(scenario, self.fleet)
+        require_few_enough_tasks(setup)
         self.scheduled = scheduled_failures(setup)
         self.compute_gbit = (
             cycles_per_s(setup) / scenario.compute.cycles_per_gbit * scenario.time.slot_s
@@ -52,7 +55,9 @@ class World:
         self.notes += reach_notes(setup, self.fleet, self.layouts, track)
         self.notes += landless_notes(setup)
         self.notes += battery_notes(setup, self.fleet)
-        self.notes += long_slot_notes(scenario, setup.satellites, setup.shell, setup.stations)
+        self.notes += late_task_notes(setup)
+        if not scenario.has_tasks:  # A task leaves only while its link is really up.
+            self.notes += long_slot_notes(scenario, setup.satellites, setup.shell, setup.stations)
 
     def frames(self) -> Iterator[Frame]:
         """Yield what really happens in each slot."""
