@@ -12,6 +12,7 @@ import pytest
 from sgp4.io import fix_checksum
 
 import stnsim
+from stnsim.policies.registry import BUILT_IN
 from stnsim.store import layout
 from stnsim.store.record_file import read_all
 from stnsim.world.setup import prepare
@@ -21,6 +22,8 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 REAL_DATA = Path(os.environ.get("STNSIM_REAL_DATA") or ROOT.parent / "shared" / "data").resolve()
 COMMAND = [sys.executable, "-m", "stnsim"]
+PLANNERS = [name for name in BUILT_IN if name not in ("random", "earliest", "priced")]
+"""The built-in policies that plan a slot, and so work with divisible data too."""
 
 needs_real_data = pytest.mark.skipif(
     not REAL_DATA.is_dir(), reason="the published input files are absent; see docs/architecture.md"

@@ -122,14 +122,15 @@ class Audit:
                 self.held[int(result), workload, satellite] -= gbit
 
     def _overflow(self, satellite: int, excess_gbit: float, volumes: dict[str, Floats]) -> None:
-        """Drop the excess: the lowest priority first, then the oldest."""
+        """Drop the excess: the lowest priority first, then the oldest, then raw data."""
         kinds = [(k, result) for result in (False, True) for k in range(len(self.workloads))]
         while excess_gbit > 0:
             oldest = {kind: store[0] for kind in kinds if (store := self.stores[*kind, satellite])}
             if not oldest:
                 return
             rank = {
-                kind: (self.workloads[kind[0]].priority, part[0]) for kind, part in oldest.items()
+                (k, result): (self.workloads[k].priority, part[0], result)
+                for (k, result), part in oldest.items()
             }
             losers = [kind for kind in oldest if rank[kind] == min(rank.values())]
             if not self.equals_lose_alike:

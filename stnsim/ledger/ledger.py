@@ -18,7 +18,7 @@ import numpy as np
 from stnsim.arrays import Floats, Ints, sums
 from stnsim.ledger.accounts import SlotVolumes, battery_accounts, energy_accounts, volume_accounts
 from stnsim.ledger.path_statistics import path_statistics
-from stnsim.ledger.queues import Queue, Queues
+from stnsim.ledger.queues import Queues
 from stnsim.ledger.stores import StoresView
 from stnsim.model.plan import DISCARD, RELAY, Plan, Routes, finishes, move_rewards, objective
 from stnsim.model.problem import JOULES_PER_WH, SlotProblem
@@ -247,20 +247,22 @@ class Ledger:
     def _oldest(self, rank: Ints, satellite: int, stored_gbit: float) -> Floats:
         """Split a satellite's oldest `stored_gbit` of these commodities among them.
 
-        Data of equal age loses alike, whichever workload is listed first.
+        Raw data goes before results of its own age, which have already cost cycles. Otherwise data
+        of equal age loses alike, whichever workload is listed first.
         """
-        by_age = heapq.merge(
-            *(
-                _parts_by_age(self.queues.of[index][satellite], self.rules.satellites, place)
-                for place, index in enumerate(rank.tolist())
-            )
-        )
+
+        def parts(place: int, index: int) -> Iterator[tuple[tuple[int, bool], int, float]]:
+            is_result = self.rules.commodities[index].result
+            for key, gbit in self.queues.of[index][satellite].parts():
+                yield (key // self.rules.satellites, is_result), place, gbit
+
+        by_age = heapq.merge(*(parts(place, index) for place, index in enumerate(rank.tolist())))
         found = np.zeros(len(rank))
         for _, of_one_age in groupby(by_age, key=itemgetter(0)):
             gbit = np.zeros(len(rank))
             for _, place, part_gbit in of_one_age:
                 gbit[place] += part_gbit
-            size_gbit = self._size[rank] @ gbit
+            size_gbit = float(self._size[rank] @ gbit)
             if size_gbit >= stored_gbit:
                 return found + gbit * (stored_gbit / size_gbit)
             found += gbit
@@ -272,11 +274,6 @@ def same_holdings(state: Record, other: Record) -> bool:
     """Whether two ledgers' states hold exactly the same data and charge, whatever their past."""
     paths = (path for path in state if not path.startswith("whole_run/"))
     return all(np.array_equal(state[path], other[path]) for path in paths)
-
-
-def _parts_by_age(queue: Queue, satellites: int, place: int) -> Iterator[tuple[int, int, float]]:
-    """A queue's parts as (slot of capture, `place`, Gbit), which sort oldest first."""
-    return ((key // satellites, place, gbit) for key, gbit in queue.parts())
 
 
 def _stores_of(problem: SlotProblem, moves: Routes) -> tuple[Ints, Ints]:

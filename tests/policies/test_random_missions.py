@@ -1,12 +1,12 @@
 """Random small missions against an arc-flow LP of the whole run."""
 
 import pytest
+from helpers import PLANNERS
 from missions import random_mission
 from pytest import approx
 from whole_run import BOUND, best_objective
 
 import stnsim
-from stnsim.policies.registry import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -40,7 +40,7 @@ def test_the_best_run_shares_antennas_among_partial_links(seed):
 
 @pytest.mark.parametrize("seed", [1, 12, 68])
 def test_every_policy_runs_and_none_beats_the_bound(seed):
-    (run,) = stnsim.compare(drawn(seed), list(BUILT_IN)).runs
+    (run,) = stnsim.compare(drawn(seed), PLANNERS).runs
     assert "plans" in stnsim.verify(run)
     for policy in run.policies:
         assert 0 < run.read(BOUND) * (1 + 1e-8) >= run.totals(policy)["objective"], policy

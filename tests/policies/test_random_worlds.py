@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import scenario, site, walker
+from helpers import PLANNERS, scenario, site, walker
 from pytest import approx
 
 from stnsim.engine.simulation import Simulation
 from stnsim.policies.bound_policy import RunContext
 from stnsim.policies.context import Outlook
-from stnsim.policies.registry import BUILT_IN, bind_policy, named
+from stnsim.policies.registry import bind_policy, named
 from stnsim.store.checkpoints import Checkpoints
 from stnsim.world.setup import prepare
 from stnsim.world.world import World
@@ -69,9 +69,9 @@ def total(records, path):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_every_policy_accounts_for_its_data_and_none_beats_the_best_run(seed, tmp_path):
-    records = lived(random_world(seed), list(BUILT_IN), tmp_path)
+    records = lived(random_world(seed), PLANNERS, tmp_path)
     best = total(records, "policies/clairvoyant/objective")
-    for policy in BUILT_IN:
+    for policy in PLANNERS:
         own, fates = f"policies/{policy}", ("local", "satellite", "ground", "dropped")
         gone_gbit = sum(total(records, f"{own}/{fate}_gbit") for fate in fates)
         left_gbit = total(records[-1:], f"{own}/backlog_gbit")

@@ -110,6 +110,7 @@ def test_too_little_sunlight_is_told_too():
     assert "needs a larger solar_w" in note
 
 
+@pytest.mark.filterwarnings("always:.*is too small")
 def test_a_sweep_tells_of_a_small_battery_and_shows_the_discharge(cli):
     grid = "--set time.slots=2 --set time.slot_s=1800 --seeds 1 --policies local -o study"
     said = cli(f"sweep failures {grid} --vary energy.battery_wh=1,400")
