@@ -1,6 +1,7 @@
 """The charge within a slot, and batteries that are too small."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -110,8 +111,8 @@ def test_too_little_sunlight_is_told_too():
     assert "needs a larger solar_w" in note
 
 
-@pytest.mark.filterwarnings("always:.*is too small")
 def test_a_sweep_tells_of_a_small_battery_and_shows_the_discharge(cli):
+    warnings.simplefilter("always")
     grid = "--set time.slots=2 --set time.slot_s=1800 --seeds 1 --policies local -o study"
     said = cli(f"sweep failures {grid} --vary energy.battery_wh=1,400")
     assert "Deepest discharge" in said.out and "100.00%" in said.out
