@@ -11,7 +11,7 @@ import numpy as np
 
 from stnsim.arrays import Floats
 from stnsim.model.plan import Move
-from stnsim.model.problem import Workload
+from stnsim.model.problem import Weights, Workload
 
 Store = deque[list[float]]
 """A queue of parts, oldest first. Each part is [slot of capture, Gbit]."""
@@ -22,16 +22,22 @@ class Accounts(NamedTuple):
     """By workload and satellite: expired, overflow, discarded, and what waits as raw and result."""
     latency: dict[tuple[int, int], float]
     """The Gbit done, by workload and slots since capture."""
+    decayed: float
+    """What the data that was done has lost of its worth by waiting."""
 
 
 class Audit:
     def __init__(
-        self, workloads: Sequence[Workload], satellites: int, equals_lose_alike: bool
+        self,
+        workloads: Sequence[Workload],
+        weights: Weights,
+        satellites: int,
+        equals_lose_alike: bool,
     ) -> None:
         """Without `equals_lose_alike`, data of equal priority and age overflows in the order of
         the workloads, raw data before results."""
         self.equals_lose_alike = equals_lose_alike
-        self.workloads, self.satellites = workloads, satellites
+        self.workloads, self.weights, self.satellites = workloads, weights, satellites
         self.stores: dict[tuple[int, bool, int], Store] = defaultdict(deque)
         """The queues, by workload, whether they hold results, and satellite."""
         self.held = np.zeros((2, len(workloads), satellites))
@@ -45,7 +51,7 @@ class Audit:
         latency: dict[tuple[int, int], float] = defaultdict(float)
         for workload, satellite in np.argwhere(captured_gbit).tolist():
             self._put(workload, False, satellite, [[slot, captured_gbit[workload, satellite]]])
-        relayed = []
+        relayed, decayed = [], 0.0
         for move in sorted(moves, key=self._turn):
             first, last = move.satellites[0], move.satellites[-1]
             parts = self._take(move.workload, move.result, first, move.gbit, move.captured_from)
@@ -56,6 +62,7 @@ class Audit:
             elif self._finishes(move):
                 for captured, gbit in parts:
                     latency[move.workload, slot - int(captured)] += gbit
+                    decayed += gbit * self._worth_lost(move, slot - captured)
             else:
                 self._put(move.workload, True, last, parts)
         for arrival in relayed:
@@ -64,7 +71,15 @@ class Audit:
         stored_gbit = np.einsum("sw,swk->k", self.size, self.held)
         for satellite in np.flatnonzero(stored_gbit > store_gbit).tolist():
             self._overflow(satellite, stored_gbit[satellite] - store_gbit[satellite], volumes)
-        return Accounts(volumes | {"raw": self.held[0], "result": self.held[1]}, latency)
+        return Accounts(volumes | {"raw": self.held[0], "result": self.held[1]}, latency, decayed)
+
+    def _worth_lost(self, move: Move, age_slots: float) -> float:
+        """What one Gbit of this age earns less than a new one, on a move that finishes it."""
+        workload, weights = self.workloads[move.workload], self.weights
+        weight = weights.satellite if len(move.satellites) > 1 else weights.local
+        if move.station is not None:
+            weight = 1.0 if workload.on_ground else weights.ground
+        return workload.priority * weight * min(1.0, age_slots * workload.decay_per_slot)
 
     def _finishes(self, move: Move) -> bool:
         arrives = move.station is not None or not self.workloads[move.workload].on_ground

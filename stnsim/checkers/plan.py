@@ -36,9 +36,9 @@ def _used(problem: SlotProblem, moves: Routes) -> Floats:
     isls, sgls, rows = problem.isls, problem.sgls, problem.rows
     down = moves.station >= 0
     move_of_leg, leg_source, leg_target = moves.legs()
-    isl = _find(isls, leg_source, leg_target)
+    isl = find_links(isls, leg_source, leg_target)
     _refuse(moves, move_of_leg[isl < 0], "uses an ISL that does not exist in this slot")
-    sgl = _find(sgls, moves.last[down], moves.station[down])
+    sgl = find_links(sgls, moves.last[down], moves.station[down])
     _refuse(moves, np.flatnonzero(down)[sgl < 0], "uses a ground link that does not exist")
 
     work = np.array([workload.compute_per_gbit for workload in problem.workloads])[moves.workload]
@@ -150,7 +150,7 @@ def _refuse(moves: Routes, culprits: Array, fault: str) -> None:
         raise RunError(f"the route {' → '.join(map(str, route.satellites))}{station} {fault}")
 
 
-def _find(links: Links, source: Ints, target: Ints) -> Ints:
+def find_links(links: Links, source: Ints, target: Ints) -> Ints:
     """The index of the link between each source and target, or -1."""
     present, wanted = links.source << 32 | links.target, source << 32 | target
     order = np.argsort(present)
