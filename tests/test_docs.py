@@ -71,7 +71,10 @@ def test_links_lead_somewhere(page):
 
 def test_the_references_name_everything():
     models = [m for m in vars(schema).values() if isinstance(m, type) and issubclass(m, BaseModel)]
-    paths = [*layout.variables(scenario("failures"), ["NAME"]), *layout.CLOSING]
+    paths = list(layout.CLOSING)
+    tasks = scenario("fire-alerts", ground__partial_slots=True)
+    for settings in (scenario("failures"), tasks):
+        paths += layout.variables(settings, ["NAME"], proving=["NAME"])
     for page, names in {
         "scenario.md": [key for model in models for key in model.model_fields],
         "file-format.md": [part for path in paths for part in path.split("/")],

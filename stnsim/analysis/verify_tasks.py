@@ -78,7 +78,6 @@ class _TaskAudit:
         self.peak_gbit = max(self.peak_gbit, journeys.present_gbit.sum() + new.size_gbit.sum())
         captured_gbit = self._by_store(new.workload, new.source, new.size_gbit)
         same("the captured Gbit", frame.captured_gbit, captured_gbit, self.peak_gbit, "store")
-        self._verify_decision(step)
 
         problem, moves = self.run.rules.problem(frame), step.plan.everything
         servers = Servers(self.rules, frame.slot, problem, frame.position_km)
@@ -95,16 +94,18 @@ class _TaskAudit:
             "sgl": services["gbit"][kind == DOWNLINK].sum(),
         }
         verify_volumes(step, volumes, totals, np.full(satellites, self.peak_gbit))
-        if self.charge_wh is not None:
+        before_wh = self.charge_wh
+        if before_wh is not None:
             uses = (kind == code for code in (PROCESSOR, ISL, DOWNLINK))
             joules = [
                 sums(services["source"][k], services["energy_j"][k], satellites) for k in uses
             ]
-            self.charge_wh = verify_energy(self.run, step, self.charge_wh, np.array(joules))
+            self.charge_wh = verify_energy(self.run, step, before_wh, np.array(joules))
+        self._verify_decision(step, before_wh)
 
-    def _verify_decision(self, step: Step) -> None:
+    def _verify_decision(self, step: Step, before_wh: Floats | None) -> None:
         """Check a slot's plan, or the routes that a task policy gave."""
-        whole = self.run.rules.problem(step.frame, None, self.charge_wh)
+        whole = self.run.rules.problem(step.frame, None, before_wh)
         resources = slice(whole.rows.demand.stop, None)
         left, most = step.problem.limits[resources], whole.limits[resources]
         if not ((left >= 0) & (left <= most * (1 + TOLERANCE))).all():
