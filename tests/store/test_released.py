@@ -52,6 +52,20 @@ def test_a_run_of_format_2_opens_whole(cli):
         assert cli(line, run.path).code == 0
 
 
+def test_a_run_of_format_3_opens_whole(cli):
+    """Stored from the scenario beside it."""
+    run = stnsim.open_run(FIXTURES / "format-3.h5")
+    assert "journeys" in stnsim.verify(run)
+    tasks = run.tasks("earliest")
+    # Twelve satellites each take one image a minute, for four minutes.
+    assert (tasks["workload"] == "fires/火").sum() == 48
+    replayed = stnsim.replay(run, "earliest").tasks()
+    assert replayed["created_s"] == approx(tasks["created_s"])
+    assert replayed["latency_s"] == approx(tasks["latency_s"], nan_ok=True)
+    for line in ("replay --slot 3", "compare", "report -o a.html"):
+        assert cli(line, run.path).code == 0
+
+
 @pytest.mark.parametrize(
     ("name", "policy"), [("format-1.h5", "optimal"), ("format-2.h5", "greedy")]
 )
