@@ -29,7 +29,8 @@ class Priced:
     A placement is worth what the task would earn at its estimated finish, less the cost of its
     energy. The prices are the duals of the slot's LP, so they say what a resource would earn on
     other tasks. That is lost only if other tasks are there to use it. So a server charges nothing
-    while it is idle, and its full price once a slot's work is booked on it.
+    while it is idle, and its full price once a slot's work is booked on it. Booked work of a
+    lower priority can lose no more than it is worth, so its part of the price is capped at that.
 
     A task waits if no placement is worth its price.
     """
@@ -78,6 +79,11 @@ class _Prices:
         certificate = optimum(problem, rules.solver).certificate
         duals = certificate.duals if certificate else np.zeros(len(limits))
         self.placer = placer
+        priorities = [workload.priority for workload in rules.workloads]
+        self._lower_priority = [
+            max((other for other in priorities if other < own), default=0.0) for own in priorities
+        ]
+        """For each workload, the highest priority below its own."""
         self._isls = isl_use(problem).cost(duals).tolist()
         self._downlinks = [
             downlink_use(problem, one).cost(duals).tolist() for one in problem.commodities
@@ -104,6 +110,12 @@ class _Prices:
             price = self._processors[commodity][server.index]
         if not price:
             return 0.0
+        rival_share = self._busy_share(server, task.rank)
+        lower_share = self._busy_share(server, self.placer.search.servers.ranks - 1) - rival_share
+        lower_price = min(price, self._lower_priority[task.workload])
+        return float(price * rival_share + lower_price * lower_share)
+
+    def _busy_share(self, server: Server, rank: int) -> float:
+        """The share of a slot that is booked on a server with this rank or a better one."""
         search = self.placer.search
-        busy_share = search.backlog_s(server, search.servers.ranks - 1) / search.servers.slot_s
-        return float(price) * min(1.0, busy_share)
+        return min(1.0, search.backlog_s(server, rank) / search.servers.slot_s)

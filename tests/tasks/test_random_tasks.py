@@ -48,3 +48,11 @@ def test_a_replay_faces_the_same_tasks():
     replayed = stnsim.replay(stnsim.run(settings, policy="random"), "earliest").tasks()
     for column, values in stnsim.run(settings, policy="earliest").tasks().items():
         np.testing.assert_array_equal(replayed[column], values)
+
+
+def test_priced_lets_urgent_tasks_use_links_that_only_bulk_has_booked():
+    """Overloaded, a downlink is priced at the worth of an alert, even while only survey waits."""
+    keys = {"load": 3, "time.slots": 12, "time.measure_s": [0, 600]}
+    settings = stnsim.load_scenario("fire-alerts", keys)
+    earliest, priced = (stnsim.run(settings, policy=name) for name in ("earliest", "priced"))
+    assert priced.totals()["objective"] >= earliest.totals()["objective"]
