@@ -48,10 +48,10 @@ def _chosen(run: StoredRun, policy: str | None) -> str:
     if policy in (*priced, *run.header.proving):
         run.require_full()
     if policy not in priced:
-        raise InputError(
-            f"{run.path} holds no duals for '{policy}'; "
-            "use the policy 'optimal', a whole run of 'clairvoyant', or 'compare'"
-        )
+        remedy = "use the policy 'optimal', a whole run of 'clairvoyant', or 'compare'"
+        if run.rules.has_tasks:
+            remedy = "a policy that places tasks has none, so use 'optimal' or 'clairvoyant'"
+        raise InputError(f"{run.path} holds no duals for '{policy}'; {remedy}")
     return policy
 
 

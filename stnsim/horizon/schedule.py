@@ -51,7 +51,9 @@ class Schedule:
         # With one commodity that keeps its worth, whatever overflows is what the LP dropped.
         if len(problem.commodities) > 1 or problem.workloads[0].decay_per_slot:
             holding = (self.slot == slot) & holds
-            if discards := self._discards(slot, problem, plan.everything, held, holding):
+            trimmed_gbit = self._trimmed_gbit(problem, plan.everything, moving)
+            discards = self._discards(slot, problem, plan.everything, held, holding, trimmed_gbit)
+            if discards:
                 plan = Plan.of(problem, plan.everything.then(Routes.of(discards)))
         return replace(plan, columns=len(self.gbit), iterations=self.iterations)
 
@@ -81,8 +83,23 @@ class Schedule:
         last_slot = np.where(life == NONE, self.end_slot, slot + life)
         return np.where(is_mobile, np.maximum(last_slot - wait_slots, 0), 0)
 
+    def _trimmed_gbit(self, problem: SlotProblem, moves: Routes, moving: Mask) -> Floats:
+        """By commodity and satellite, what the LP moves, but the slot has no capacity for."""
+        trimmed_gbit = np.zeros((len(problem.commodities), problem.satellites))
+        sources = self.routes[moving, SOURCE] % problem.satellites
+        np.add.at(trimmed_gbit, (self.commodity[moving], sources), self.gbit[moving])
+        commodities = problem.commodity_index[moves.workload, moves.result.astype(np.int64)]
+        np.subtract.at(trimmed_gbit, (commodities, moves.first), moves.gbit)
+        return trimmed_gbit.clip(0)
+
     def _discards(
-        self, slot: int, problem: SlotProblem, moves: Routes, held: ByLife, holding: Mask
+        self,
+        slot: int,
+        problem: SlotProblem,
+        moves: Routes,
+        held: ByLife,
+        holding: Mask,
+        trimmed_gbit: Floats,
     ) -> list[Move]:
         """The discards that keep each store from overflowing after these moves."""
         satellites, lives = self.horizon.satellites, self.end_slot - slot
@@ -121,11 +138,14 @@ class Schedule:
 
         workloads = [problem.workloads[commodity.workload] for commodity in problem.commodities]
         decays = np.array([workload.decay_per_slot > 0 for workload in workloads])
-        for commodity, own_life, satellite in np.argwhere(
-            dropped_gbit * decays[:, None, None]
-        ).tolist():
-            discard(commodity, own_life, satellite, dropped_gbit[commodity, own_life, satellite])
-        dropped_gbit[decays] = 0.0
+        # Data whose move was trimmed stays behind too, but the LP has not given it up.
+        staying_gbit = np.maximum(dropped_gbit.sum(axis=1), np.finfo(float).tiny)
+        given_up_share = (staying_gbit - trimmed_gbit).clip(0) / staying_gbit * decays[:, None]
+        given_up_gbit = dropped_gbit * given_up_share[:, None]
+        given_up_gbit[given_up_gbit <= _ROUNDING * problem.waiting_gbit.max()] = 0.0
+        for commodity, own_life, satellite in np.argwhere(given_up_gbit).tolist():
+            discard(commodity, own_life, satellite, given_up_gbit[commodity, own_life, satellite])
+        dropped_gbit -= given_up_gbit
         make_room(dropped_gbit, [workload.priority for workload in workloads])
         # Any excess that remains is rounding. It comes off the bulkiest data, where it is least.
         make_room(left_gbit, (-size).tolist())

@@ -63,7 +63,9 @@ def users_policy(
         places_tasks = hasattr(policy, "place") and not callable(policy)
         method = policy.place if places_tasks else policy
         method = method if inspect.isclass(spec) else partial(method, **options)
-        inspect.signature(method).bind(None, None)
+        arguments = inspect.signature(method).bind(None, None).arguments
+        if list(arguments) == ["task", "view"] and not places_tasks:
+            raise TypeError("it takes (task, view), but is not a method named place")
     except InputError:
         raise
     except (Exception, SystemExit) as error:

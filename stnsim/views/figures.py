@@ -138,7 +138,9 @@ def latency(policies: Mapping[str, tuple[StoredRun, str]]) -> Figure:
         panel.set(xlim=(-0.02 * end, end), ylim=(-1, 102), title=shortened(name))
         panel.set(xlabel=f"Latency ({unit})", ylabel="Done within it (% of captured)")
         label_whole_slots(panel.xaxis, resolution_s / unit_s)
-        panel.legend(panel.lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.28))
+        panel.legend(
+            panel.lines, labels, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.5
+        )
     return _titled(figure, policies)
 
 

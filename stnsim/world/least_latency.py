@@ -43,6 +43,22 @@ def late_task_notes(setup: Setup) -> Iterator[str]:
                         f"at least {needed_s:.4g} s on an idle network and {key} is {end_s:g}"
                     )
                     break
+        yield from _slow_way_notes(setup, index, sizes_gbit[1])
+
+
+def _slow_way_notes(setup: Setup, workload_index: int, gbit: float) -> Iterator[str]:
+    """A note if a task of `gbit` can be in time either in orbit or on the ground, but not both."""
+    workload = setup.scenario.all_workloads[workload_index]
+    local_s, _, sending_s, result_s = least_latencies_s(setup, workload_index, gbit)
+    ways = sorted([(min(local_s, result_s), "compute in orbit"), (sending_s, "send down raw")])
+    (quick_s, _), (slow_s, slow_way) = ways
+    deadline_s = math.inf if workload.max_age_s is None else workload.max_age_s * (1 + _ROUNDING)
+    if quick_s <= deadline_s < slow_s < math.inf:
+        yield (
+            f"workload '{workload.name}': a task of the mean size takes {slow_s:.4g} s to "
+            f"{slow_way}, but max_age_s is {workload.max_age_s:g}. Policies that plan slots see "
+            "only volumes and may still do that; 'earliest' and 'priced' see the time"
+        )
 
 
 def least_latencies_s(
