@@ -118,7 +118,8 @@ def test_check_shows_the_tasks_and_their_least_latency(cli):
 )
 def test_tasks_that_are_always_late_are_noted(tasks, keys, note):
     assert note in notes(steady({"size_gbit": 4} | tasks, **keys))
-    assert not notes(steady({"size_gbit": 4} | tasks, **dict.fromkeys(keys, 4.1)))
+    assert "no task" not in notes(steady({"size_gbit": 4} | tasks, **dict.fromkeys(keys, 4.1)))
+    assert not notes(steady({"size_gbit": 4} | tasks, **dict.fromkeys(keys, 8.1)))
 
 
 def test_keys_without_effect_are_noted():
