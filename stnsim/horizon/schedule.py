@@ -13,7 +13,7 @@ import numpy as np
 
 from stnsim.arrays import Floats, Ints, Mask, sums
 from stnsim.horizon.time_expanded import TimeExpandedNetwork
-from stnsim.model.plan import RELAY, Move, Plan, Routes, sizes
+from stnsim.model.plan import RELAY, Move, Plan, Routes, commodities_of, sizes
 from stnsim.model.problem import SlotProblem
 from stnsim.model.resources import NONE
 from stnsim.solver.formulation import formulate
@@ -88,7 +88,7 @@ class Schedule:
         trimmed_gbit = np.zeros((len(problem.commodities), problem.satellites))
         sources = self.routes[moving, SOURCE] % problem.satellites
         np.add.at(trimmed_gbit, (self.commodity[moving], sources), self.gbit[moving])
-        commodities = problem.commodity_index[moves.workload, moves.result.astype(np.int64)]
+        commodities = commodities_of(problem, moves)
         np.subtract.at(trimmed_gbit, (commodities, moves.first), moves.gbit)
         return trimmed_gbit.clip(0)
 

@@ -285,7 +285,7 @@ def energy_cost(problem: SlotProblem, moves: Routes) -> float:
         return 0.0
     computing = np.array([processor_cost(problem, workload) for workload in problem.workloads])
     sending = np.array([downlink_cost(problem, commodity) for commodity in problem.commodities])
-    commodity = problem.commodity_index[moves.workload, moves.result.astype(np.int64)]
+    commodity = commodities_of(problem, moves)
     per_gbit = computing[moves.workload, moves.last] * moves.computed_in_orbit
     per_gbit += sending[commodity] * (moves.station >= 0)
     return float(
@@ -304,3 +304,8 @@ def relative_gap(objective: float, upper_bound: float) -> float:
     if upper_bound > 0:
         return max(0.0, 1 - objective / upper_bound)
     return 1.0 if objective < 0 else 0.0
+
+
+def commodities_of(problem: SlotProblem, moves: Routes) -> Ints:
+    """The index of the commodity that each move takes."""
+    return problem.commodity_index[moves.workload, moves.result.astype(np.int64)]

@@ -12,7 +12,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from stnsim.model.plan import Plan
+from stnsim.model.plan import Plan, commodities_of
 from stnsim.model.problem import SlotProblem
 from stnsim.store.layout import Record
 from stnsim.tasks.network import Network
@@ -39,7 +39,7 @@ class Dealer:
         """Take up a new slot's plan."""
         credits: dict[_Place, dict[_PlannedRoute, float]] = defaultdict(lambda: defaultdict(float))
         moves = plan.everything
-        commodities = problem.commodity_index[moves.workload, moves.result.astype(np.int64)]
+        commodities = commodities_of(problem, moves)
         columns = commodities.tolist(), moves.station.tolist(), moves.action.tolist()
         for move, commodity, station, action in zip(moves.moves(), *columns, strict=True):
             if move.gbit > 0:

@@ -99,7 +99,7 @@ class PolicyPlacer:
         self.decision_s += time.perf_counter() - started
         if not chosen:
             return None
-        path = (task.satellite, *(link.target for link in chosen.reached.links()))
+        path = _path(task, chosen)
         station = chosen.server.target if chosen.server.kind == DOWNLINK else NONE
         return self.network.servers.route(task, path, station)
 
@@ -164,7 +164,7 @@ class PolicyPlacer:
         return self._offered
 
     def _option(self, task: Task, candidate: Candidate) -> Option:
-        path = (task.satellite, *(link.target for link in candidate.reached.links()))
+        path = _path(task, candidate)
         kind, station = "satellite" if len(path) > 1 else "local", None
         if candidate.server.kind == DOWNLINK:
             kind, station = "ground", candidate.server.target
@@ -175,3 +175,7 @@ def quickest(task: Task, placer: PolicyPlacer) -> Candidate | None:
     """The placement with the earliest estimated finish; of equals, the one with fewer hops."""
     candidates = placer.search.candidates(task, only_quickest=True)
     return min(candidates, key=attrgetter("finish_s"), default=None)
+
+
+def _path(task: Task, candidate: Candidate) -> tuple[int, ...]:
+    return task.satellite, *(link.target for link in candidate.reached.links())
